@@ -7,29 +7,35 @@ command line and the worker processes of `select` can start without JAX.
 import importlib
 from typing import Any
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 _EXPORTS = {
-    "_checks": ["InputError"],
-    "families.custom": ["ExponentialFamily"],
-    "families.exponential": ["Exponential"],
+    "families.base": ["Family"],
     "families.gaussian": ["Gaussian"],
+    "families.exponential": ["Exponential"],
     "families.lattice": ["Bernoulli", "Poisson"],
+    "families.custom": ["ExponentialFamily"],
     "problem": ["Problem"],
-    "theory.pairwise": ["cramer_points", "log_prefactors", "rates", "saddlepoints"],
-    "theory.softmin": ["gibbs_weights", "soft_min", "target_allocation"],
-    "theory.maximin": ["optimal_allocation"],
-    "theory.ascent": ["maximize_soft_min"],
+    "theory.rates": ["cramer_points", "divergences", "Divergences", "rates", "leader_shares"],
+    "theory.saddlepoints": ["cumulants", "saddlepoints", "Saddlepoints", "log_prefactors"],
+    "theory.softmin": ["soft_min", "gibbs_weights", "challenger_weights", "target_allocation"],
+    "theory.maximin": ["optimal_allocation", "OptimalAllocation"],
+    "theory.ascent": ["maximize_soft_min", "Ascent"],
     "theory.exact": ["static_pics"],
-    "theory.counts": ["optimal_counts", "required_budget"],
+    "theory.counts": ["optimal_counts", "required_budget", "StaticDesign"],
     "policies.names": ["make_policy"],
+    "policies.variants": ["tracking_policy"],
     "policies.protocol": ["Policy", "Statistics"],
     "replication.comparing": ["compare"],
-    "replication.engine": ["replicate"],
+    "replication.results": ["Comparison", "PolicyResult"],
     "replication.folder": ["load_comparison"],
-    "replication.instances": ["instance"],
+    "replication.engine": ["replicate", "SamplePath"],
+    "replication.instances": ["instance", "Instance"],
     "selection.selecting": ["select"],
     "selection.study": ["Study"],
+    "selection.trial": ["Trial"],
+    "selection.result": ["Selection"],
+    "_checks": ["InputError"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)

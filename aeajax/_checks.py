@@ -15,10 +15,19 @@ class InputError(ValueError):
     """Input that aeajax cannot use. The message names the cause."""
 
 
+def scalar(name: str, value: object) -> object:
+    """A NumPy or JAX scalar as the Python value that it holds; anything else as it is."""
+    if getattr(value, "shape", None) != ():
+        return value
+    try:
+        return value.item()  # type: ignore[attr-defined]
+    except TypeError:
+        raise InputError(f"{name} is traced by a JAX transformation; it must be a known value") from None
+
+
 def whole_number(name: str, value: object, least: int, most: int) -> int:
     """Return `value` as an int in [least, most]; 1e4 counts as whole, True does not."""
-    if getattr(value, "shape", None) == ():
-        value = value.item()  # type: ignore[attr-defined]
+    value = scalar(name, value)
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, int):
@@ -32,6 +41,7 @@ def whole_number(name: str, value: object, least: int, most: int) -> int:
 
 def finite_number(name: str, value: object, least: float = -math.inf) -> float:
     """Return `value` as a finite float of at least `least`."""
+    value = scalar(name, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} is {value!r}; it must be a finite number")
     if float(value) < least:
@@ -41,6 +51,7 @@ def finite_number(name: str, value: object, least: float = -math.inf) -> float:
 
 def flag(name: str, value: object) -> bool:
     """Return `value` as a bool, refusing text such as "false", which Python counts as true."""
+    value = scalar(name, value)
     if value not in (True, False):
         raise InputError(f"{name} is {value!r}; it must be true or false")
     return bool(value)

@@ -1,11 +1,19 @@
 """What aeajax needs to know of an executor beyond `submit`."""
 
 import os
-from typing import Any
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, Protocol
 
 from aeajax._checks import InputError, whole_number
 
 MAX_WORKERS = 10_000
+
+
+class Executor(Protocol):
+    """An executor in the style of `concurrent.futures`, or a Dask client."""
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Future[Any] | Any: ...
 
 
 def core_count() -> int:

@@ -12,6 +12,8 @@ from typing import Any
 
 from rich.cells import cell_len
 
+Record = dict[str, str | int | float | None]  # one row of a table
+
 _FORMULA = re.compile(r"[\t\r]|\s*([=@]|[+-](?!\d+(\.\d+)?$))")
 
 

@@ -1,11 +1,15 @@
 """A selection problem: true means, their family, and the direction."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from jax import Array
+
 from aeajax._checks import InputError, design_count, flag
+from aeajax._numerics.pytree import Node, Numbers, real_array
 from aeajax.families.base import Family
+from aeajax.families.mixed import mix
 from aeajax.families.named import check_family
-from aeajax.families.pytree import Node, real_array
 
 
 class Problem(Node):
@@ -13,25 +17,32 @@ class Problem(Node):
 
     Args:
         means: The true means [K].
-        family: The distribution of one run.
+        family: The distribution of one run, or a list with one for each design.
         minimize: Whether the smallest mean is best.
 
     >>> import aeajax
     >>> Problem([1.0, 2.5, 2.0], aeajax.Gaussian(4.0)).family.variance.tolist()
     [4.0, 4.0, 4.0]
+    >>> Problem([1.0, 2.5], [aeajax.Gaussian(4.0), aeajax.Poisson()]).family[1]
+    Poisson()
     """
 
     _leaves = ("means", "family")
     _static = ("minimize",)
-    means: Any
+    means: Array  # or a NumPy array, while the values are known
     family: Family
     minimize: bool
 
-    def __init__(self, means: Any, family: Family, minimize: bool = False) -> None:
-        means = real_array("means", means)
-        family = check_family(family).for_designs(design_count(means.size))
-        family.check_means(means)
-        vars(self).update(means=means, family=family, minimize=flag("minimize", minimize))
+    def __init__(self, means: Numbers, family: Family | Sequence[Family], minimize: bool = False) -> None:
+        values = real_array("means", means)
+        designs = design_count(values.size)
+        if isinstance(family, list | tuple):
+            if len(family) != designs:
+                raise InputError(f"family lists {len(family)} families for {designs} designs; give one each")
+            family = mix([check_family(own) for own in family])
+        spread = check_family(family).for_designs(designs)
+        spread.check_means(values)
+        vars(self).update(means=values, family=spread, minimize=flag("minimize", minimize))
 
 
 def check_problem(problem: object) -> Problem:
@@ -41,7 +52,12 @@ def check_problem(problem: object) -> Problem:
     return problem
 
 
-def regrets(problem: Problem) -> Any:
-    """How far each design's true mean falls short of the best [K]; 0 for every best design."""
-    scores = -problem.means if problem.minimize else problem.means
+def shortfalls(means: Any, minimize: bool) -> Any:
+    """How far each mean falls short of the best [K]; 0 for every best design."""
+    scores = -means if minimize else means
     return scores.max() - scores
+
+
+def regrets(problem: Problem) -> Any:
+    """The shortfalls of the problem's means."""
+    return shortfalls(problem.means, problem.minimize)

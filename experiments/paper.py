@@ -14,7 +14,7 @@ from aeajax._output import write_csv
 from aeajax.policies.names import RULES
 from aeajax.replication.inference import LEVEL
 from experiments.common import arguments, defined_policies, machine, markdown, publish, publish_in_docs
-from experiments.published import INDEPENDENT, PAPER
+from experiments.published import PAPER
 
 INSTANCES = ("G1", "G2", "G3", "G4", "E1", "E2")
 POSTERIOR_AEA = "aea:divergence=posterior"
@@ -197,8 +197,7 @@ def main() -> None:
         "experiments.paper`. Each cell has our PICS in percent, then "
         "theirs; **≠** marks a two-sided Fisher p-value below 0.01.\n\n### The "
         "paper\n\nThe posterior divergence is set beside "
-        f"the paper's AEA.\n\n{agreement(study, PAPER)}\n### Independent prototypes of "
-        f"the same rules\n\n{agreement(study, INDEPENDENT)}",
+        f"the paper's AEA.\n\n{agreement(study, PAPER)}",
     )
     figures(study, options.out)
     publish(options.out / "paper-timing.md", timing(list(study), options.quick))

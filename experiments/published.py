@@ -1,4 +1,4 @@
-"""Figures from outside this project, to set our own beside."""
+"""The paper's figures, to set our own beside."""
 
 _COLUMNS = ("aea", "aea-nosp", "bold", "ts-kkt-ids", "oea", "fcba", "ocba", "ttts", "ts", "equal")
 _PERCENTAGES = {
@@ -16,22 +16,4 @@ PAPER = {
     for instance, row in _PERCENTAGES.items()
     for policy, percentage in zip(_COLUMNS, row, strict=True)
     if percentage is not None
-}
-
-# (errors, replications) of separate C and JAX prototypes of the same rules, which share no code with aeajax.
-_PROTOTYPES = {
-    "aea": "5/250000 12/70000 426/250000 1/25000 98/25000 223/25000",
-    "aea:divergence=posterior": "- - - - 36/50000 57/50000",
-    "aea-nosp": "32/250000 163/70000 2111/250000 2/25000 107/25000 308/25000",
-    "bold": "79/250000 3561/20000 978/250000 12/25000 148/5000 1669/5000",
-    "ts-kkt-ids": "1/50000 7/20000 18/50000 - 5/15000 5/15000",
-    "fcba": "0/50000 56/20000 15/50000 - - -",
-    "ocba": "2/50000 3458/20000 105/50000 106/10000 - -",
-    "ts": "107/50000 38/20000 239/50000 10/5000 111/15000 50/15000",
-}
-INDEPENDENT = {
-    (instance, policy): tuple(map(int, cell.split("/")))
-    for policy, row in _PROTOTYPES.items()
-    for instance, cell in zip(_PERCENTAGES, row.split(), strict=True)
-    if cell != "-"
 }

@@ -10,7 +10,6 @@ import numpy as np
 
 import aeajax
 from aeajax._executors import core_count
-from aeajax.families.base import Family
 from aeajax.policies.robust import Constants, robust_target
 from aeajax.policies.tracking import TrackingRule
 from aeajax.problem import regrets
@@ -23,14 +22,14 @@ CHOSEN = Constants()
 VARIANTS: dict[str, dict[str, Any]] = {
     "as shipped": {},
     "no bonus for few runs": {"protection": 0},
-    "no bonus, w = exp(-0.75 c)": {"protection": 0, "sharpness": 0.75},
+    "no bonus, w = exp(-0.75 c)": {"protection": 0, "inverse_temperature": 0.75},
     "protection halved": {"protection": CHOSEN.protection // 2},
     "protection doubled": {"protection": CHOSEN.protection * 2},
     "onset halved": {"onset": CHOSEN.onset / 2},
     "onset doubled": {"onset": CHOSEN.onset * 2},
-    "temperature 0.5": {"sharpness": CHOSEN.sharpness * 2},
-    "temperature 2": {"sharpness": CHOSEN.sharpness / 2},
-    "temperature 4": {"sharpness": CHOSEN.sharpness / 4},
+    "temperature 0.5": {"inverse_temperature": CHOSEN.inverse_temperature * 2},
+    "temperature 2": {"inverse_temperature": CHOSEN.inverse_temperature / 2},
+    "temperature 4": {"inverse_temperature": CHOSEN.inverse_temperature / 4},
     "no pooling of variances": {"pooling": 0.0},
     "pooling 4": {"pooling": 4.0},
     "Cramér divergence": {"cramer": True},
@@ -45,24 +44,12 @@ class Variant(TrackingRule):
     cramer: bool = False
 
     def target(self, stats: aeajax.Statistics) -> jax.Array:
-        if self.cramer and stats.family.name != "gaussian":
-            stats = dataclasses.replace(stats, family=_WITH_CRAMER[stats.family.name]())
-        return robust_target(stats, 1.0, self.constants)
-
-
-def _cramer(self: Family, leader: Any, rival: Any) -> Any:
-    return self.meet(leader, rival)[1:3]
-
-
-_WITH_CRAMER = {
-    family.name: type(family.__name__, (family,), {"meet_reversed": _cramer})
-    for family in (aeajax.Exponential, aeajax.Bernoulli, aeajax.Poisson)
-}
+        return robust_target(stats, 1.0, self.constants, "cramer" if self.cramer else "posterior")
 
 
 def _selections(n0: int, cramer: bool, experiment: engine.Experiment, constants: Constants, start: Any) -> jax.Array:
     """The constants are arguments, so that varying them needs no new compilation."""
-    rule = Variant(n0, constants, cramer)
+    rule = Variant(n0, constants=constants, cramer=cramer)
     experiment = dataclasses.replace(experiment, policy=aeajax.Policy("variant", rule.init, rule, n0, batched=True))
     return blocks.run_block(BLOCK, experiment, np.zeros(2, np.uint32), start, start + BLOCK)[0][-1]
 

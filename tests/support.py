@@ -27,6 +27,8 @@ PROBLEMS = {
     "bernoulli": aeajax.Problem([0.3, 0.45, 0.05, 0.4], aeajax.Bernoulli()),
     "poisson": aeajax.Problem([3.0, 5.5, 0.4, 5.0], aeajax.Poisson()),
 }
+MIXED_NAMES = ["gaussian", "poisson", "bernoulli", "exponential"]
+MIXED = aeajax.Problem([0.6, 0.8, 0.4, 0.5], [named_family(n, 0.5 if n == "gaussian" else None) for n in MIXED_NAMES])
 
 
 def gamma_partition(theta, shape):

@@ -37,8 +37,8 @@ def command(
     from aeajax.policies.names import DEFAULT
     from aeajax.selection.advice import advise
     from aeajax.selection.result import HEADER, cells, headline
-    from aeajax.selection.tables.columns import Options
-    from aeajax.selection.tables.layout import read_observations
+    from aeajax.tables.columns import Options
+    from aeajax.tables.layout import read_observations
 
     use_compilation_cache()
     options = Options(

@@ -1,1 +1,1 @@
-"""One-parameter exponential families and the numerics beneath them. Private: import from `aeajax`."""
+"""The distributions of a run."""

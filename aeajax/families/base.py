@@ -1,46 +1,33 @@
-"""What every family provides, and the meeting of two designs that all rates are built on."""
+"""What every family provides: the paper's equation (ef_model), written in terms of the mean."""
 
 import math
 from typing import Any, ClassVar, NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from aeajax._checks import InputError
-from aeajax.families import special
+from aeajax._numerics.pytree import Node, require
+from aeajax._random.streams import Stream
 from aeajax.families.laws import Law
-from aeajax.families.pytree import Node, require
-from aeajax.families.streams import Stream
 
 
-class Side(NamedTuple):
-    """Designs as one side of a comparison; `counts` may be runs or shares."""
+class Tilt(NamedTuple):
+    """A distribution after its natural parameter has moved by some step."""
 
-    family: Any
-    mean: Array
-    counts: Array
-
-
-class Shift(NamedTuple):
-    """A move from a mean to `point`. `offset` is point - mean, computed without cancellation."""
-
-    offset: Array
-    point: Array
-
-
-class Meeting(NamedTuple):
-    """The cheapest way for a leader b and a rival j to show the same mean."""
-
-    point: Array  # x_j
-    leader_divergence: Array  # I_b(x_j)
-    rival_divergence: Array  # I_j(x_j)
-    sharpness: Array  # s^2 kappa''(s) at the saddlepoint; rho = 1/sqrt(2 pi t sharpness)
+    mean: Array  # x
+    offset: Array  # x - the mean before, computed without cancellation
+    divergence: Array  # d = KL(after || before)
+    variance: Array
 
 
 class Family(Node):
-    """A one-parameter exponential family. Its leaves hold one value per design."""
+    """The type of all families: a one-parameter exponential family, with any known parameters.
+
+    Families are immutable pytrees, and equal if their parameters are. To define one, use
+    `ExponentialFamily`: the methods here are internal.
+    """
 
     name: ClassVar[str]
     lattice: bool = False  # whether observations are whole numbers
@@ -50,23 +37,35 @@ class Family(Node):
         """The open interval of possible means."""
         return 0.0, math.inf
 
+    def some_mean(self, like: Array) -> Array | float:
+        """A possible mean, to stand in where a result is masked."""
+        return 0.5
+
+    def lattice_at(self, design: Any) -> Any:
+        """Whether the observations of these designs are whole numbers."""
+        return self.lattice
+
     def supports(self, value: Any) -> Any:
         """Whether a finite `value`, a float or an array, is a possible observation."""
         low, high = self.mean_range()
         if self.lattice:
             return (value >= low) & (value <= high) & (value % 1 == 0)
-        return (value > low) & (value < high)
+        return self.spans(value)
+
+    def spans(self, mean: Any) -> Any:
+        """Whether `mean` lies within the range of means."""
+        low, high = self.mean_range()
+        return (mean > low) & (mean < high)
 
     def admits(self, means: Array) -> Array:
         """Whether each design's mean and parameters are valid."""
-        low, high = self.mean_range()
-        return (means > low) & (means < high)
+        return self.spans(means)
 
     def check_means(self, means: Any) -> None:
         """Raise if a known mean lies outside the family's range."""
         low, high = self.mean_range()
         where = "positive" if high == math.inf else f"strictly between {low:g} and {high:g}"
-        require("means", means, (means > low) & (means < high), f"{self.name} means must be {where}")
+        require("means", means, self.spans(means), f"{self.name} means must be {where}")
 
     def for_designs(self, count: int) -> Self:
         """The family with every parameter spread to one value per design."""
@@ -81,47 +80,41 @@ class Family(Node):
         )
 
     def at(self, means: Array) -> Self:
-        """The family made ready for `meet`, `tilt` and `variance_of` at these means."""
+        """The family made ready for the methods below, at these means."""
         return self
 
-    def fitted(self, counts: Array, means: Array, squares: Array) -> Side:
-        """The designs as a policy should see them, given their statistics.
-
-        A mean on the boundary would give an infinite rate, so it gets half a pseudo-count.
-        """
-        if self.lattice:
-            low, high = self.mean_range()
-            nudge = 0.5 / (counts + 1)
-            means = jnp.where(means <= low, low + nudge, jnp.where(means >= high, high - nudge, means))
-        return Side(self.at(means), means, counts)
+    def interior(self, counts: Array, means: Array) -> Array:
+        """Sample means, of which those on the boundary get half a pseudo-count to keep rates finite."""
+        if not self.lattice:
+            return means
+        low, high = self.mean_range()
+        nudge = 0.5 / (counts + 1)
+        return jnp.where(means <= low, low + nudge, jnp.where(means >= high, high - nudge, means))
 
     def variance_of(self, mean: Array) -> Array:
         """The variance of one observation."""
         raise NotImplementedError
 
-    def tilt(self, mean: Array, step: Array) -> Shift:
-        """Where the mean goes when the natural parameter grows by `step`."""
+    def divergence(self, mean: Array, x: Array, offset: Array) -> Array:
+        """The Cramér rate KL(mean x || `mean`), given also offset = x - mean."""
         raise NotImplementedError
+
+    def posterior_divergence(self, mean: Array, x: Array, offset: Array) -> Array:
+        """The reverse, KL(`mean` || mean x)."""
+        return self.divergence(x, mean, -offset)
+
+    def tilted_mean(self, mean: Array, step: Array) -> tuple[Array, Array]:
+        """The mean x once the natural parameter has grown by `step`, and x - mean."""
+        raise NotImplementedError
+
+    def tilt(self, mean: Array, step: Array) -> Tilt:
+        """The distribution once the natural parameter has grown by `step`."""
+        x, offset = self.tilted_mean(mean, step)
+        return Tilt(x, offset, self.divergence(mean, x, offset), self.variance_of(x))
 
     def tilt_range(self, mean: Array) -> tuple[Any, Any]:
         """The open interval of steps that keep the natural parameter in its domain."""
         return -math.inf, math.inf
-
-    def divergence(self, mean: Array, to: Shift) -> Array:
-        """The Cramér rate I(x) = KL(mean x || `mean`) at x = `to.point`."""
-        raise NotImplementedError
-
-    def meet(self, leader: Side, rival: Side) -> Meeting:
-        """Minimise count_b I_b(x) + count_j I_j(x) over x."""
-        raise NotImplementedError
-
-    def meet_reversed(self, leader: Side, rival: Side) -> tuple[Array, Array]:
-        """The two divergences KL(own mean || mean x), at the x that minimises their weighted sum."""
-        to_leader, to_rival = weighted_shifts(leader, rival, leader.counts, rival.counts)
-        return (
-            self.divergence(to_leader.point, Shift(-to_leader.offset, leader.mean)),
-            self.divergence(to_rival.point, Shift(-to_rival.offset, rival.mean)),
-        )
 
     def sample(self, stream: Stream, mean: Array) -> Array:
         """One observation for each entry of `mean`."""
@@ -130,16 +123,3 @@ class Family(Node):
     def posterior(self, stream: Stream, counts: Array, means: Array, squares: Array) -> Law:
         """The posterior of each design's mean (or of its inverse: see `posterior_sign`)."""
         raise NotImplementedError
-
-
-def weighted_shifts(leader: Side, rival: Side, leader_weight: Array, rival_weight: Array) -> tuple[Shift, Shift]:
-    """The shifts of both sides to a weighted average of their means."""
-    of_leader, of_rival = special.proportions(leader_weight, rival_weight)
-    gap = leader.mean - rival.mean
-    point = of_leader * leader.mean + of_rival * rival.mean
-    return Shift(-of_rival * gap, point), Shift(of_leader * gap, point)
-
-
-def cast(tree: Any, dtype: Any) -> Any:
-    """The tree with every leaf as a JAX array of `dtype`."""
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), tree)

@@ -7,16 +7,14 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from aeajax._checks import InputError, flag
-from aeajax.families.base import Family, Meeting, Shift, Side, cast, weighted_shifts
-from aeajax.families.pytree import is_traced, real_array, require
-from aeajax.families.roots import find_root
-from aeajax.families.saddle import solve_saddlepoint
-from aeajax.families.streams import Stream
-
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+from aeajax._numerics.pytree import Numbers, cast, is_traced, real_array, require
+from aeajax._numerics.quadrature import gauss_legendre
+from aeajax._numerics.roots import find_root, interior
+from aeajax._random.streams import Stream
+from aeajax.families.base import Family, Tilt
 
 
 class ExponentialFamily(Family):
@@ -50,7 +48,7 @@ class ExponentialFamily(Family):
         log_partition: Callable[..., Array],
         domain: tuple[float, float] = (-math.inf, math.inf),
         *,
-        parameter: Any = None,
+        parameter: Numbers | None = None,
         sampler: Callable[..., Array] | None = None,
         lattice: bool = False,
     ) -> None:
@@ -97,24 +95,32 @@ class ExponentialFamily(Family):
         limits = []
         for end, sign in zip(self.domain, (-1, 1), strict=True):
             far, further = (self._derivative(1, jnp.full_like(like, sign * size)) for size in (60, 80))
-            level = math.isinf(end) & (jnp.abs(far - further) < 1e-9)
-            limits.append(jnp.where(level, jnp.round(further, 9), sign * jnp.inf))
+            flat = math.isinf(end) & (jnp.abs(far - further) < 1e-9 * jnp.abs(self.some_mean(like) - further))
+            limits.append(jnp.where(flat, jnp.round(further, 9), sign * jnp.inf))
         return limits[0], limits[1]
 
     def mean_range(self) -> tuple[Any, Any]:
-        return self._limits(jnp.zeros(()) if self.parameter is None else jnp.asarray(self.parameter))
+        like = next((leaf for leaf in (self.parameter, self._theta) if leaf is not None), 0.0)
+        return self._limits(jnp.asarray(like))
+
+    def some_mean(self, like: Array) -> Array:
+        return self._derivative(1, interior(*(jnp.full_like(like, end) for end in self.domain)))
 
     def supports(self, value: Any) -> Any:
         return value % 1 == 0 if self.lattice else jnp.isfinite(value)
 
     def admits(self, means: Array) -> Array:
-        return super().admits(means) & (self.at(means).variance_of(means) > 0)
+        ready = self.at(means)
+        variance = ready.variance_of(means)
+        return ready.spans(means) & (variance > 0) & jnp.isfinite(variance)
 
     def check_means(self, means: Any) -> None:
         if not is_traced(self, means):
-            with jax.ensure_compile_time_eval():
+            with jax.core.eval_context():  # a constant problem may be built inside jit
                 admitted = _admits(*cast((self, means), jnp.result_type(means)))
-            require("means", means, admitted, f"no theta in the domain {self.domain} has this mean and A'' > 0")
+            require(
+                "means", means, admitted, f"no theta in the domain {self.domain} has this mean and a finite A'' > 0"
+            )
 
     def variance_of(self, mean: Array) -> Array:
         return self._derivative(2, self._theta)
@@ -122,54 +128,21 @@ class ExponentialFamily(Family):
     def tilt_range(self, mean: Array) -> tuple[Any, Any]:
         return self.domain[0] - self._theta, self.domain[1] - self._theta
 
-    def _tilted(self, step: Array) -> tuple[Array, Array]:
-        """The offset of the mean and its Cramér rate.
-
-        Differences of A and A' cancel over a short step, so there they are integrals of A''.
-        """
+    def tilt(self, mean: Array, step: Array) -> Tilt:
+        """Differences of A and A' cancel over a short step, so there they are integrals of A''."""
         theta = jnp.broadcast_to(self._theta, step.shape)
-        nodes, weights = (
-            jnp.asarray(a, step.dtype).reshape(-1, *[1] * step.ndim) for a in ((_NODES + 1) / 2, _WEIGHTS / 2)
-        )
+        nodes, weights = gauss_legendre(8, step)
         curvature = self._derivative(2, theta[None] + nodes * step[None])
         short = curvature.max(0) < 1.25 * curvature.min(0)
-        end = self._derivative(1, theta + step)
-        offset = jnp.where(short, step * (weights * curvature).sum(0), end - self._derivative(1, theta))
-        direct = step * end - self._derivative(0, theta + step) + self._derivative(0, theta)
-        return offset, jnp.where(short, step**2 * (weights * nodes * curvature).sum(0), direct)
+        x = self._derivative(1, theta + step)
+        offset = jnp.where(short, step * (weights * curvature).sum(0), x - self._derivative(1, theta))
+        direct = step * x - self._derivative(0, theta + step) + self._derivative(0, theta)
+        divergence = jnp.where(short, step * (step * (weights * nodes * curvature).sum(0)), direct)
+        return Tilt(x, offset, divergence, self._derivative(2, theta + step))
 
-    def tilt(self, mean: Array, step: Array) -> Shift:
-        return Shift(self._tilted(step)[0], self._derivative(1, self._theta + step))
-
-    def meet(self, leader: Side, rival: Side) -> Meeting:
-        # Only the ratio of the counts matters, and a zero would make a step of 0/0.
-        least = jnp.finfo(rival.mean.dtype).eps ** 2 * (leader.counts + rival.counts)
-        b, j = (side._replace(counts=side.counts + least) for side in (leader, rival))
-        root = solve_saddlepoint(b, j)
-        s = root.value * jnp.where(root.converged, 1, jnp.nan)
-        steps = s / b.counts, -s / j.counts
-        sharpness = [
-            side.counts * step**2 * side.family._derivative(2, side.family._theta + step)
-            for side, step in zip((leader, rival), steps, strict=True)
-        ]
-        point = j.family.tilt(j.mean, steps[1]).point
-        return Meeting(point, b.family._tilted(steps[0])[1], j.family._tilted(steps[1])[1], sharpness[0] + sharpness[1])
-
-    def meet_reversed(self, leader: Side, rival: Side) -> tuple[Array, Array]:
-        """The minimiser averages the means with weights count/variance(x); reweight towards it."""
-
-        def reweight(_: int, point: Array) -> Array:
-            weights = (side.counts / side.family.at(point).variance_of(point) for side in (leader, rival))
-            return weighted_shifts(leader, rival, *weights)[0].point
-
-        point = weighted_shifts(leader, rival, leader.counts, rival.counts)[0].point
-        if self.parameter is not None:
-            point = lax.fori_loop(0, 3, reweight, point)
-        there = [side.family.at(point) for side in (leader, rival)]
-        return (
-            there[0]._tilted(leader.family._theta - there[0]._theta)[1],
-            there[1]._tilted(rival.family._theta - there[1]._theta)[1],
-        )
+    def posterior_divergence(self, mean: Array, x: Array, offset: Array) -> Array:
+        there = self.at(x)
+        return there.tilt(x, self._theta - there._theta).divergence
 
     def sample(self, stream: Stream, mean: Array) -> Array:
         assert self.sampler is not None

@@ -3,19 +3,21 @@
 import jax.numpy as jnp
 from jax import Array
 
-from aeajax.families import laws, special, variates
-from aeajax.families.base import Family, Meeting, Shift, Side
-from aeajax.families.streams import Stream
+from aeajax._numerics import special
+from aeajax._random import variates
+from aeajax._random.streams import Stream
+from aeajax.families import laws
+from aeajax.families.base import Family
 
 
-def _count_divergence(mean: Array, offset: Array, point: Array) -> Array:
+def _count_divergence(mean: Array, x: Array, offset: Array) -> Array:
     """x log(x/m) - x + m."""
-    inverse = 1 / point
-    return point * special.log_excess(-offset * inverse, mean * inverse)
+    inverse = 1 / x
+    return x * special.log_excess(-offset * inverse, mean * inverse)
 
 
-class _Lattice(Family):
-    """Two designs meet at the count-weighted average of their natural parameters."""
+class Lattice(Family):
+    """A built-in family of whole numbers."""
 
     lattice = True
 
@@ -23,20 +25,9 @@ class _Lattice(Family):
         """theta(end) - theta(start), for two means."""
         raise NotImplementedError
 
-    def meet(self, leader: Side, rival: Side) -> Meeting:
-        gap = self.natural_gap(rival.mean, leader.mean)
-        of_leader, of_rival = special.proportions(leader.counts, rival.counts)
-        to_leader, to_rival = self.tilt(leader.mean, -of_rival * gap), self.tilt(rival.mean, of_leader * gap)
-        return Meeting(
-            to_rival.point,
-            self.divergence(leader.mean, to_leader),
-            self.divergence(rival.mean, to_rival),
-            self.variance_of(to_rival.point) * gap * gap * leader.counts * of_rival,
-        )
 
-
-class Poisson(_Lattice):
-    """Poisson counts with positive means: I(x) = x log(x/m) - x + m."""
+class Poisson(Lattice):
+    """Poisson counts with positive means m, for which d(x) = x log(x/m) - x + m."""
 
     name = "poisson"
 
@@ -46,11 +37,11 @@ class Poisson(_Lattice):
     def variance_of(self, mean: Array) -> Array:
         return mean
 
-    def tilt(self, mean: Array, step: Array) -> Shift:
-        return Shift(mean * special.expm1(step), mean * jnp.exp(step))
+    def tilted_mean(self, mean: Array, step: Array) -> tuple[Array, Array]:
+        return mean * jnp.exp(step), mean * special.expm1(step)
 
-    def divergence(self, mean: Array, to: Shift) -> Array:
-        return _count_divergence(mean, *to)
+    def divergence(self, mean: Array, x: Array, offset: Array) -> Array:
+        return _count_divergence(mean, x, offset)
 
     def sample(self, stream: Stream, mean: Array) -> Array:
         return variates.poisson(stream, mean)
@@ -60,8 +51,8 @@ class Poisson(_Lattice):
         return laws.Gamma((1 + counts * means) / (1 + counts), 1 + counts)
 
 
-class Bernoulli(_Lattice):
-    """0/1 observations with means in (0, 1): I(x) = x log(x/m) + (1 - x) log((1 - x)/(1 - m))."""
+class Bernoulli(Lattice):
+    """0/1 observations with means m in (0, 1), for which d(x) = x log(x/m) + (1 - x) log((1 - x)/(1 - m))."""
 
     name = "bernoulli"
 
@@ -75,14 +66,14 @@ class Bernoulli(_Lattice):
     def variance_of(self, mean: Array) -> Array:
         return mean * (1 - mean)
 
-    def tilt(self, mean: Array, step: Array) -> Shift:
-        point, rest = special.proportions(mean * jnp.exp(step), 1 - mean)
-        return Shift(mean * rest * special.expm1(step), point)
+    def tilted_mean(self, mean: Array, step: Array) -> tuple[Array, Array]:
+        x, rest = special.proportions(mean * jnp.exp(step), 1 - mean)
+        return x, mean * rest * special.expm1(step)
 
-    def divergence(self, mean: Array, to: Shift) -> Array:
-        near = to.offset < (1 - mean) / 2  # 1 - point has lost digits if both are close to 1
-        rest = jnp.where(near, (1 - mean) - to.offset, jnp.maximum(1 - to.point, jnp.finfo(mean.dtype).eps / 4))
-        return _count_divergence(mean, *to) + _count_divergence(1 - mean, -to.offset, rest)
+    def divergence(self, mean: Array, x: Array, offset: Array) -> Array:
+        near = offset < (1 - mean) / 2  # 1 - x has lost digits if both are close to 1
+        rest = jnp.where(near, (1 - mean) - offset, jnp.maximum(1 - x, float(jnp.finfo(mean.dtype).eps) / 4))
+        return _count_divergence(mean, x, offset) + _count_divergence(1 - mean, rest, -offset)
 
     def sample(self, stream: Stream, mean: Array) -> Array:
         return (stream.uniform(mean) < mean).astype(mean.dtype)

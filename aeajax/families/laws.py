@@ -3,6 +3,7 @@
 Each has a `centre` (its mean) and a `strength` (precision, rate, or a + b). Densities are those
 of the natural coordinate (x, log x, logit x), in which they are log-concave with their mode at
 the centre: log density = `peak()` - `drop(x)`. An exponential tilt there moves only the centre.
+`drop_after(step)` is `drop(move(centre, step))`, for far tails, where x itself would underflow.
 """
 
 import math
@@ -11,8 +12,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from aeajax.families import special, variates
-from aeajax.families.streams import Stream
+from aeajax._numerics import special
+from aeajax._random import variates
+from aeajax._random.streams import Stream
 
 
 class Normal(NamedTuple):
@@ -52,6 +54,9 @@ class Gamma(NamedTuple):
         ratio = x / self.centre
         return self.centre * self.strength * special.log_excess(ratio - 1, ratio)
 
+    def drop_after(self, step: Array) -> Array:
+        return self.centre * self.strength * special.exp_excess(step)
+
     @staticmethod
     def move(x: Array, step: Array) -> Array:
         return x * jnp.exp(step)
@@ -77,6 +82,15 @@ class Beta(NamedTuple):
     def drop(self, x: Array) -> Array:
         a, b = self._parts()
         return a.drop(x) + b.drop(1 - x)
+
+    def drop_after(self, step: Array) -> Array:
+        def log_growth(own: Array, rest: Array, step: Array) -> Array:
+            """log(x/own) = -log(own + rest exp(-step))."""
+            near = jnp.log1p(rest * special.expm1(-jnp.clip(step, -1, 1)))
+            return -jnp.where(jnp.abs(step) < 1, near, jnp.logaddexp(jnp.log(own), jnp.log(rest) - step))
+
+        a, b = self._parts()
+        return a.drop_after(log_growth(a.centre, b.centre, step)) + b.drop_after(log_growth(b.centre, a.centre, -step))
 
     @staticmethod
     def move(x: Array, step: Array) -> Array:

@@ -7,6 +7,7 @@ from aeajax.families.base import Family
 from aeajax.families.exponential import Exponential
 from aeajax.families.gaussian import Gaussian
 from aeajax.families.lattice import Bernoulli, Poisson
+from aeajax.families.mixed import Mixed
 
 FAMILIES = {family.name: family for family in (Gaussian, Exponential, Bernoulli, Poisson)}
 
@@ -24,7 +25,10 @@ def named_family(name: object, variance: Any = None) -> Family:
 
 
 def describe_family(family: Family) -> dict[str, Any]:
-    """The family's name and known variances, as plain data that `named_family` reads back."""
+    """The family's name and known variances, as plain data."""
+    if isinstance(family, Mixed):
+        each = [describe_family(own) for own in family]
+        return {key: [description[key] for description in each] for key in each[0]}
     variance = getattr(family, "variance", None)
     return {"family": family.name, "variance": None if variance is None else variance.tolist()}
 

@@ -1,85 +1,45 @@
-"""Annealed Entropic Allocation: Algorithm 1 of Fei and Branke, with and without prefactors."""
+"""Annealed Entropic Allocation: Algorithm 1 of Fei and Branke. The comments number its lines.
+
+Whatever drives a policy makes the first n0 runs (line 1), loops (2) and returns the best mean (13).
+"""
 
 import dataclasses
-from collections.abc import Callable
-from typing import ClassVar
 
-from jax import Array, lax
+from jax import Array
 
-from aeajax._checks import InputError, finite_number, unknown
-from aeajax.families.base import Family
-from aeajax.families.contest import blend, contest, relative_weights
-from aeajax.policies.protocol import Statistics, fitted
+from aeajax._checks import unknown
+from aeajax.policies.protocol import Statistics, plug_in
 from aeajax.policies.tracking import TrackingRule
+from aeajax.problem import Problem
+from aeajax.theory.pairs import leader_against_each
+from aeajax.theory.saddlepoints import rho
+from aeajax.theory.softmin import gibbs, split
 
-Temperature = float | Callable[[Array, Array], Array]
 _DIVERGENCES = ("cramer", "posterior")
 
 
 @dataclasses.dataclass(frozen=True)
-class AnnealedRule(TrackingRule):
-    """The options that all soft-min rules share.
+class Aea(TrackingRule):
+    """Track Pi_t at the plug-in estimates: W += Pi_t, then run argmax(W - N) (lines 10 and 11).
 
     Attributes:
-        temperature: A factor on the paper's temperature 1/t, or a schedule that gives that
-            factor as a function of (t, T).
-        floor: The least target share of any design.
-    """
-
-    temperature: Temperature = 1.0
-    floor: float = 0.0
-
-    def __post_init__(self) -> None:
-        if not callable(self.temperature) and finite_number("temperature", self.temperature) <= 0:
-            raise InputError(f"temperature is {self.temperature}; it must be positive")
-        finite_number("floor", self.floor, 0)
-
-    def objection(self, family: Family, designs: int) -> str | None:
-        return (
-            f"can have a floor of at most {1 / designs:g} with {designs} designs" if self.floor * designs > 1 else None
-        )
-
-    def soft_target(self, stats: Statistics, coldness: Array | float) -> Array:
-        """The target before the floor, with rates multiplied by `coldness`."""
-        raise NotImplementedError
-
-    def target(self, stats: Statistics) -> Array:
-        designs = len(stats.counts)
-        factor = self.temperature(stats.spent, stats.budget) if callable(self.temperature) else self.temperature
-        target = self.soft_target(stats, 1 / factor)
-        return self.floor + (1 - designs * self.floor) * target if self.floor else target
-
-
-@dataclasses.dataclass(frozen=True)
-class Aea(AnnealedRule):
-    """Track Pi_t, with Gibbs weights rho_j exp(-c_j).
-
-    Attributes:
-        divergence: "cramer", as printed, or "posterior", which reverses the divergence in c_j
-            and h_j and leaves rho_j as it is.
+        divergence: "cramer", as printed, or "posterior", which reverses d in C_j and h_j only.
+        prefactors: False is the paper's ablation, rho = 1. The policy's name sets it.
     """
 
     divergence: str = "cramer"
-    prefactors: ClassVar[bool] = True
+    prefactors: bool = dataclasses.field(default=True, metadata={"option": False})
+
+    def pi(self, estimates: Problem, p: Array, t: Array | float) -> Array:
+        pairs = leader_against_each(estimates, p, self.divergence)  # 4-7: the leader b; C_j and h_j
+        q = gibbs(pairs, t) * (rho(pairs) if self.prefactors else 1)  # 8: q_j ∝ rho_j exp(-t C_j)
+        return split(q, pairs)  # 10: alpha_j ∝ q_j C_j; Pi_t = sum_j alpha_j h_j
+
+    def target(self, stats: Statistics) -> Array:
+        # 3: p = N/t. Rates are homogeneous, so Pi_t(N/t) = Pi_1(N), which saves the division.
+        return self.pi(plug_in(stats), stats.counts, 1 / self.temperature_at(stats))
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.divergence not in _DIVERGENCES:
             raise unknown("divergence", self.divergence, _DIVERGENCES)
-
-    def soft_target(self, stats: Statistics, coldness: Array | float) -> Array:
-        pairs = contest(fitted(stats), stats.minimize)
-        meeting = pairs.meet()
-        divergences = meeting[1:3] if self.divergence == "cramer" else pairs.meet_reversed()
-        leader_part, rival_part = pairs.parts(*divergences)
-        weights, _ = relative_weights(-coldness * (leader_part + rival_part), pairs.level)
-        if self.prefactors:
-            weights = weights * lax.rsqrt(meeting.sharpness)
-        return blend(pairs.level, weights, leader_part, rival_part)
-
-
-@dataclasses.dataclass(frozen=True)
-class AeaNoPrefactor(Aea):
-    """The ablation with rho = 1."""
-
-    prefactors: ClassVar[bool] = False

@@ -19,10 +19,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from aeajax.families import axis, special
-from aeajax.families.contest import relative_weights
+from aeajax._numerics import axis, special
+from aeajax._random.streams import Stream
 from aeajax.families.laws import Law
-from aeajax.families.streams import Stream
 
 _PENDING = -1
 _MAX_ATTEMPTS = 10_000  # reached only if the posterior is NaN
@@ -55,7 +54,7 @@ def _bounds(law: Law, sign: int, leader: Array) -> tuple[Array, Array]:
     tilted = type(law)(envelope.point, envelope.narrow)
     log_heights = first.peak() - first.drop(envelope.point) + law.peak() - law.drop(envelope.point) - tilted.peak()
     is_leader = axis.is_design(leader, law.centre)
-    heights, top = relative_weights(axis.stored(log_heights), is_leader)
+    heights, top = axis.relative_exp(axis.stored(log_heights), is_leader)
     bounds = jnp.where(is_leader, 0, jnp.where(envelope.slope > 0, heights / envelope.slope, jnp.inf))
     cumulative = lax.scan(lambda total, row: (total + row,) * 2, jnp.zeros_like(top), bounds)[1]
     return cumulative, ~(cumulative[-1] * jnp.exp(top) < 1)

@@ -5,35 +5,37 @@ import dataclasses
 import jax.numpy as jnp
 from jax import Array
 
-from aeajax.families import axis, special
-from aeajax.families.base import Family, Side
-from aeajax.families.contest import Contest, contest
+from aeajax._numerics import axis, special
+from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian, sample_variances
-from aeajax.policies.protocol import Rule, Statistics, fitted
+from aeajax.policies.protocol import Rule, Statistics, plug_in
+from aeajax.problem import Problem
+from aeajax.theory.pairs import Pairs, leader_against_each
 
 
-def _gaussian_contest(stats: Statistics, variances: Array) -> Contest:
-    return contest(Side(Gaussian._build(variance=variances), stats.means, stats.counts), stats.minimize)
+def _gaussian_pairs(stats: Statistics, variances: Array) -> Pairs:
+    estimates = Problem._build(means=stats.means, family=Gaussian._build(variance=variances), minimize=stats.minimize)
+    return leader_against_each(estimates, stats.counts)
 
 
-def _unless_tied(pairs: Contest, design: Array) -> Array:
+def _unless_tied(pairs: Pairs, design: Array) -> Array:
     """`design`, or on a tie for the lead, where the rules are 0/0, the tied design run least."""
-    (tied,) = axis.totals(pairs.level.astype(pairs.designs.mean.dtype))
-    return jnp.where(tied > 1, axis.argmax(jnp.where(pairs.level, -pairs.designs.counts, -jnp.inf)), design)
+    (tied,) = axis.totals(pairs.leads.astype(pairs.designs.mean.dtype))
+    return jnp.where(tied > 1, axis.argmax(jnp.where(pairs.leads, -pairs.designs.p, -jnp.inf)), design)
 
 
-def _balanced_choice(pairs: Contest, leader_part: Array, rival_part: Array, priority: Array) -> Array:
+def _balanced_choice(pairs: Pairs, priority: Array) -> Array:
     """The leader if the balance test holds, else the rival of highest priority."""
-    (balance,) = axis.totals(jnp.where(pairs.level, 0, leader_part * pairs.designs.counts / rival_part))
-    rival = axis.argmax(jnp.where(pairs.level, -jnp.inf, priority))
+    leader_term, own_term = pairs.terms
+    (balance,) = axis.totals(jnp.where(pairs.leads, 0, leader_term * pairs.designs.p / own_term))
+    rival = axis.argmax(jnp.where(pairs.leads, -jnp.inf, priority))
     # Whole counts often put the sum at exactly 1, where rounding must not decide.
-    holds = balance > pairs.leader.counts[0] * (1 + 64 * jnp.finfo(balance.dtype).eps)
-    return _unless_tied(pairs, jnp.where(holds, pairs.position, rival))
+    holds = balance > pairs.leader.p[0] * (1 + 64 * float(jnp.finfo(balance.dtype).eps))
+    return _unless_tied(pairs, jnp.where(holds, pairs.b, rival))
 
 
-def _bold(pairs: Contest) -> Array:
-    leader_part, rival_part = pairs.parts(*pairs.meet()[1:3])
-    return _balanced_choice(pairs, leader_part, rival_part, -(leader_part + rival_part))
+def _bold(pairs: Pairs) -> Array:
+    return _balanced_choice(pairs, -pairs.rate)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Bold(Rule):
     """The leader if the balance test holds, else the rival with the smallest rate."""
 
     def choose(self, stats: Statistics, key: Array) -> Array:
-        return _bold(contest(fitted(stats), stats.minimize))
+        return _bold(leader_against_each(plug_in(stats), stats.counts))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Oea(Rule):
         return True
 
     def choose(self, stats: Statistics, key: Array) -> Array:
-        return _bold(_gaussian_contest(stats, sample_variances(stats.counts, stats.means, stats.squares)))
+        return _bold(_gaussian_pairs(stats, sample_variances(stats.counts, stats.means, stats.squares)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,9 +76,9 @@ class GaussianRule(Rule):
         return None if isinstance(family, Gaussian) else f"is defined for the gaussian family only, not {family.name}"
 
     def choose(self, stats: Statistics, key: Array) -> Array:
-        return self.decide(_gaussian_contest(stats, fitted(stats).family.variance), stats)
+        return self.decide(_gaussian_pairs(stats, stats.variances), stats)
 
-    def decide(self, pairs: Contest, stats: Statistics) -> Array:
+    def decide(self, pairs: Pairs, stats: Statistics) -> Array:
         raise NotImplementedError
 
 
@@ -84,25 +86,24 @@ class GaussianRule(Rule):
 class Fcba(GaussianRule):
     """FCBA at order 0: the balance test, then the rival whose tail at the full budget falls most."""
 
-    def decide(self, pairs: Contest, stats: Statistics) -> Array:
-        leader_part, rival_part = pairs.parts(*pairs.meet()[1:3])
-        rate = leader_part + rival_part
+    def decide(self, pairs: Pairs, stats: Statistics) -> Array:
+        rate, (_, own_term) = pairs.rate, pairs.terms
         y = 2 * rate * (stats.budget / stats.spent)
-        priority = -y / 2 + special.log((1 + y) * rival_part / (jnp.sqrt(y) * rate * stats.counts))
-        return _balanced_choice(pairs, leader_part, rival_part, axis.stored(priority))
+        priority = -y / 2 + special.log((1 + y) * own_term / (jnp.sqrt(y) * rate * stats.counts))
+        return _balanced_choice(pairs, axis.stored(priority))
 
 
 @dataclasses.dataclass(frozen=True)
 class Ocba(GaussianRule):
     """OCBA with the most-starving rule."""
 
-    def decide(self, pairs: Contest, stats: Statistics) -> Array:
+    def decide(self, pairs: Pairs, stats: Statistics) -> Array:
         variance = pairs.designs.family.variance
-        closeness = jnp.where(pairs.level, 0, 1 / (pairs.leader.mean - pairs.designs.mean) ** 2)
+        closeness = jnp.where(pairs.leads, 0, 1 / (pairs.leader.mean - pairs.designs.mean) ** 2)
         ratios = variance * closeness
         rivals, squared = axis.spread(axis.totals(ratios, ratios * closeness))
         leader = jnp.sqrt(pairs.leader.family.variance * squared)
-        due = jnp.where(pairs.level, leader, ratios) * ((stats.spent + 1) / (leader + rivals))
+        due = jnp.where(pairs.leads, leader, ratios) * ((stats.spent + 1) / (leader + rivals))
         return _unless_tied(pairs, axis.argmax(due - stats.counts))
 
 
@@ -114,19 +115,16 @@ class Aoap(GaussianRule):
     can raise the minimum, and a step is O(K).
     """
 
-    def decide(self, pairs: Contest, stats: Statistics) -> Array:
+    def decide(self, pairs: Pairs, stats: Statistics) -> Array:
         def rates(leader_runs: int, rival_runs: int) -> Array:
-            ahead = pairs._replace(
-                leader=pairs.leader._replace(counts=pairs.leader.counts + leader_runs),
-                designs=pairs.designs._replace(counts=pairs.designs.counts + rival_runs),
-            )
-            return jnp.where(pairs.level, jnp.inf, jnp.add(*ahead.parts(*ahead.meet()[1:3])))
+            ahead = pairs.with_shares(pairs.leader.p + leader_runs, pairs.designs.p + rival_runs)
+            return jnp.where(pairs.leads, jnp.inf, ahead.rate)
 
         now = rates(0, 0)
         weakest, raised = axis.at_largest(-now, rates(0, 1))
         runner_up = -axis.largest(jnp.where(axis.is_design(weakest, now), -jnp.inf, -now))
         by_rival, by_leader = jnp.minimum(raised, runner_up), -axis.largest(-rates(1, 0))
         # Equal counts and variances make the two gains equal; the first design then wins.
-        even = jnp.abs(by_leader - by_rival) <= 16 * jnp.finfo(now.dtype).eps * by_leader
-        design = jnp.where(by_leader > by_rival, pairs.position, weakest)
-        return _unless_tied(pairs, jnp.where(even, jnp.minimum(pairs.position, weakest), design))
+        even = jnp.abs(by_leader - by_rival) <= 16 * float(jnp.finfo(now.dtype).eps) * by_leader
+        design = jnp.where(by_leader > by_rival, pairs.b, weakest)
+        return _unless_tied(pairs, jnp.where(even, jnp.minimum(pairs.b, weakest), design))

@@ -2,27 +2,32 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import Any
 
-from aeajax._checks import InputError, unknown
+from jax import Array
+from jax.typing import ArrayLike
+
+from aeajax._checks import InputError, scalar, unknown
 from aeajax.families.base import Family
+from aeajax.families.gaussian import estimates_variance
 from aeajax.policies import aea, classic, robust, thompson
-from aeajax.policies.protocol import Policy, Rule, estimates_variance
+from aeajax.policies.protocol import Policy, Rule
 
 DEFAULT = "aea-robust"  # of select, Study and `aeajax next`
-RULES: dict[str, type[Rule]] = {
-    "aea": aea.Aea,
-    "aea-nosp": aea.AeaNoPrefactor,
-    "bold": classic.Bold,
-    "ts-kkt-ids": thompson.KktIds,
-    "oea": classic.Oea,
-    "fcba": classic.Fcba,
-    "ocba": classic.Ocba,
-    "ttts": thompson.TopTwo,
-    "ts": thompson.Thompson,
-    "equal": classic.Equal,
-    "aoap": classic.Aoap,
-    "aea-robust": robust.Robust,
+RULES: dict[str, Rule] = {
+    "aea": aea.Aea(),
+    "aea-nosp": aea.Aea(prefactors=False),
+    "bold": classic.Bold(),
+    "ts-kkt-ids": thompson.KktIds(),
+    "oea": classic.Oea(),
+    "fcba": classic.Fcba(),
+    "ocba": classic.Ocba(),
+    "ttts": thompson.TopTwo(),
+    "ts": thompson.Thompson(),
+    "equal": classic.Equal(),
+    "aoap": classic.Aoap(),
+    "aea-robust": robust.Robust(),
 }
 
 
@@ -39,6 +44,10 @@ def _parse_options(text: str) -> dict[str, Any]:
     return options
 
 
+def _options(rule: Rule) -> list[dataclasses.Field[Any]]:
+    return [field for field in dataclasses.fields(rule) if field.metadata.get("option", True)]
+
+
 def _spell(value: Any) -> str:
     if callable(value):
         return str(getattr(value, "__name__", "schedule")).strip("<>")
@@ -50,13 +59,13 @@ def _policy(name: str, rule: Rule) -> Policy:
     """One object per rule, named so that every spelling of the same options gets the same name."""
     changed = [
         f"{field.name}={_spell(value)}"
-        for field in sorted(dataclasses.fields(rule), key=lambda field: field.name)
+        for field in sorted(_options(rule), key=lambda field: field.name)
         if (value := getattr(rule, field.name)) != field.default
     ]
     return Policy(f"{name}:{','.join(changed)}" if changed else name, rule.init, rule, rule.n0, batched=True)
 
 
-def make_policy(name: str, **options: Any) -> Policy:
+def make_policy(name: str, **options: ArrayLike | str | Callable[[Array, Array], Array]) -> Policy:
     """The built-in policy called `name`, with options in the name or as keywords.
 
     Keywords can carry what text cannot, such as a temperature schedule.
@@ -70,12 +79,12 @@ def make_policy(name: str, **options: Any) -> Policy:
         if "," in base:
             raise InputError(f"unknown policy {name!r}; give each policy separately (repeat --policy)")
         raise unknown("policy", base, RULES)
-    options = _parse_options(text) | options
-    known = [field.name for field in dataclasses.fields(RULES[base])]
-    for key in options:
+    given: dict[str, Any] = _parse_options(text) | {key: scalar(key, value) for key, value in options.items()}
+    known = [field.name for field in _options(RULES[base])]
+    for key in given:
         if key not in known:
             raise unknown(f"option of {base}:", key, known)
-    return _policy(base, RULES[base](**options))
+    return _policy(base, dataclasses.replace(RULES[base], **given))
 
 
 def is_named(policy: Policy) -> bool:

@@ -2,14 +2,18 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar, Generic, TypeVar
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 
 from aeajax._checks import MAX_BUDGET, InputError, whole_number
-from aeajax.families.base import Family, Side
-from aeajax.families.gaussian import Gaussian
+from aeajax.families.base import Family
+from aeajax.families.gaussian import Student, estimates_variance, sample_variances
+from aeajax.problem import Problem
+
+State = TypeVar("State")
 
 
 @jax.tree_util.register_dataclass
@@ -43,12 +47,12 @@ class Statistics:
     @property
     def variances(self) -> Array:
         """The variance of one run: known, implied by the mean, or estimated. Always positive."""
-        designs = fitted(self)
-        return designs.family.variance_of(designs.mean)
+        estimates = plug_in(self)
+        return estimates.family.variance_of(estimates.means)
 
 
 @dataclasses.dataclass(frozen=True)
-class Policy:
+class Policy(Generic[State]):
     """A sampling rule: a pure `init`/`step` pair, written in JAX.
 
     Attributes:
@@ -65,8 +69,8 @@ class Policy:
     """
 
     name: str
-    init: Callable[[Statistics], Any]
-    step: Callable[[Any, Statistics, Array], tuple[Array, Any]]
+    init: Callable[[Statistics], State]
+    step: Callable[[State, Statistics, Array], tuple[Array, State]]
     n0: int = 5
     batched: bool = False
 
@@ -83,6 +87,8 @@ class Rule:
     """A built-in policy. Its fields are its options, so equal rules share compiled code."""
 
     n0: int = 5
+    # What went wrong if the rule names no design.
+    failure: ClassVar[str] = ""
 
     def init(self, stats: Statistics) -> Any:
         return ()
@@ -103,22 +109,39 @@ class Rule:
         return estimates_variance(family)
 
 
-def fitted(stats: Statistics) -> Side:
-    """The designs with their plug-in estimates."""
-    return stats.family.fitted(stats.counts, stats.means, stats.squares)
+def plug_in(stats: Statistics, pooling: Any = None) -> Problem:
+    """The problem as the statistics estimate it, ready for `leader_against_each`.
+
+    Unknown variances give Student's divergence, with `pooling` as in `sample_variances`.
+    """
+    family, means = stats.family, stats.family.interior(stats.counts, stats.means)
+    if estimates_variance(family):
+        family = Student._build(variance=sample_variances(stats.counts, means, stats.squares, pooling))
+    return Problem._build(means=means, family=family.at(means), minimize=stats.minimize)
 
 
-def estimates_variance(family: Family) -> bool:
-    """Whether the family is `Gaussian()`."""
-    return isinstance(family, Gaussian) and family.variance is None
+def no_design(policy: Policy, designs: int) -> InputError:
+    """The error for a step that named no design."""
+    failure = getattr(policy.step, "failure", "") or f"chose no design from 0 to {designs - 1}"
+    return InputError(
+        f"policy {policy.name!r} {failure} in some step; check it for NaN, and rescale values that are "
+        "extremely large or small"
+    )
 
 
-def observe(count: Any, mean: Any, squares: Any, value: Any, whole: bool) -> tuple[Any, Any]:
+def observe(count: Any, mean: Any, squares: Any, value: Any, whole: Any) -> tuple[Any, Any]:
     """Welford's update of the mean and squared deviations by one more value, for floats or arrays.
 
     If all values are `whole` numbers, their total is recovered exactly, so that equal fractions
     give equal means and ties are seen.
     """
     change = value - mean
-    updated = (round(mean * count, 0) + value) / (count + 1) if whole else mean + change / (count + 1)
+
+    def exact() -> Any:
+        return (round(mean * count, 0) + value) / (count + 1)
+
+    def running() -> Any:
+        return mean + change / (count + 1)
+
+    updated = (exact() if whole else running()) if isinstance(whole, bool) else jnp.where(whole, exact(), running())
     return updated, squares + change * (value - updated)

@@ -6,14 +6,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from aeajax._checks import InputError, finite_number
-from aeajax.families import axis
+from aeajax._numerics import axis
+from aeajax._random.streams import Stream
 from aeajax.families.base import Family
-from aeajax.families.contest import contest
-from aeajax.families.custom import ExponentialFamily
 from aeajax.families.laws import Law
-from aeajax.families.streams import Stream
+from aeajax.families.named import FAMILIES
 from aeajax.policies.challenger import draw_challenger
-from aeajax.policies.protocol import Rule, Statistics, fitted
+from aeajax.policies.protocol import Rule, Statistics, plug_in
+from aeajax.theory.pairs import leader_against_each
 
 _VARIANCES, _MEANS, _COIN, _CHALLENGER = range(4)
 
@@ -29,7 +29,7 @@ class Thompson(Rule):
     """The best design of one posterior draw."""
 
     def objection(self, family: Family, designs: int) -> str | None:
-        return "needs a conjugate prior, which a custom family lacks" if isinstance(family, ExponentialFamily) else None
+        return None if family.name in FAMILIES else f"needs a conjugate prior, which a {family.name} family lacks"
 
     def choose(self, stats: Statistics, key: Array) -> Array:
         stream = Stream.of(key)
@@ -62,8 +62,7 @@ class KktIds(Thompson):
     def choose(self, stats: Statistics, key: Array) -> Array:
         stream = Stream.of(key)
         draw = axis.stored(_posterior(stats, stream)[0].draw(stream.fork(_MEANS)))
-        pairs = contest(fitted(stats)._replace(mean=draw**stats.family.posterior_sign), stats.minimize)
-        leader_part, rival_part = pairs.parts(*pairs.meet()[1:3])
-        rates = leader_part + rival_part
-        rival, (part, rate) = axis.at_largest(jnp.where(pairs.is_leader, -jnp.inf, -rates), (leader_part, rates))
-        return jnp.where(stream.uniform(rate, _COIN) * rate < part, pairs.position, rival)
+        pairs = leader_against_each(plug_in(stats)._replace(means=draw**stats.family.posterior_sign), stats.counts)
+        closeness = jnp.where(axis.is_design(pairs.b, draw), -jnp.inf, -pairs.rate)
+        rival, (leader_term, rate) = axis.at_largest(closeness, (pairs.terms[0], pairs.rate))
+        return jnp.where(stream.uniform(rate, _COIN) * rate < leader_term, pairs.b, rival)

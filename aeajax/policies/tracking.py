@@ -1,12 +1,16 @@
 """Cumulative tracking, which turns target shares into single runs."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import NamedTuple
 
+import chex
 import jax.numpy as jnp
 from jax import Array
 
-from aeajax.families import axis
+from aeajax._checks import InputError, finite_number
+from aeajax._numerics import axis
+from aeajax.families.base import Family
 from aeajax.policies.protocol import Rule, Statistics
 
 # Symmetry makes deficits tie often. This slope hands a tie to the first design, not to rounding.
@@ -25,6 +29,7 @@ class Tracking(NamedTuple):
 
 def track(state: Tracking, target: Array) -> tuple[Array, Tracking]:
     """Add the target to W and choose the design whose count lags furthest behind it."""
+    chex.assert_equal_shape([state.deficits, target])
     deficits = jnp.where(axis.is_design(state.last, target), state.deficits - 1, state.deficits) + target
     design = axis.argmax(deficits - _TIE_SLOPE * axis.indices(deficits), any_tied=True)
     return design, Tracking(deficits, design)
@@ -32,14 +37,38 @@ def track(state: Tracking, target: Array) -> tuple[Array, Tracking]:
 
 @dataclasses.dataclass(frozen=True)
 class TrackingRule(Rule):
-    """A rule that follows a target allocation by cumulative tracking."""
+    """A rule that follows a target allocation by cumulative tracking.
+
+    Attributes:
+        temperature: A factor on the paper's temperature 1/t, or a schedule that gives that
+            factor as a function of (t, T).
+        floor: The least target share of any design.
+    """
+
+    temperature: float | Callable[[Array, Array], Array] = 1.0
+    floor: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not callable(self.temperature) and finite_number("temperature", self.temperature) <= 0:
+            raise InputError(f"temperature is {self.temperature}; it must be positive")
+        finite_number("floor", self.floor, 0)
+
+    def objection(self, family: Family, designs: int) -> str | None:
+        return (
+            f"can have a floor of at most {1 / designs:g} with {designs} designs" if self.floor * designs > 1 else None
+        )
+
+    def temperature_at(self, stats: Statistics) -> Array | float:
+        """The factor on the temperature in this step."""
+        return self.temperature(stats.spent, stats.budget) if callable(self.temperature) else self.temperature
 
     def target(self, stats: Statistics) -> Array:
-        """The shares to aim at in this step [K, ...]."""
+        """The shares to aim at in this step [K, ...], before the floor."""
         raise NotImplementedError
 
     def init(self, stats: Statistics) -> Tracking:
         return Tracking(jnp.zeros_like(stats.counts), jnp.full(stats.counts.shape[1:], -1, jnp.int32))
 
     def __call__(self, state: Tracking, stats: Statistics, key: Array) -> tuple[Array, Tracking]:
-        return track(state, self.target(stats))
+        target = self.target(stats)
+        return track(state, self.floor + (1 - len(target) * self.floor) * target if self.floor else target)

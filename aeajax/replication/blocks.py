@@ -14,9 +14,10 @@ import numpy as np
 from jax import Array
 
 from aeajax._checks import InputError
-from aeajax.families.streams import Stream
+from aeajax._random.streams import Stream
+from aeajax.policies.protocol import no_design
 from aeajax.problem import regrets
-from aeajax.replication.engine import Experiment, Path, run
+from aeajax.replication.engine import Experiment, SamplePath, run
 
 KEPT_FAILURES = 100
 
@@ -89,7 +90,7 @@ def run_block(size: int, experiment: Experiment, root: Array, start: Array, stop
     numbers = start + jnp.arange(size, dtype=start.dtype)
     counted = (numbers < stop)[None]
 
-    def record(path: Path) -> tuple[Array, Array, Array]:
+    def record(path: SamplePath) -> tuple[Array, Array, Array]:
         counts = jnp.where(counted, path.counts, 0).astype(jnp.int64).sum(1)
         return path.selected, counts, jnp.all(jnp.isfinite(path.means) | ~counted)
 
@@ -140,10 +141,7 @@ def _tally(experiment: Experiment, start: int, selected: np.ndarray, counts: np.
     if not finite.all():
         raise InputError("a run was NaN, infinite or outside the family's range; check the sampler and the means")
     if counts[-1].sum() != replications * int(experiment.checkpoints[-1]):
-        raise InputError(
-            f"policy {experiment.policy.name!r} chose no design from 0 to {designs - 1} in some step; "
-            "check it for NaN, and that the data's scale does not overflow"
-        )
+        raise no_design(experiment.policy, designs)
     cells = selected + designs * np.arange(checkpoints)[:, None]
     selections = np.bincount(cells.ravel(), minlength=counts.size).reshape(counts.shape)
     failures = start + np.flatnonzero(regrets(experiment.problem)[selected[-1]] > 0)

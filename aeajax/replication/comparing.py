@@ -5,38 +5,27 @@ import dataclasses
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
 
 from aeajax._checks import MAX_REPLICATIONS, MAX_SEED, InputError, finite_number, flag, whole_number
-from aeajax._executors import adopt
+from aeajax._executors import Executor, adopt
 from aeajax._output import progress_bar
 from aeajax.policies.protocol import Policy
 from aeajax.problem import Problem
 from aeajax.replication import folder
 from aeajax.replication.blocks import Job
+from aeajax.replication.digests import policy_digest
 from aeajax.replication.engine import Sampler, plan
 from aeajax.replication.folder import Entry
 from aeajax.replication.results import Comparison
+from aeajax.replication.resuming import take_up
 from aeajax.replication.scheduling import tallies
-from aeajax.replication.settings import describe, in_precision, policy_digest, stream_root
+from aeajax.replication.settings import describe, in_precision, stream_root
 
 MAX_BLOCK_SIZE = 2**20
 MAX_CURVE_CELLS = 10**7
-
-
-def _check_resumable(entry: Entry, code: str, replications: int, out: Path) -> None:
-    if entry.code != code:
-        raise InputError(
-            f"{out} holds results of other code named {entry.name!r}; rename the policy or choose another folder"
-        )
-    if entry.tally.replications > replications:
-        raise InputError(
-            f"{out} already holds {entry.tally.replications:,} replications of {entry.name!r}, more than the "
-            f"{replications:,} asked for; ask for at least that many or choose another folder"
-        )
 
 
 def compare(
@@ -51,11 +40,11 @@ def compare(
     hide_variances: bool = False,
     sampler: Sampler | None = None,
     common_random_numbers: bool = False,
-    dtype: Any = "float64",
+    dtype: str | type | np.dtype[np.floating] = "float64",
     out: str | os.PathLike[str] | None = None,
     name: str = "problem",
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     block_size: int | None = None,
     progress: bool | None = None,
 ) -> Comparison:
@@ -83,6 +72,9 @@ def compare(
         executor: Any `concurrent.futures`-style executor or Dask client, in place of local threads.
         block_size: Replications per compiled block; by default it suits the device.
         progress: Whether to draw a progress bar; by default, only on a terminal.
+
+    Returns:
+        A mapping from each policy's name to its `PolicyResult`.
 
     >>> import aeajax
     >>> result = compare(aeajax.instance("G1").problem, ["aea", "equal"], budget=500, replications=1000)
@@ -118,9 +110,7 @@ def compare(
         codes = {key: "" if out is None else policy_digest(job.experiment) for key, job in jobs.items()}
         if out is not None:
             stack.enter_context(folder.claim(Path(out), str(name), settings))
-            entries = {entry.name: entry for entry in folder.read_entries(Path(out))}
-            for key in jobs.keys() & entries.keys():
-                _check_resumable(entries[key], codes[key], replications, Path(out))
+            entries = take_up(Path(out), settings, jobs, codes, replications, executor, slots)
 
         labels = {key: p.strip() if isinstance(p, str) else key for key, p in zip(jobs, listed, strict=True)}
         for key, job in jobs.items():

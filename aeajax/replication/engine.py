@@ -9,14 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from aeajax._checks import InputError, sufficient_budget, whole_number
-from aeajax.families import axis
-from aeajax.families.base import Family, cast
+from aeajax._checks import InputError, flag, sufficient_budget, whole_number
+from aeajax._numerics import axis
+from aeajax._numerics.pytree import cast, is_traced
+from aeajax._random.streams import Stream
+from aeajax.families.base import Family
 from aeajax.families.custom import ExponentialFamily
-from aeajax.families.gaussian import Gaussian
-from aeajax.families.streams import Stream
+from aeajax.families.gaussian import Gaussian, estimates_variance
+from aeajax.families.mixed import Mixed
 from aeajax.policies.names import resolve
-from aeajax.policies.protocol import Policy, Rule, Statistics, estimates_variance, observe
+from aeajax.policies.protocol import Policy, Rule, Statistics, no_design, observe
 from aeajax.problem import Problem, check_problem
 
 Sampler = Callable[[Array, Array], Array]
@@ -28,13 +30,20 @@ MAX_CHECKPOINTS = 10_000
 _DECISIONS, _TIES = np.uint32(2**32 - 1), np.uint32(2**32 - 2)
 
 
-class Path(NamedTuple):
-    """One replication at C checkpoints. With [R] keys, `selected`, `counts` and `means` gain a last axis."""
+class SamplePath(NamedTuple):
+    """One replication at C checkpoints. For R replications, all but `spent` gain a last axis.
 
-    spent: Array  # [C]
-    selected: Array  # [C]
-    counts: Array  # [C, K]
-    means: Array  # [C, K]
+    Attributes:
+        spent: The runs made so far [C].
+        selected: The design with the best sample mean [C].
+        counts: Each design's runs [C, K].
+        means: Its sample mean [C, K].
+    """
+
+    spent: Array
+    selected: Array
+    counts: Array
+    means: Array
 
 
 @jax.tree_util.register_dataclass
@@ -53,6 +62,12 @@ def _assumed_family(problem: Problem, hide_variances: bool) -> Family:
     return Gaussian() if hide_variances else problem.family
 
 
+def custom_families(family: Family) -> list[ExponentialFamily]:
+    """The user's own families among those of the designs."""
+    members = family.members if isinstance(family, Mixed) else (family,)
+    return [member for member in members if isinstance(member, ExponentialFamily)]
+
+
 def plan(
     problem: Problem,
     policy: str | Policy,
@@ -65,7 +80,7 @@ def plan(
     check_problem(problem)
     if sampler is None and estimates_variance(problem.family):
         raise InputError("cannot simulate Gaussian(): give the true variances with hide_variances=True, or a sampler")
-    if sampler is None and isinstance(problem.family, ExponentialFamily) and problem.family.sampler is None:
+    if sampler is None and any(family.sampler is None for family in custom_families(problem.family)):
         raise InputError("cannot simulate this ExponentialFamily: give it a sampler")
     if sampler is not None and not callable(sampler):
         raise InputError(f"sampler is {sampler!r}; it must be a function of (key, design)")
@@ -84,14 +99,14 @@ def _observation(experiment: Experiment, stream: Stream, design: Array, count: A
     """The run of `design` that follows its first `count`. It is the same under every policy."""
     problem = experiment.problem
     stream = stream.fork(design, count.astype(jnp.int32))
+    family, mean = axis.take((problem.family.at(problem.means), problem.means), design)
     if experiment.sampler is None:
-        family, mean = axis.take((problem.family, problem.means), design)
         return family.sample(stream, mean)
     values = jax.vmap(experiment.sampler)(stream.key().reshape(-1), design.reshape(-1))
     if jnp.shape(values) != (design.size,):
         raise InputError(f"the sampler returned shape {jnp.shape(values)[1:]}; it must return one number")
     values = values.reshape(design.shape).astype(count.dtype)
-    return jnp.where(_assumed_family(problem, experiment.hide_variances).supports(values), values, jnp.nan)
+    return jnp.where((Gaussian() if experiment.hide_variances else family).supports(values), values, jnp.nan)
 
 
 def _for_block(policy: Policy) -> Policy:
@@ -113,12 +128,12 @@ def _for_block(policy: Policy) -> Policy:
     )
 
 
-def run(experiment: Experiment, stream: Stream, record: Callable[[Path], Record]) -> Record:
+def run(experiment: Experiment, stream: Stream, record: Callable[[SamplePath], Record]) -> Record:
     """Spend the budget, and stack what `record` keeps of each checkpoint."""
     problem, batch = experiment.problem, stream.shape
     policy = _for_block(experiment.policy) if batch else experiment.policy
     designs, dtype = len(problem.means), problem.means.dtype
-    whole = problem.family.lattice and (experiment.sampler is None or not experiment.hide_variances)
+    drawn_from = problem.family if experiment.sampler is None else _assumed_family(problem, experiment.hide_variances)
     assumed = _assumed_family(problem, experiment.hide_variances)
     assumed = jax.tree.map(lambda leaf: leaf.reshape(designs, *[1] * len(batch)), assumed)
     keeps_squares = not isinstance(experiment.policy.step, Rule) or experiment.policy.step.reads_squares(assumed)
@@ -129,8 +144,9 @@ def run(experiment: Experiment, stream: Stream, record: Callable[[Path], Record]
         return Statistics(*moments, jnp.asarray(spent, dtype), budget, assumed, problem.minimize)
 
     def run_all(_: int, moments: _Moments) -> _Moments:
-        values = _observation(experiment, stream, axis.indices(zeros).astype(jnp.int32), moments[0])
-        return moments[0] + 1, *observe(*moments, values, whole)
+        design = axis.indices(zeros).astype(jnp.int32)
+        values = _observation(experiment, stream, design, moments[0])
+        return moments[0] + 1, *observe(*moments, values, drawn_from.lattice_at(design))
 
     def run_one(spent: Array, carry: tuple[Any, _Moments]) -> tuple[Any, _Moments]:
         state, moments = carry
@@ -140,10 +156,10 @@ def run(experiment: Experiment, stream: Stream, record: Callable[[Path], Record]
             raise InputError(f"policy {policy.name!r} must return one integer index, not {jax.typeof(design)}")
         count, mean, squares = axis.take(moments, design)
         value = _observation(experiment, stream, design, count)
-        mean, squares = axis.spread(observe(count, mean, squares, value, whole))
+        mean, squares = axis.spread(observe(count, mean, squares, value, drawn_from.lattice_at(design)))
         chosen = axis.is_design(design, zeros)
         return state, (
-            moments[0] + chosen,
+            moments[0] + chosen.astype(dtype),
             jnp.where(chosen, axis.stored(mean), moments[1]),
             jnp.where(chosen, axis.stored(squares), moments[2]) if keeps_squares else moments[2],
         )
@@ -151,9 +167,9 @@ def run(experiment: Experiment, stream: Stream, record: Callable[[Path], Record]
     def to_checkpoint(carry: tuple[Array, Any], stop: Array) -> tuple[tuple[Array, Any], Record]:
         inner = lax.fori_loop(carry[0], stop, run_one, carry[1])
         stats = statistics(stop, inner[1])
-        level = stats.scores == axis.spread(axis.largest(stats.scores))
-        selected = axis.argmax(jnp.where(level, stream.fork(_TIES, stop).uniform(zeros), -1))
-        return (stop, inner), record(Path(stop, selected, stats.counts, stats.means))
+        leads = stats.scores == axis.spread(axis.largest(stats.scores))
+        selected = axis.argmax(jnp.where(leads, stream.fork(_TIES, stop).uniform(zeros), -1))
+        return (stop, inner), record(SamplePath(stop, selected, stats.counts, stats.means))
 
     start = designs * policy.n0
     moments = lax.fori_loop(0, policy.n0, run_all, (zeros, zeros, zeros))
@@ -162,9 +178,15 @@ def run(experiment: Experiment, stream: Stream, record: Callable[[Path], Record]
 
 
 @jax.jit
-def paths(experiment: Experiment, stream: Stream) -> Path:
-    """The whole path of each replication."""
-    return run(experiment, stream, lambda path: path)
+def paths(experiment: Experiment, stream: Stream) -> SamplePath:
+    """The whole path of each replication, spoilt from where a step named no design and so lost a run."""
+
+    def unless_lost(path: SamplePath) -> SamplePath:
+        whole = path.counts.astype(jnp.int32).sum(0, dtype=jnp.int32) == path.spent
+        counts, means = (jnp.where(axis.spread(whole), array, jnp.nan) for array in (path.counts, path.means))
+        return SamplePath(path.spent, jnp.where(whole, path.selected, -1), counts, means)
+
+    return run(experiment, stream, unless_lost)
 
 
 def replicate(
@@ -176,11 +198,14 @@ def replicate(
     checkpoints: int | Sequence[int] = 1,
     sampler: Sampler | None = None,
     hide_variances: bool = False,
-) -> Path:
+) -> SamplePath:
     """Run one replication as a pure function of `key`; `jax.vmap` over keys runs many.
 
     An array of R keys runs them in the faster layout that `compare` uses, with the same results.
     The other arguments are those of `compare`. It computes in the dtype that JAX gives the means.
+
+    A policy that names no design from 0 to K - 1 raises `InputError`. Under a JAX transformation,
+    which cannot raise, the path has NaN counts and means and selects -1 from then on.
 
     Returns:
         `.spent` [C], `.selected` [C], `.counts` [C, K] and `.means` [C, K] at the C checkpoints.
@@ -190,8 +215,11 @@ def replicate(
     >>> int(path.counts[-1].sum())
     200
     """
-    experiment = plan(problem, policy, budget, checkpoints, sampler, hide_variances)
+    experiment = plan(problem, policy, budget, checkpoints, sampler, flag("hide_variances", hide_variances))
     stream = Stream.of(key)
     if len(stream.shape) > 1:
         raise InputError(f"key has shape {stream.shape}; pass one key or a flat array of keys")
-    return paths(dataclasses.replace(experiment, problem=cast(problem, jnp.result_type(problem.means))), stream)
+    path = paths(dataclasses.replace(experiment, problem=cast(problem, jnp.result_type(problem.means))), stream)
+    if not is_traced(path) and np.any(np.asarray(path.selected) < 0):
+        raise no_design(experiment.policy, len(problem.means))
+    return path

@@ -24,7 +24,9 @@ import numpy as np
 import aeajax
 from aeajax._checks import InputError, finite_number
 from aeajax._output import write_atomically, write_csv
+from aeajax.problem import shortfalls
 from aeajax.replication.blocks import Job, Tally
+from aeajax.replication.digests import undecided
 from aeajax.replication.results import Comparison, PolicyResult
 
 FORMAT = 1
@@ -48,7 +50,7 @@ def assemble(
     instance: str, settings: Mapping[str, Any], delta: float, entries: list[Entry], jobs: Mapping[str, Job]
 ) -> Comparison:
     """The comparison that these entries make."""
-    scores = np.array(settings["means"]) * (-1 if settings["minimize"] else 1)
+    regrets = shortfalls(np.array(settings["means"]), settings["minimize"])
     results = {
         e.label: PolicyResult(
             e.label,
@@ -56,7 +58,7 @@ def assemble(
             e.seconds,
             e.compile_seconds,
             e.tally,
-            scores.max() - scores,
+            regrets,
             delta,
             jobs.get(e.name),
         )
@@ -108,11 +110,27 @@ def write_tables(folder: Path, delta: float) -> None:
     write_csv(folder / "curves.csv", comparison.curve_records())
 
 
+def stored_code(folder: Path) -> list[str]:
+    """The digests of the sampler or family that made the folder's results."""
+    return _read_record(folder)["settings"]["user_code"]
+
+
+def store_code(folder: Path, digests: list[str]) -> None:
+    """Replace those digests by newer ones of the same code."""
+    record = _read_record(folder)
+    record["settings"]["user_code"] = digests
+    _write_record(folder, record)
+
+
+def _write_record(folder: Path, record: Mapping[str, Any]) -> None:
+    write_atomically(folder / "settings.json", json.dumps(record, indent=1).encode())
+
+
 def _admit(folder: Path, instance: str, settings: Mapping[str, Any]) -> None:
     if (folder / "settings.json").exists():
         stored = _read_record(folder)["settings"]
         for key, value in settings.items():
-            if stored.get(key) != value:
+            if stored.get(key) != value and not (key == "user_code" and undecided(stored[key], value)):
                 raise InputError(
                     f"{folder} holds results with other settings ({key} is {stored.get(key)!s:.60} there and "
                     f"{value!s:.60} here); choose another folder"
@@ -121,7 +139,7 @@ def _admit(folder: Path, instance: str, settings: Mapping[str, Any]) -> None:
     versions = {module.__name__: module.__version__ for module in (aeajax, jax, np)}
     record = {"aeajax_format": FORMAT, "instance": instance, "settings": settings}
     record["versions"] = versions | {"python": platform.python_version(), "backend": jax.default_backend()}
-    write_atomically(folder / "settings.json", json.dumps(record, indent=1).encode())
+    _write_record(folder, record)
 
 
 @contextlib.contextmanager

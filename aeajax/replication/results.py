@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from aeajax._checks import MAX_REPLICATIONS, InputError, unknown, whole_number
-from aeajax._output import printable, table
+from aeajax._output import Record, printable, table
 from aeajax.replication import engine
 from aeajax.replication.blocks import Job, Tally, streams
 from aeajax.replication.inference import LEVEL, fisher_less, holm, wilson_interval
@@ -80,7 +80,7 @@ class PolicyResult:
         """The numbers of the first 100 replications that ended in a wrong selection."""
         return self._tally.failures
 
-    def paths(self, replications: Sequence[int] | np.ndarray) -> engine.Path:
+    def paths(self, replications: Sequence[int] | np.ndarray) -> engine.SamplePath:
         """Run the replications with these numbers again, and return their paths as `replicate` does."""
         if self._job is None:
             raise InputError("paths need the policy itself: call compare again with the same settings and out")
@@ -107,7 +107,7 @@ class Comparison(Mapping[str, PolicyResult]):
     """
 
     instance: str
-    settings: Mapping[str, Any]
+    settings: Mapping[str, object]
     delta: float
     _results: Mapping[str, PolicyResult]
 
@@ -139,7 +139,7 @@ class Comparison(Mapping[str, PolicyResult]):
         lowest = min(self, key=lambda name: self[name].pics[-1])
         return lowest if max(self.p_values(lowest).values()) < LEVEL else None
 
-    def _rows(self, result: PolicyResult) -> list[dict[str, Any]]:
+    def _rows(self, result: PolicyResult) -> list[Record]:
         curves = {name: getattr(result, name).tolist() for name in _CURVES}
         return [
             {"instance": self.instance, "policy": result.policy, "budget": budget, "replications": result.replications}
@@ -148,14 +148,14 @@ class Comparison(Mapping[str, PolicyResult]):
             for row, budget in enumerate(result.checkpoints.tolist())
         ]
 
-    def records(self) -> list[dict[str, Any]]:
+    def records(self) -> list[Record]:
         """One dictionary per policy, at the full budget: the rows of summary.csv."""
         return [
             self._rows(result)[-1] | {"seconds": result.seconds, "compile_seconds": result.compile_seconds}
             for result in self.values()
         ]
 
-    def curve_records(self) -> list[dict[str, Any]]:
+    def curve_records(self) -> list[Record]:
         """One dictionary per policy and checkpoint, with `share_0`, `share_1`, ...: the rows of curves.csv."""
         return [
             row | {f"share_{design}": share for design, share in enumerate(shares)}
@@ -165,6 +165,8 @@ class Comparison(Mapping[str, PolicyResult]):
 
     def __repr__(self) -> str:
         winner = self.winner
+        records: list[Any] = self.records()
+        settings: Mapping[str, Any] = self.settings
         good = [f"PGS({self.delta:g}) %"] if self.delta else []
         rows = [
             [
@@ -176,11 +178,9 @@ class Comparison(Mapping[str, PolicyResult]):
                 *(f"{100 * row['pgs']:.3f}" for _ in good),
                 f"{row['seconds']:.2f}",
             ]
-            for row in self.records()
+            for row in records
         ]
-        title = (
-            f"{printable(self.instance)}: {len(self.settings['means']):,} designs, budget {self.settings['budget']:,}"
-        )
+        title = f"{printable(self.instance)}: {len(settings['means']):,} designs, budget {settings['budget']:,}"
         note = ["* errs less than every other policy (one-sided Fisher tests, Holm, 5%)"] if winner else []
         header = ["policy", "errors", "PICS %", "95% interval", "opp. cost", *good, "seconds"]
         return "\n".join([title, table(header, rows), *note])

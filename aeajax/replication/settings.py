@@ -1,7 +1,6 @@
 """The settings of a comparison as plain data, which decide whether two runs may be added up."""
 
 import hashlib
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -9,12 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from aeajax._checks import InputError
-from aeajax.families.custom import ExponentialFamily
+from aeajax.families.gaussian import estimates_variance
 from aeajax.families.named import describe_family
-from aeajax.families.streams import Stream
-from aeajax.policies.names import is_named
 from aeajax.problem import Problem
-from aeajax.replication.engine import Experiment, paths
+from aeajax.replication.digests import source_digests
+from aeajax.replication.engine import Experiment
 
 
 def stream_root(seed: int, policy: str | None) -> np.ndarray:
@@ -22,40 +20,16 @@ def stream_root(seed: int, policy: str | None) -> np.ndarray:
     return np.frombuffer(hashlib.sha256(f"{seed}/{policy or ''}".encode()).digest()[:8], "<u4")
 
 
-def _digest(f: Callable[..., Any], *arguments: Any) -> str:
-    """A digest of what a user's function computes, with the constants that it closes over."""
-    return hashlib.sha256(jax.jit(f).lower(*arguments).as_text().encode()).hexdigest()[:16]
-
-
-def policy_digest(experiment: Experiment) -> str:
-    """What tells a user's policy from an edited one of the same name; empty for a built-in one."""
-    if is_named(experiment.policy):
-        return ""
-    return _digest(lambda e, key: paths(e, Stream.of(key)), experiment, jax.random.key(0))
-
-
 def describe(experiment: Experiment) -> dict[str, Any]:
     """The problem and its source of observations."""
-    problem, sampler, family = experiment.problem, experiment.sampler, experiment.problem.family
-    code = []
-    if sampler is not None:
-        code.append(_digest(lambda key, design: sampler(key, design), jax.random.key(0), jnp.int32(0)))
-    if isinstance(family, ExponentialFamily):
-        code += [str((family.domain, family.lattice)), _digest(lambda: family.at(jnp.asarray(problem.means))._theta)]
-        if family.sampler is not None:
-            means = jnp.asarray(problem.means)
-            code.append(
-                _digest(
-                    lambda keys: family.sample(Stream.of(keys), means), jax.random.split(jax.random.key(0), len(means))
-                )
-            )
-    return describe_family(family) | {
+    problem = experiment.problem
+    return describe_family(problem.family) | {
         "means": problem.means.tolist(),
         "minimize": problem.minimize,
         "budget": int(experiment.checkpoints[-1]),
         "hide_variances": experiment.hide_variances,
         "dtype": problem.means.dtype.name,
-        "user_code": code,
+        "user_code": source_digests(experiment),
     }
 
 
@@ -68,12 +42,12 @@ def in_precision(problem: Problem, dtype: Any, budget: int) -> Problem:
     if name == "float64":
         return converted
     eps, largest = float(np.finfo(np.float32).eps), np.abs(problem.means).max()
-    family = problem.family.at(jnp.asarray(problem.means))
-    known = jax.tree.leaves(family) or family.name != "gaussian"
-    deviation = np.sqrt(family.variance_of(problem.means).min()) if known else np.ptp(problem.means)
+    family = jax.tree.map(np.float64, problem.family).at(jnp.asarray(problem.means, float))
+    means = np.asarray(problem.means, float)
+    deviation = np.ptp(means) if estimates_variance(family) else np.sqrt(family.variance_of(means).min())  # type: ignore[arg-type]
     if budget * eps > 2:
         reason = f"counts above {2 / eps:,.0f} lose precision, and the budget is {budget:,}"
-    elif family.lattice and budget * largest * eps > 0.25:
+    elif np.any(family.lattice_at(np.arange(len(means)))) and budget * largest * eps > 0.25:
         reason = f"a design's total may reach {budget * largest:.3g}, which it cannot hold exactly"
     elif budget * largest * eps > deviation:
         reason = f"late runs would be rounded out of a mean near {largest:g} after {budget:,} runs"

@@ -1,5 +1,7 @@
 """Which runs to make next, given a table of the results so far."""
 
+from typing import Protocol
+
 import numpy as np
 
 from aeajax._checks import MAX_SEED, InputError, whole_number
@@ -8,10 +10,22 @@ from aeajax.policies.names import resolve
 from aeajax.selection.allocator import Allocator
 from aeajax.selection.moments import LARGEST, Moments, checked_value
 from aeajax.selection.result import Selection, summarize
-from aeajax.selection.tables.layout import Observations
 from aeajax.selection.trial import derive_seed
 
 MAX_BATCH = 1_000_000
+
+
+class Observations(Protocol):
+    """Runs read from a table: the designs' names, and each run's design, value and line."""
+
+    @property
+    def names(self) -> list[str]: ...
+    @property
+    def designs(self) -> list[int]: ...
+    @property
+    def values(self) -> list[float]: ...
+    @property
+    def lines(self) -> list[int]: ...
 
 
 def advise(

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from aeajax._checks import InputError
+from aeajax._random.streams import Stream
 from aeajax.families.base import Family
-from aeajax.families.streams import Stream
-from aeajax.policies.protocol import Policy, Statistics, estimates_variance
+from aeajax.families.gaussian import estimates_variance
+from aeajax.policies.protocol import Policy, Statistics, no_design
 from aeajax.selection.moments import Moments
 from aeajax.selection.trial import derive_seed
 
@@ -56,10 +56,7 @@ class Allocator:
                     choice, state = _step(self.policy, self._minimize, self._family, packed, state)
                     design = np.asarray(choice).item()
                     if not isinstance(design, int) or not 0 <= design < len(counts):
-                        raise InputError(
-                            f"policy {self.policy.name!r} chose {design!r}, which is no design's index; "
-                            "check it for NaN, and rescale values that are extremely large or small"
-                        )
+                        raise no_design(self.policy, len(counts))
                 counts[design] += 1
                 chosen.append(design)
         return chosen, state

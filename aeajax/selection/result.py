@@ -5,21 +5,21 @@ import functools
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 
 from aeajax._checks import InputError
-from aeajax._output import printable, table, write_csv
+from aeajax._output import Record, printable, table, write_csv
 from aeajax.families.base import Family
 from aeajax.selection.moments import Moments
-from aeajax.selection.trial import derive_seed
+from aeajax.selection.trial import Design, derive_seed
 
 _SHOWN = 20
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Selection:
+class Selection(Generic[Design]):
     """The best design, and the evidence for it. Arrays are [K], in the order of the designs.
 
     Attributes:
@@ -33,7 +33,7 @@ class Selection:
         stopped_early: Whether `stop_at` was reached with budget to spare.
     """
 
-    designs: tuple[Any, ...]
+    designs: tuple[Design, ...]
     best_index: int
     counts: np.ndarray
     means: np.ndarray
@@ -43,9 +43,10 @@ class Selection:
     stopped_early: bool
     _family: Family
     _squares: np.ndarray
+    _chances: np.ndarray | None = None
 
     @property
-    def best(self) -> Any:
+    def best(self) -> Design:
         """The design with the best sample mean."""
         return self.designs[self.best_index]
 
@@ -53,11 +54,13 @@ class Selection:
     def probability_best(self) -> np.ndarray:
         """Each design's posterior probability of being best: an estimate under the family's
         assumptions, not a guarantee. NaN until every design has enough runs for a posterior."""
-        from aeajax.selection.posterior import probability_best  # SciPy is slow to import
+        if self._chances is not None:
+            return self._chances
+        from aeajax.evidence.posterior import probability_best  # SciPy is slow to import
 
         return probability_best(self._family, self.minimize, self.counts.astype(float), self.means, self._squares)
 
-    def records(self) -> list[dict[str, Any]]:
+    def records(self) -> list[Record]:
         """One dictionary per design, with its name as text."""
         columns = self.counts, self.means, self.standard_errors, self.probability_best
         keys = "name", "count", "mean", "standard_error", "probability_best"
@@ -99,9 +102,15 @@ def cells(selection: Selection, index: int) -> list[str]:
 
 
 def summarize(
-    designs: Sequence[Any], moments: Moments, family: Family, minimize: bool, seed: int, stopped_early: bool = False
+    designs: Sequence[Any],
+    moments: Moments,
+    family: Family,
+    minimize: bool,
+    seed: int,
+    stopped_early: bool = False,
+    chances: np.ndarray | None = None,
 ) -> Selection:
-    """A snapshot, which later runs leave unchanged."""
+    """A snapshot, which later runs leave unchanged. `chances` is `probability_best`, if that is at hand."""
     counts = moments.counts.astype(int)
     if not counts.any():
         raise InputError("there is no result yet, as no run has finished")
@@ -121,4 +130,5 @@ def summarize(
         stopped_early,
         family,
         moments.squares.copy(),
+        chances,
     )

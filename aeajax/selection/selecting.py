@@ -8,14 +8,14 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from aeajax._checks import InputError
-from aeajax._executors import adopt
+from aeajax._executors import Executor, adopt
 from aeajax._output import progress_bar
 from aeajax.families.base import Family
 from aeajax.policies.names import DEFAULT
 from aeajax.policies.protocol import Policy
 from aeajax.selection.result import Selection
 from aeajax.selection.study import Study
-from aeajax.selection.trial import Simulator, Trial, simulate_once
+from aeajax.selection.trial import Design, Simulator, Trial, simulate_once
 
 
 @contextlib.contextmanager
@@ -77,8 +77,8 @@ def _run_in_parallel(
 
 
 def select(
-    simulate: Simulator,
-    designs: Iterable[Any],
+    simulate: Simulator[Design],
+    designs: Iterable[Design],
     budget: int,
     minimize: bool = False,
     seed: int = 0,
@@ -89,9 +89,9 @@ def select(
     common_random_numbers: bool = False,
     stop_at: float | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     progress: bool | None = None,
-) -> Selection:
+) -> Selection[Design]:
     """Find the best design with `budget` calls of `simulate(design, rng) -> float`.
 
     `rng` is a NumPy generator whose seed depends only on `seed`, the design's position and how
@@ -114,7 +114,7 @@ def select(
     """
     if not callable(simulate):
         raise InputError(f"simulate is {simulate!r:.80}; it must be a function of (design, rng)")
-    executor, workers = adopt(executor, 1 if executor is None and workers is None else workers)
+    pool, workers = adopt(executor, 1 if executor is None and workers is None else workers)
     options: dict[str, Any] = {"family": family, "common_random_numbers": common_random_numbers, "stop_at": stop_at}
     study = Study(designs, budget, path, minimize=minimize, seed=seed, policy=policy, **options)
     with study, progress_bar("runs", study.budget, progress) as show, contextlib.ExitStack() as stack:
@@ -125,14 +125,14 @@ def select(
             show(done := done + 1)
 
         show(done)
-        if executor is None and workers > 1:
-            executor = ThreadPoolExecutor(workers)
-            stack.callback(executor.shutdown, wait=False)
+        if pool is None and workers > 1:
+            pool = ThreadPoolExecutor(workers)
+            stack.callback(pool.shutdown, wait=False)
         try:
-            if executor is None:
+            if pool is None:
                 _run_serially(study, simulate, finished)
             else:
-                _run_in_parallel(study, simulate, finished, executor, workers)
+                _run_in_parallel(study, simulate, finished, pool, workers)
         except BaseException as error:
             vars(error)["study"] = study
             vars(error).setdefault("__notes__", []).append(f"The {done} finished runs are in this error's .study.")

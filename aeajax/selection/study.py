@@ -5,7 +5,9 @@ import os
 import threading
 from collections.abc import Iterable, Iterator, Set
 from itertools import islice
-from typing import Any, Self, overload
+from typing import Any, Generic, Self, overload
+
+import numpy as np
 
 from aeajax._checks import (
     MAX_BUDGET,
@@ -28,7 +30,7 @@ from aeajax.selection.ledger import Event, Ledger
 from aeajax.selection.moments import checked_value
 from aeajax.selection.result import Selection, summarize
 from aeajax.selection.store import Store
-from aeajax.selection.trial import Trial, identity
+from aeajax.selection.trial import Design, Trial, identity
 
 
 def _listed(designs: Iterable[Any]) -> tuple[Any, ...]:
@@ -39,7 +41,7 @@ def _listed(designs: Iterable[Any]) -> tuple[Any, ...]:
     return listed
 
 
-class Study:
+class Study(Generic[Design]):
     """A selection in which you run the simulator: `ask` for a trial, then `tell` its value.
 
     Trials may be told in any order, and threads or processes may share a study or its file.
@@ -66,7 +68,7 @@ class Study:
 
     def __init__(
         self,
-        designs: Iterable[Any],
+        designs: Iterable[Design],
         budget: int,
         path: str | os.PathLike[str] | None = None,
         *,
@@ -82,7 +84,7 @@ class Study:
         self._family = check_family(Gaussian() if family is None else family).for_designs(size)
         if self._family.name not in FAMILIES:
             raise InputError("a Study takes a built-in family; Gaussian() suits other output")
-        if stop_at is not None and not 0 < finite_number("stop_at", stop_at) < 1:
+        if stop_at is not None and not 0 < (stop_at := finite_number("stop_at", stop_at)) < 1:
             raise InputError(f"stop_at is {stop_at}; it must be a probability strictly between 0 and 1")
         self._minimize, self._seed = flag("minimize", minimize), whole_number("seed", seed, 0, MAX_SEED)
         self._common, self._stop_at = flag("common_random_numbers", common_random_numbers), stop_at
@@ -155,18 +157,23 @@ class Study:
             for event in events:
                 self._ledger.apply(event)
 
-    def _is_settled(self) -> bool:
+    def _chances(self) -> np.ndarray | None:
+        """Each design's probability of being best, if `stop_at` needs it."""
         moments = self._ledger.moments
         if self._stop_at is None or moments.counts.min() < self._allocator.policy.n0:
-            return False
-        from aeajax.selection.posterior import probability_best  # SciPy is slow to import
+            return None
+        from aeajax.evidence.posterior import probability_best  # SciPy is slow to import
 
-        chances = probability_best(self._family, self._minimize, moments.counts, moments.means, moments.squares)
-        leader = moments.means.argmin() if self._minimize else moments.means.argmax()
-        return bool(chances[leader] >= self._stop_at)
+        return probability_best(self._family, self._minimize, moments.counts, moments.means, moments.squares)
+
+    def _is_settled(self, chances: np.ndarray | None) -> bool:
+        means = self._ledger.moments.means
+        return chances is not None and bool(
+            chances[means.argmin() if self._minimize else means.argmax()] >= self._stop_at
+        )
 
     @property
-    def designs(self) -> tuple[Any, ...]:
+    def designs(self) -> tuple[Design, ...]:
         return self._designs
 
     @property
@@ -182,22 +189,22 @@ class Study:
             return self._ledger.budget - self._ledger.spent
 
     @property
-    def pending(self) -> list[Trial]:
+    def pending(self) -> list[Trial[Design]]:
         """The trials asked for and not yet told or failed. After a crash, run these first."""
         with self._current():
             return list(self._ledger.pending.values())
 
     @overload
-    def ask(self) -> Trial | None: ...
+    def ask(self) -> Trial[Design] | None: ...
     @overload
-    def ask(self, n: int) -> list[Trial]: ...
-    def ask(self, n: int | None = None) -> Trial | list[Trial] | None:
+    def ask(self, n: int) -> list[Trial[Design]]: ...
+    def ask(self, n: int | None = None) -> Trial[Design] | list[Trial[Design]] | None:
         """The next trial, or None when none is left; with `n`, a list of up to n trials."""
         wanted = 1 if n is None else whole_number("n", n, 0, MAX_BUDGET)
         ledger = self._ledger
         with self._lock:
             with self._change() as events:
-                how_many = 0 if self._is_settled() else min(wanted, ledger.budget - ledger.spent)
+                how_many = 0 if self._is_settled(self._chances()) else min(wanted, ledger.budget - ledger.spent)
                 chosen, self._next_state = self._allocator.choose(
                     ledger.moments, ledger.counts, ledger.budget + ledger.added, ledger.asked, how_many, self._state
                 )
@@ -228,7 +235,7 @@ class Study:
             trial = self._open(trial)
             events.append(Event("fail", trial.index, trial.number))
 
-    def add(self, design: Any, values: float | Iterable[float], *, by_index: bool = False) -> None:
+    def add(self, design: Design | int, values: float | Iterable[float], *, by_index: bool = False) -> None:
         """Add earlier observations of a design. They count as its runs, but cost no budget.
 
         Args:
@@ -255,11 +262,13 @@ class Study:
             runs = whole_number("runs", runs, 0, MAX_BUDGET - self._ledger.budget)
             events.append(Event("budget", value=float(self._ledger.budget + runs)))
 
-    def result(self) -> Selection:
+    def result(self) -> Selection[Design]:
         """The best design so far, with `.counts`, `.means`, `.standard_errors` and `.probability_best`."""
         with self._current():
-            early = self._ledger.spent < self._ledger.budget and self._is_settled()
-            return summarize(self._designs, self._ledger.moments, self._family, self._minimize, self._seed, early)
+            ledger = self._ledger
+            chances = self._chances() if ledger.spent < ledger.budget else None
+            early = self._is_settled(chances)
+            return summarize(self._designs, ledger.moments, self._family, self._minimize, self._seed, early, chances)
 
     def close(self) -> None:
         """Release the file. Nothing is lost without this, and a later call opens it again."""

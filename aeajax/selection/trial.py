@@ -4,15 +4,16 @@ import dataclasses
 import hashlib
 import re
 from collections.abc import Callable, Mapping, Set
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-Simulator = Callable[[Any, np.random.Generator], float]
+Design = TypeVar("Design")
+Simulator = Callable[[Design, np.random.Generator], float]
 
 
 @dataclasses.dataclass(frozen=True)
-class Trial:
+class Trial(Generic[Design]):
     """A run that a `Study` has asked for.
 
     Attributes:
@@ -23,7 +24,7 @@ class Trial:
         number: The trial's position among all that the study has asked for.
     """
 
-    design: Any = dataclasses.field(compare=False)
+    design: Design = dataclasses.field(compare=False)
     index: int
     seed: int
     run: int

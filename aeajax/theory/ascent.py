@@ -1,21 +1,33 @@
-"""The maximiser of F_t over the simplex, by optax ascent with continuation in t."""
+"""The maximiser of F_t over the simplex, by optax ascent with continuation in t.
+
+The unknowns w are shares of the budget, so that F_t is taken at p = w/costs.
+"""
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 import optax
 from jax import Array, lax
 
-from aeajax._checks import whole_number
-from aeajax.families.pytree import require
+from aeajax._checks import flag, whole_number
+from aeajax._numerics.pytree import Numbers, require
 from aeajax.problem import Problem
-from aeajax.theory.inputs import Point, checked_point, checked_problem, nan_unless
-from aeajax.theory.pairwise import rate_parts
+from aeajax.theory.inputs import (
+    Inputs,
+    all_positive,
+    checked_costs,
+    checked_inputs,
+    checked_problem,
+    checked_shares,
+    nan_unless,
+    plain_gaussian,
+)
+from aeajax.theory.rates import pairs_at
 from aeajax.theory.simplex import descend, shares_of
-from aeajax.theory.softmin import soft_min_at
+from aeajax.theory.softmin import SoftMin, soft_min_at
 
 _DEFAULT = optax.lbfgs(memory_size=20)
 _GROWTH = 4.0  # of t, from one stage to the next
@@ -23,14 +35,23 @@ _STAGE_TOLERANCE = 1e-3
 
 
 class Ascent(NamedTuple):
-    """Where an ascent ended. If it has not `converged`, `allocation` is the last iterate."""
+    """Where an ascent ended.
 
-    allocation: Array  # [K]
-    value: Array  # F_t there
+    Attributes:
+        allocation: Shares of the runs [K]; the last iterate, if it has not converged.
+        value: F_t there.
+        converged: Whether the residual is within the tolerance.
+        residual: max |Pi_t(p) - p|, in shares of the budget.
+        steps: The optimiser's steps, over all stages.
+        path: On request, the iterates [max_steps + 1, K]; the last fills the rows after `steps`.
+    """
+
+    allocation: Array
+    value: Array
     converged: Array
-    residual: Array  # max |Pi_t(p) - p|
+    residual: Array
     steps: Array
-    path: Array | None  # [max_steps + 1, K] on request; the last iterate fills the rows after `steps`
+    path: Array | None
 
 
 class _Climb(NamedTuple):
@@ -41,115 +62,136 @@ class _Climb(NamedTuple):
     path: Array | None
 
 
-def _mean_rate(point: Point) -> Array:
-    """<p, dF/dp> = sum_j q_j C_{b,j}: the scale of F_t's variation, in the units of the data."""
-    _, leader_part, rival_part = rate_parts(point)
-    return soft_min_at(point).weights @ (leader_part + rival_part)
+def _at(inputs: Inputs, costs: Array, w: Array, t: Array) -> SoftMin:
+    return soft_min_at(inputs._replace(p=w / costs, t=t))
 
 
-def _is_stationary(point: Point, tolerance: Array | float) -> Array:
-    """Pi_t(p) = p within the tolerance, or within what rounding t C allows. A share near 0 meets
+def _is_stationary(soft: SoftMin, w: Array, t: Array, tolerance: Array) -> Array:
+    """Pi_t = w within the tolerance, or within what rounding t C allows. A share near 0 meets
     that even where it ought to grow, so no target may exceed its share in relative terms either."""
-    tolerance = jnp.maximum(tolerance, 16 * jnp.finfo(point.p.dtype).eps * (1 + point.t * _mean_rate(point)))
-    excess = soft_min_at(point).target - point.p
-    return jnp.all(jnp.abs(excess) <= jnp.minimum(tolerance, 1e-2)) & jnp.all(excess <= jnp.sqrt(tolerance) * point.p)
+    tolerance = jnp.maximum(tolerance, 16 * float(jnp.finfo(w.dtype).eps) * (1 + t * soft.mean_rate))
+    excess = soft.target - w
+    return jnp.all(jnp.abs(excess) <= jnp.minimum(tolerance, 1e-2)) & jnp.all(excess <= jnp.sqrt(tolerance) * w)
 
 
-def _default_start(point: Point) -> Array:
-    """Shares that put all rates within a modest factor of one another, however the gaps differ."""
-    best, leader_part, rival_part = rate_parts(point)
-    need = jnp.where(best, 0, rival_part / (leader_part + rival_part) ** 2)
+def _default_start(inputs: Inputs, costs: Array) -> Array:
+    """Budget shares that put all rates within a modest factor of one another, however the gaps differ."""
+    pairs = pairs_at(inputs._replace(p=1 / costs))
+    leader_term, own_term = pairs.terms
+    need = jnp.where(pairs.leads, 0, own_term / pairs.rate**2)
     need = need / need.max()
-    shares = jnp.where(best, jnp.sqrt(jnp.where(best, 0, need**2 * leader_part / rival_part).sum()), need)
-    return shares / shares.sum()
+    return jnp.where(pairs.leads, jnp.sqrt(jnp.where(pairs.leads, 0, need**2 * leader_term / own_term).sum()), need)
 
 
-def _climb(point: Point, tolerance: Array, optimizer: Any, max_steps: int, continuation: bool, path: bool) -> _Climb:
-    def at(climb: _Climb) -> Point:
-        return point._replace(p=shares_of(climb.roots), t=climb.t)
+class _Method(NamedTuple):
+    optimizer: optax.GradientTransformation
+    max_steps: int
+    own_start: bool
+    continuation: bool
+    path: bool
+
+
+def _climb(inputs: Inputs, costs: Array, tolerance: Array, method: _Method) -> _Climb:
+    at = functools.partial(_at, inputs, costs)
 
     def stage(climb: _Climb) -> _Climb:
-        climb = climb._replace(t=jnp.minimum(climb.t * _GROWTH, point.t), state=optimizer.init(climb.roots))
-        stages_left = jnp.ceil(jnp.log(point.t / climb.t) / np.log(_GROWTH)).astype(int)
-        stop = climb.steps + (max_steps - climb.steps) // (1 + stages_left)
-        goal = jnp.where(climb.t < point.t, _STAGE_TOLERANCE, tolerance)
-        scale = _mean_rate(at(climb))
+        t = jnp.minimum(climb.t * _GROWTH, inputs.t)
+        stages_left = jnp.ceil(jnp.log(inputs.t / t) / math.log(_GROWTH)).astype(int)
+        stop = climb.steps + (method.max_steps - climb.steps) // (1 + stages_left)
+        goal = jnp.where(t < inputs.t, _STAGE_TOLERANCE, tolerance)
+        scale = at(shares_of(climb.roots), t).mean_rate
 
         def step(climb: _Climb) -> _Climb:
-            def loss(p: Array) -> Array:
-                return -soft_min_at(point._replace(p=p, t=climb.t)).value / scale
-
-            roots, state = descend(optimizer, loss, climb.roots, climb.state)
+            roots, state = descend(method.optimizer, lambda w: -at(w, t).value / scale, climb.roots, climb.state)
             trail = None if climb.path is None else climb.path.at[climb.steps + 1].set(shares_of(roots))
-            return _Climb(roots, state, climb.t, climb.steps + 1, trail)
+            return _Climb(roots, state, t, climb.steps + 1, trail)
 
-        return lax.while_loop(lambda climb: (climb.steps < stop) & ~_is_stationary(at(climb), goal), step, climb)
+        def unfinished(climb: _Climb) -> Array:
+            w = shares_of(climb.roots)
+            return (climb.steps < stop) & ~_is_stationary(at(w, t), w, t, goal)
 
-    roots = jnp.sqrt(point.p)
-    first_t = jnp.minimum(point.t, 1 / _mean_rate(point)) if continuation else point.t
-    trail = jnp.broadcast_to(point.p, (max_steps + 1, len(roots))) if path else None
-    first = _Climb(roots, optimizer.init(roots), first_t / _GROWTH, jnp.zeros((), int), trail)
-    return lax.while_loop(lambda climb: point.valid & (climb.t < point.t) & (climb.t > 0), stage, first)
+        return lax.while_loop(unfinished, step, climb._replace(t=t, state=method.optimizer.init(climb.roots)))
+
+    w = inputs.p * costs if method.own_start else _default_start(inputs, costs)
+    w = w / w.sum()
+    first_t = jnp.minimum(inputs.t, 1 / at(w, inputs.t).mean_rate) if method.continuation else inputs.t
+    trail = jnp.broadcast_to(w, (method.max_steps + 1, len(w))) if method.path else None
+    first = _Climb(jnp.sqrt(w), method.optimizer.init(w), first_t / _GROWTH, jnp.zeros((), int), trail)
+    return lax.while_loop(lambda climb: inputs.valid & (climb.t < inputs.t) & (climb.t > 0), stage, first)
 
 
-@functools.partial(jax.jit, static_argnames=("own_start", "optimizer", "max_steps", "continuation", "path"))
-def _maximize(
-    point: Point, tolerance: Array, own_start: bool, optimizer: Any, max_steps: int, continuation: bool, path: bool
-) -> Ascent:
-    fixed = lax.stop_gradient(point if own_start else point._replace(p=_default_start(point)))
-    climb = _climb(fixed, tolerance, optimizer, max_steps, continuation, path)
+@functools.partial(jax.jit, static_argnames="method")
+def _maximize(inputs: Inputs, costs: Array, tolerance: Array, method: _Method) -> Ascent:
+    with jax.numpy_dtype_promotion("standard"):  # optax's line searches need it
+        climb = _climb(*lax.stop_gradient((inputs, costs, tolerance)), method)
 
-    def excess(p: Array) -> Array:
-        return soft_min_at(point._replace(p=p)).target - p
+    def excess(w: Array) -> Array:
+        return _at(inputs, costs, w, inputs.t).target - w
 
-    # The iterations are not differentiated: derivatives come from Pi_t(p) = p.
-    p = lax.custom_root(
-        excess, shares_of(climb.roots), lambda _, p: p, lambda linear, y: jnp.linalg.solve(jax.jacfwd(linear)(y), y)
+    def run_shares(w: Array) -> Array:
+        p = w / lax.broadcast_to_rank(costs, w.ndim)
+        return p / p.sum(-1, keepdims=True)
+
+    # The iterations are not differentiated: derivatives come from Pi_t = w.
+    w = lax.custom_root(
+        excess, shares_of(climb.roots), lambda _, w: w, lambda linear, y: jnp.linalg.solve(jax.jacfwd(linear)(y), y)
     )
-    end = point._replace(p=nan_unless(point.valid, p))
-    trail = (
-        None if climb.path is None else jnp.where(jnp.arange(max_steps + 1)[:, None] > climb.steps, p[None], climb.path)
-    )
-    return Ascent(
-        end.p, soft_min_at(end).value, _is_stationary(end, tolerance), jnp.abs(excess(end.p)).max(), climb.steps, trail
-    )
+    w = nan_unless(inputs.valid & all_positive(costs), w)
+    end, trail = _at(inputs, costs, w, inputs.t), climb.path
+    if trail is not None:
+        trail = run_shares(jnp.where(jnp.arange(len(trail))[:, None] > climb.steps, w[None], trail))
+    converged = _is_stationary(end, w, inputs.t, tolerance)
+    return Ascent(run_shares(w), end.value, converged, jnp.abs(end.target - w).max(), climb.steps, trail)
 
 
 def maximize_soft_min(
     problem: Problem,
-    t: Any,
-    log_weights: Any = None,
+    t: Numbers,
+    log_weights: Numbers | None = None,
     *,
+    costs: Numbers | None = None,
     optimizer: optax.GradientTransformation | None = None,
-    start: Any = None,
+    start: Numbers | None = None,
     max_steps: int = 5000,
     tolerance: float = 1e-9,
     continuation: bool = True,
     path: bool = False,
 ) -> Ascent:
-    """Maximise F_t over the simplex, with the weights held fixed.
+    """Maximise the soft minimum with an optax optimiser, with the weights held fixed.
+
+        maximise  F_t(p)  subject to  <c, p> = 1
 
     The optimiser works on the square roots of the shares and on F_t divided by a typical rate, so
-    its settings do not depend on the scale of the data.
+    its settings do not depend on the scale of the data. The result is differentiable in
+    everything but the optimiser's settings.
 
     Args:
+        problem: A problem with one best design.
+        t: The inverse temperature; with costs, the budget in units of cost.
+        log_weights: log rho_j [K], by default 0.
+        costs: The cost c of one run of each design [K]; by default 1.
         optimizer: Any optax optimiser; by default, L-BFGS.
-        start: Positive shares [K] to start from.
+        start: Positive shares of the runs [K] to start from.
         max_steps: The most optimiser steps, over all stages.
-        tolerance: For the residual max |Pi_t(p) - p|. Rounding sets a floor of 16 eps t C under it.
+        tolerance: For the residual max |Pi_t(p) - c p|. Rounding sets a floor of 16 eps t C under it.
         continuation: Start where t C = 1 and raise t in stages, rather than start at t.
         path: Also return the iterates.
 
     Returns:
-        `.allocation` [K], `.value`, `.converged`, `.residual`, `.steps` and `.path`.
+        `.allocation` [K], in shares of runs; `.value`, `.converged`, `.residual`, `.steps` and `.path`.
 
     >>> import aeajax
     >>> top = maximize_soft_min(aeajax.Problem([1.0, 0.0, 0.0], aeajax.Gaussian(1.0)), t=100)
     >>> [round(float(share), 3) for share in top.allocation]
     [0.414, 0.293, 0.293]
     """
-    designs = len(checked_problem(problem).means)
-    point = checked_point(problem, [1 / designs] * designs if start is None else start, t, log_weights)
-    require("start", point.p, point.p > 0, "a share of 0 cannot move, so start inside the simplex")
+    problem = plain_gaussian(checked_problem(problem, start, costs))
+    shares = [1.0] * len(problem.means) if start is None else start
+    first = checked_shares("start", shares, problem)
+    require("start", first, first > 0, "a share of 0 cannot move, so start inside the simplex")
+    inputs = checked_inputs(problem, shares, t, log_weights)
     steps = whole_number("max_steps", max_steps, 1, 10**7)
-    return _maximize(point, tolerance, start is not None, optimizer or _DEFAULT, steps, continuation, path)
+    method = _Method(
+        optimizer or _DEFAULT, steps, start is not None, flag("continuation", continuation), flag("path", path)
+    )
+    return _maximize(inputs, checked_costs(costs, problem), jnp.asarray(tolerance, inputs.p.dtype), method)

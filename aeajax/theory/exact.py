@@ -1,7 +1,6 @@
 """The exact probability of incorrect selection of a static allocation."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,19 +8,29 @@ import numpy as np
 from jax import Array, lax
 
 from aeajax._checks import InputError
-from aeajax.families import special
+from aeajax._numerics import special
+from aeajax._numerics.pytree import Numbers, real_array, require
+from aeajax._numerics.quadrature import gauss_legendre
+from aeajax._random.variates import poisson_log_pmf
 from aeajax.families.exponential import Exponential
 from aeajax.families.gaussian import Gaussian
 from aeajax.families.lattice import Bernoulli, Poisson
-from aeajax.families.pytree import real_array, require
-from aeajax.families.variates import poisson_log_pmf
+from aeajax.families.laws import Gamma
 from aeajax.problem import Problem, regrets
 from aeajax.theory import tails
-from aeajax.theory.inputs import checked_problem, is_valid, nan_unless, pairs_at, per_design
+from aeajax.theory.inputs import (
+    all_positive,
+    checked_problem,
+    is_valid,
+    nan_unless,
+    per_design,
+    plain_gaussian,
+    true_pairs,
+)
 
 # Panels end at these normal scores of the best design and of its most threatening challengers, so
 # that a challenger much narrower than the best is resolved too.
-_BEST_SCORES = np.array([-38, -30, -24, -20, -17, -14, -12, *range(-10, 11), 12, 14, 17, 20, 24, 30, 38.0])
+_BEST_SCORES = np.array([*range(-38, -10, 2), *range(-10, 11), *range(12, 39, 2)], float)
 _RIVAL_SCORES = np.array([-7, -4, -2, 0, 2, 4, 7.0])
 _RIVALS = 24
 _CHUNK = 32
@@ -32,6 +41,12 @@ def _any_beats(unbeaten: Array, beaten: Array, best: Array) -> Array:
     small = beaten < 0.5
     logs = jnp.where(small, jnp.log1p(-jnp.where(small, beaten, 0)), jnp.log(jnp.maximum(unbeaten, 1e-30)))
     return -jnp.expm1(jnp.where(lax.broadcast_to_rank(best, logs.ndim), 0, logs).sum(-1))
+
+
+def _exponents(problem: Problem, counts: Array) -> Array:
+    """t C_j, which tells where the errors lie; +inf at the best design."""
+    pairs = true_pairs(problem, counts)
+    return lax.stop_gradient(jnp.where(pairs.leads, jnp.inf, pairs.rate))
 
 
 def _by_quadrature(problem: Problem, counts: Array) -> Array:
@@ -47,16 +62,14 @@ def _by_quadrature(problem: Problem, counts: Array) -> Array:
     else:
         centres = special.log_ratio((means - means[b]) / means[b], means / means[b])
         reach = lambda design, z: tails.gamma_reach(counts[design], z)  # noqa: E731
-        density = lambda y: jnp.exp(tails.gamma_log_density(counts[b], y))  # noqa: E731
+        density = lambda y: tails.density(Gamma(jnp.ones_like(counts[b]), counts[b]), y)  # noqa: E731
         tail = lambda y: tails.gamma_tail(counts[None], y)  # noqa: E731
 
-    pairs = pairs_at(problem, counts)
-    rates = jnp.where(best, jnp.inf, jnp.add(*pairs.parts(*pairs.meet()[1:3])))
-    rivals = jnp.argsort(lax.stop_gradient(rates))[: min(_RIVALS, len(means) - 1), None]
+    rivals = jnp.argsort(_exponents(problem, counts))[: min(_RIVALS, len(means) - 1), None]
     own = reach(b, jnp.asarray(_BEST_SCORES, means.dtype))
     others = centres[rivals] + reach(rivals, jnp.asarray(_RIVAL_SCORES[None], means.dtype))
     edges = jnp.sort(lax.stop_gradient(jnp.concatenate([own, jnp.clip(others.ravel(), own[0], own[-1])])))
-    nodes, weights = tails.gauss_legendre(12, means)
+    nodes, weights = gauss_legendre(12, means[0])
 
     @jax.checkpoint
     def panel(ends: tuple[Array, Array]) -> Array:
@@ -75,7 +88,7 @@ def _sum_over_totals(problem: Problem, counts: Array) -> Array:
     means, best = problem.means, regrets(problem) == 0
     b, binomial = jnp.argmax(best), isinstance(problem.family, Bernoulli)
     n, expected = counts[b], counts[b] * means[b]
-    nodes, weights = tails.gauss_legendre(min(len(means) // 2 + 1, 100), means)
+    nodes, weights = gauss_legendre(min(len(means) // 2 + 1, 100), n)
     divisor = jnp.gcd(counts.astype(int), n.astype(int)).astype(n.dtype)[None]
 
     def split(total: Array) -> tuple[Array, Array]:
@@ -92,7 +105,7 @@ def _sum_over_totals(problem: Problem, counts: Array) -> Array:
         # j's total that matches k/n is k counts_j/n; the common divisor keeps the test for a tie exact.
         whole, part = jnp.divmod(k[:, None], n / divisor)
         matching = whole * (counts[None] / divisor) + jnp.floor(part * (counts[None] / divisor) / (n / divisor))
-        (at_least, fewer), (more, at_most) = split(matching + (part > 0)), split(matching + 1)
+        (at_least, fewer), (more, at_most) = split(matching + jnp.sign(part)), split(matching + 1)
         unbeaten, beaten = (
             ((more, at_least), (at_most, fewer)) if problem.minimize else ((fewer, at_most), (at_least, more))
         )
@@ -101,11 +114,13 @@ def _sum_over_totals(problem: Problem, counts: Array) -> Array:
         loses = _any_beats(mixed[0], mixed[1], best)
         return carry[0] + _CHUNK, carry[1] + weights @ loses @ jnp.exp(log_mass)
 
-    # Beyond this distance, by Bernstein's inequality, the total has a probability below e^-100.
-    radius = lax.stop_gradient(70 + jnp.sqrt(200 * n * problem.family.variance_of(means[b])))
+    # Beyond this distance, by Bernstein's inequality, the total has a probability below e^-depth:
+    # nothing beside the PICS, or beside the smallest float.
+    depth = jnp.clip(60 + _exponents(problem, counts).min(), 100, 750)
+    radius = lax.stop_gradient(0.7 * depth + jnp.sqrt(2 * depth * n * problem.family.variance_of(means[b])))
     first, last = jnp.floor(jnp.maximum(lax.stop_gradient(expected) - radius, 0)), expected + radius
     last = jnp.minimum(last, n) if binomial else last
-    exact = last + _CHUNK < 1 / jnp.finfo(n.dtype).eps
+    exact = last + _CHUNK < 1 / float(jnp.finfo(n.dtype).eps)
     total = lax.while_loop(lambda carry: exact & (carry[0] <= last), chunk, (first, jnp.zeros_like(n)))[1]
     return nan_unless(exact, total)
 
@@ -129,31 +144,37 @@ def method_for(problem: Problem) -> Callable[[Problem, Array], Array]:
         return _by_quadrature
     if isinstance(problem.family, Bernoulli | Poisson):
         return _by_summation
-    raise InputError("exact PICS needs the law of a sample mean, which a custom family lacks; use compare instead")
+    raise InputError(f"exact PICS needs one built-in family, not a {problem.family.name} family; use compare instead")
 
 
 @jax.jit
 def pics_at(problem: Problem, counts: Array) -> Array:
-    valid = is_valid(problem) & jnp.all((counts > 0) & jnp.isfinite(counts))
+    valid = is_valid(problem) & all_positive(counts)
     if problem.family.lattice:
         valid &= jnp.all(counts % 1 == 0)
     return nan_unless(valid, method_for(problem)(problem, counts))
 
 
-def static_pics(problem: Problem, counts: Any) -> Array:
-    """The probability that the best sample mean is not the best design's, after `counts` [K] runs.
+def static_pics(problem: Problem, counts: Numbers) -> Array:
+    """The exact probability of incorrect selection of a static allocation.
 
-    Gaussian and exponential counts may be any positive reals, and the result is differentiable in
-    them. Bernoulli and Poisson counts must be whole, and ties are split evenly.
+        PICS = P(some challenger's sample mean beats the best design's), with ties split evenly
+
+    Args:
+        problem: A problem in one built-in family, with one best design.
+        counts: The runs of each design [K]. Gaussian and exponential counts may be any positive
+            reals, and the result is differentiable in them. Others must be whole.
+
+    Returns:
+        One number. In float64 it keeps its relative accuracy down to 1e-280.
 
     >>> import aeajax
     >>> round(float(static_pics(aeajax.Problem([1.0, 0.0], aeajax.Gaussian(1.0)), [2, 2])), 5)
     0.15866
     """
-    floats = [counts] if jnp.issubdtype(getattr(counts, "dtype", int), jnp.floating) else []
-    problem = checked_problem(problem, *floats)
-    counts = per_design("counts", real_array("counts", counts), problem)
-    require("counts", counts, counts > 0, "every design needs some runs")
+    problem = plain_gaussian(checked_problem(problem, counts))
+    runs = per_design("counts", real_array("counts", counts), problem)
+    require("counts", runs, runs > 0, "every design needs some runs")
     if problem.family.lattice:
-        require("counts", counts, counts % 1 == 0, f"{problem.family.name} counts must be whole numbers")
-    return pics_at(problem, jnp.asarray(counts, problem.means.dtype))
+        require("counts", runs, runs % 1 == 0, f"{problem.family.name} counts must be whole numbers")
+    return pics_at(problem, jnp.asarray(runs, problem.means.dtype))

@@ -8,17 +8,14 @@ import numpy as np
 from jax import Array
 
 from aeajax._checks import InputError
-from aeajax.families.base import Side, cast
-from aeajax.families.contest import Contest, contest
-from aeajax.families.pytree import is_traced, real_array, require
+from aeajax._numerics.pytree import cast, is_traced, real_array, require
+from aeajax.families.gaussian import Gaussian, Student, estimates_variance
 from aeajax.problem import Problem, check_problem, regrets
-
-# Wide enough for a finite-difference step off the simplex, where the formulas still hold.
-SIMPLEX_TOLERANCE = 1e-4
+from aeajax.theory.pairs import Pairs, leader_against_each
 
 
-class Point(NamedTuple):
-    """A problem with shares `p` [K], the inverse temperature `t` and `log_weights` [K]."""
+class Inputs(NamedTuple):
+    """A problem with shares or counts `p` [K], the inverse temperature `t` and `log_weights` [K]."""
 
     problem: Problem
     p: Array
@@ -28,28 +25,35 @@ class Point(NamedTuple):
     @property
     def valid(self) -> Array:
         weighted = jnp.isfinite(self.log_weights) | (regrets(self.problem) == 0)
-        on_simplex = jnp.all(self.p >= 0) & (jnp.abs(self.p.sum() - 1) <= SIMPLEX_TOLERANCE)
-        return is_valid(self.problem) & on_simplex & (self.t > 0) & jnp.isfinite(self.t) & jnp.all(weighted)
+        per_design = weighted & (self.p >= 0) & jnp.isfinite(self.p)
+        return is_valid(self.problem) & all_positive(self.t) & jnp.all(per_design)
 
 
 def is_valid(problem: Problem) -> Array:
     """Whether the means are in range and exactly one is best."""
-    return jnp.all(problem.family.admits(problem.means)) & ((regrets(problem) == 0).sum() == 1)
+    return jnp.all(problem.family.admits(problem.means)) & (jnp.count_nonzero(regrets(problem) == 0) == 1)
 
 
-def nan_unless(valid: Array, values: Array) -> Array:
+def all_positive(values: Array) -> Array:
+    """Whether all values are positive and finite."""
+    return jnp.all((values > 0) & jnp.isfinite(values))
+
+
+def nan_unless(valid: Array | bool, values: Array) -> Array:
     """The values, or NaN. Multiplying, not selecting, makes derivatives NaN as well."""
-    return values * jnp.where(valid, 1, jnp.nan).astype(values.dtype)
+    return values * jnp.where(valid, 1.0, jnp.nan).astype(values.dtype)
 
 
 def checked_problem(problem: Problem, *others: Any) -> Problem:
     """The problem as JAX arrays, if it has known variances and a single best design.
 
-    Its dtype is that of the means and of any arrays among `others`.
+    Its dtype is the widest of those of the means and of any float arrays among `others`.
     """
-    if getattr(check_problem(problem).family, "variance", 0) is None:
+    if estimates_variance(check_problem(problem).family):
         raise InputError("the theory needs known variances: use Gaussian(variance), not Gaussian()")
-    dtype = jnp.result_type(problem.means, *(other for other in others if hasattr(other, "dtype")))
+    floats = (other for other in others if jnp.issubdtype(getattr(other, "dtype", int), jnp.floating))
+    with jax.numpy_dtype_promotion("standard"):
+        dtype = jnp.result_type(problem.means, *floats)
     if not is_traced(problem.means):
         best = np.flatnonzero(regrets(problem._replace(means=np.asarray(problem.means, dtype))) == 0)
         if len(best) > 1:
@@ -69,12 +73,26 @@ def per_design(name: str, values: Any, problem: Problem) -> Any:
     return values
 
 
-def checked_point(problem: Problem, p: Any, t: Any = 1.0, log_weights: Any = None) -> Point:
+def checked_shares(name: str, p: Any, problem: Problem) -> Any:
+    """Shares or counts [K]."""
+    p = per_design(name, real_array(name, p), problem)
+    require(name, p, p >= 0, "shares cannot be negative")
+    return p
+
+
+def checked_costs(costs: Any, problem: Problem) -> Array:
+    """The cost of one run of each design [K], by default 1, in the dtype of a checked problem."""
+    if costs is None:
+        return jnp.ones_like(problem.means)
+    costs = per_design("costs", real_array("costs", costs), problem)
+    require("costs", costs, costs > 0, "a run's cost must be positive")
+    return jnp.asarray(costs, problem.means.dtype)
+
+
+def checked_inputs(problem: Problem, p: Any, t: Any = 1.0, log_weights: Any = None) -> Inputs:
     """The inputs as JAX arrays of one dtype."""
     problem = checked_problem(problem, p)
-    p, t = per_design("p", real_array("p", p), problem), real_array("t", t)
-    require("p", p, p >= 0, "shares cannot be negative")
-    require("the sum of p", p.sum(), abs(p.sum() - 1) <= SIMPLEX_TOLERANCE, "an allocation must lie on the simplex")
+    p, t = checked_shares("p", p, problem), real_array("t", t)
     if t.ndim:
         raise InputError(f"t has shape {t.shape}; it must be one number (jax.vmap runs many)")
     require("t", t, t > 0, "it must be positive")
@@ -84,14 +102,16 @@ def checked_point(problem: Problem, p: Any, t: Any = 1.0, log_weights: Any = Non
     if not is_traced(problem, weights):
         usable = np.isfinite(weights) | (regrets(jax.device_get(problem)) == 0)
         require("log_weights", weights, usable, "every challenger's weight must be finite")
-    return Point(problem, jnp.asarray(p, dtype), jnp.asarray(t, dtype), weights)
+    return Inputs(problem, jnp.asarray(p, dtype), jnp.asarray(t, dtype), weights)
 
 
-def pairs_at(problem: Problem, p: Array) -> Contest:
-    """The best design against all, with shares in the place of counts."""
-    return contest(Side(problem.family.at(problem.means), problem.means, p), problem.minimize)
+def true_pairs(problem: Problem, p: Array) -> Pairs:
+    """The best design of a checked problem against each."""
+    return leader_against_each(problem._replace(family=problem.family.at(problem.means)), p)
 
 
-def with_shares(pairs: Contest, leader: Array, designs: Array) -> Contest:
-    """The same pairs with other shares; the leader's may differ from pair to pair."""
-    return pairs._replace(leader=pairs.leader._replace(counts=leader), designs=pairs.designs._replace(counts=designs))
+def plain_gaussian(problem: Problem) -> Problem:
+    """The problem with any estimated variances taken as known, for what needs an exponential family."""
+    if isinstance(problem.family, Student):
+        return problem._replace(family=Gaussian._build(variance=problem.family.variance))
+    return problem

@@ -1,65 +1,145 @@
-"""The annealed soft minimum F_t, its Gibbs weights and the target allocation Pi_t.
+"""The annealed soft minimum F_t, its Gibbs weights q and alpha, and the target allocation Pi_t.
 
-`log_weights` [K] holds log rho_j; None means rho = 1, and the best design's entry is ignored.
-Derivatives flow through it. The paper's identities hold the weights fixed: to check one with
-weights that depend on p, pass them through `jax.lax.stop_gradient`.
+`gibbs` and `split` make Pi_t, for the functions here and for the policies alike.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from aeajax.families.contest import blend, relative_weights
+from aeajax._numerics import axis
+from aeajax._numerics.pytree import Numbers
 from aeajax.problem import Problem
-from aeajax.theory.inputs import Point, checked_point
-from aeajax.theory.pairwise import rate_parts
+from aeajax.theory.inputs import Inputs, checked_inputs
+from aeajax.theory.pairs import Pairs
+from aeajax.theory.rates import pairs_at
+
+
+def gibbs(pairs: Pairs, t: Array | float, log_rho: Array | None = None) -> Array:
+    """q_j ∝ rho_j exp(-t C_j) (eq. softmin_gradient), scaled so that the largest is 1."""
+    exponents = -t * pairs.rate if log_rho is None else _exponents(pairs, t, log_rho)[0]
+    return axis.relative_exp(exponents, pairs.leads)[0]
+
+
+def split(q: Array, pairs: Pairs, unused: Array | bool = False) -> Array:
+    """Pi_t (eq. pi_soft): challenger j has the weight alpha_j ∝ q_j C_j, of which h_j goes to the leader.
+
+    Designs that are tied for the lead, where this is 0/0, share equally. So that no NaN reaches a
+    derivative, nothing is divided by the sum of the weights if the result is `unused`.
+    """
+    chex.assert_equal_shape([q, pairs.leads])
+    q = axis.stored(q)
+    for_leader, for_challenger = (jnp.where(pairs.leads, 0, q * term) for term in pairs.terms)
+    to_leader, to_challengers, tied = axis.totals(for_leader, for_challenger, pairs.leads.astype(q.dtype))
+    alone = (tied == 1) & jnp.logical_not(unused)
+    scale = 1 / jnp.where(alone, to_leader + to_challengers, tied)
+    per_leader, per_weight = axis.spread((jnp.where(alone, to_leader, 1) * scale, jnp.where(alone, scale, 0)))
+    return jnp.where(pairs.leads, per_leader, for_challenger * per_weight)
+
+
+def _exponents(pairs: Pairs, t: Array | float, log_rho: Array) -> tuple[Array, Array]:
+    """log rho_j - t (C_j - m), and the hard minimum m. Without m, t C would swallow log rho at t = 1e9."""
+    least = lax.stop_gradient(jnp.where(pairs.leads, jnp.inf, pairs.rate).min())
+    return log_rho - t * (pairs.rate - least), least
 
 
 class SoftMin(NamedTuple):
-    value: Array
-    weights: Array
-    target: Array
+    value: Array  # F_t
+    q: Array
+    mean_rate: Array  # sum_j q_j C_j = <p, dF_t/dp>: the scale of F_t's variation
+    alpha: Array
+    target: Array  # Pi_t
 
 
 @jax.jit
-def soft_min_at(point: Point) -> SoftMin:
-    best, leader_part, rival_part = rate_parts(point)
-    rates = leader_part + rival_part
-    # Measured from the hard minimum, t C keeps the digits of the log weights even at t = 1e9.
-    least = lax.stop_gradient(jnp.where(best, jnp.inf, rates).min())
-    weights, top = relative_weights(point.log_weights - point.t * (rates - least), best)
-    total = weights.sum()
-    # On the boundary, p dF/dp can vanish for every design. The target is then its limit from the
-    # interior, which goes to the designs that have no share.
-    stuck = (weights * rates).sum() == 0
-    starved = jnp.where(jnp.any(best & (point.p == 0)), best, point.p == 0).astype(rates.dtype)
-    target = blend(best, weights, jnp.where(stuck, 1, leader_part), rival_part)
-    target = jnp.where(stuck, starved / jnp.maximum(starved.sum(), 1), target)
-    return SoftMin(least - (top + jnp.log(total)) / point.t, weights / total, target + 0 * rates)
+def soft_min_at(inputs: Inputs) -> SoftMin:
+    pairs, p, t = pairs_at(inputs), inputs.p, inputs.t
+    exponents, least = _exponents(pairs, t, inputs.log_weights)
+    value = least - jax.nn.logsumexp(jnp.where(pairs.leads, -jnp.inf, exponents)) / t
+    q = gibbs(pairs, t, inputs.log_weights)
+    q = q / q.sum()
+    mean_rate = q @ pairs.rate
+    # On the boundary every q_j C_j can vanish. The target is then its limit from the interior,
+    # which goes to the designs that have no share.
+    stuck = mean_rate == 0
+    starved = jnp.where(jnp.any(pairs.leads & (p == 0)), pairs.leads, p == 0).astype(p.dtype)
+    target = jnp.where(stuck, starved / jnp.maximum(starved.sum(), 1), split(q, pairs, stuck))
+    alpha = jnp.where(stuck, q, q * pairs.rate / jnp.where(stuck, 1, mean_rate))
+    return SoftMin(value, q, mean_rate, alpha, target + 0 * pairs.rate)
 
 
-def soft_min(problem: Problem, p: Any, t: Any, log_weights: Any = None) -> Array:
-    """F_t(p) = -log(sum_j rho_j exp(-t C_{b,j}(p))) / t.
+def soft_min(problem: Problem, p: Numbers, t: Numbers, log_weights: Numbers | None = None) -> Array:
+    """The annealed soft minimum of the rates (eq. softmin).
+
+        F_t(p) = -log(sum_j rho_j exp(-t C_j(p))) / t
+
+    Args:
+        problem: A problem with one best design.
+        p: Shares or counts [K].
+        t: The inverse temperature.
+        log_weights: log rho_j [K], by default 0; the best design's entry is ignored. Derivatives
+            flow through it. The paper's identities hold the weights fixed: to check one with
+            weights that depend on p, pass them through `jax.lax.stop_gradient`.
+
+    Returns:
+        One number.
 
     >>> import aeajax
     >>> float(soft_min(aeajax.Problem([2.0, 0.0], aeajax.Gaussian(1.0)), [0.5, 0.5], t=100))
     0.5
     """
-    return soft_min_at(checked_point(problem, p, t, log_weights)).value
+    return soft_min_at(checked_inputs(problem, p, t, log_weights)).value
 
 
-def gibbs_weights(problem: Problem, p: Any, t: Any, log_weights: Any = None) -> Array:
-    """q_j, proportional to rho_j exp(-t C_{b,j}(p)) [K]; 0 at the best design."""
-    return soft_min_at(checked_point(problem, p, t, log_weights)).weights
+def gibbs_weights(problem: Problem, p: Numbers, t: Numbers, log_weights: Numbers | None = None) -> Array:
+    """The challengers' Gibbs weights (eq. softmin_gradient).
+
+        q_j = rho_j exp(-t C_j(p)) / sum_k rho_k exp(-t C_k(p))
+
+    The arguments are those of `soft_min`.
+
+    Returns:
+        [K], with 0 at the best design.
+
+    >>> import aeajax
+    >>> gibbs_weights(aeajax.Problem([2.0, 0.0, 0.0], aeajax.Gaussian(1.0)), [2, 1, 1], t=100).tolist()
+    [0.0, 0.5, 0.5]
+    """
+    return soft_min_at(checked_inputs(problem, p, t, log_weights)).q
 
 
-def target_allocation(problem: Problem, p: Any, t: Any, log_weights: Any = None) -> Array:
-    """Pi_t(p) = sum_j q_j C_{b,j} h_j / sum_j q_j C_{b,j} [K], which equals p dF_t/dp, normalised.
+def challenger_weights(problem: Problem, p: Numbers, t: Numbers, log_weights: Numbers | None = None) -> Array:
+    """The weights of the challengers' allocation vectors in the target (eq. alpha_soft).
+
+        alpha_j = q_j C_j(p) / sum_k q_k C_k(p)
+
+    The arguments are those of `soft_min`.
+
+    Returns:
+        [K], with 0 at the best design.
+
+    >>> import aeajax
+    >>> challenger_weights(aeajax.Problem([2.0, 0.0, 0.0], aeajax.Gaussian(1.0)), [2, 2, 2], t=100).tolist()
+    [0.0, 0.5, 0.5]
+    """
+    return soft_min_at(checked_inputs(problem, p, t, log_weights)).alpha
+
+
+def target_allocation(problem: Problem, p: Numbers, t: Numbers, log_weights: Numbers | None = None) -> Array:
+    """The target allocation (eq. pi_soft).
+
+        Pi_t(p) = sum_j alpha_j h_j = p dF_t/dp / <p, dF_t/dp>
+
+    The arguments are those of `soft_min`.
+
+    Returns:
+        Shares [K] that sum to 1.
 
     >>> import aeajax
     >>> target_allocation(aeajax.Problem([2.0, 0.0], aeajax.Gaussian(1.0)), [0.75, 0.25], t=100).tolist()
     [0.25, 0.75]
     """
-    return soft_min_at(checked_point(problem, p, t, log_weights)).target
+    return soft_min_at(checked_inputs(problem, p, t, log_weights)).target

@@ -6,6 +6,7 @@ import stat
 import numpy as np
 import pytest
 from matplotlib import image
+from scipy import stats
 
 import aeajax
 from tests.support import STATIC, run_python
@@ -156,3 +157,24 @@ def test_the_compilation_cache_is_private(tmp_path):
         entry.unlink()
     (tmp_path / "aeajax").chmod(0o777)
     assert not cached()
+
+
+def test_allocate_with_costs(cli, tmp_path):
+    """Two Gaussians: runs go as deviation/sqrt(cost), and the rate is gap^2/(2 (sum of deviation sqrt(cost))^2)."""
+    path = tmp_path / "p.toml"
+    path.write_text('family = "gaussian"\nmeans = [1, 0]\nvariance = [1, 9]\nbudget = 700\n')
+    by_flag = json.loads(cli("allocate", path, "--costs", "1,4", "--json")[1])
+    assert (by_flag["counts"], by_flag["rate"]) == ([100, 150], pytest.approx(1 / 98))
+    assert by_flag["equal_pics"] == pytest.approx(stats.norm.sf(np.sqrt(140 / 10)))
+    for costs, message in [("1;4", "one number per design"), ("1", "each of 2"), ("1,0", "positive"), ("1,900", "901")]:
+        status, _, error = cli("allocate", path, "--costs", costs)
+        assert (status, message in error) == (2, True)
+    path.write_text(path.read_text() + "costs = [1, 4]\n")
+    assert json.loads(cli("allocate", path, "--json")[1]) == by_flag
+    assert "only `aeajax allocate`" in cli("compare", path)[2]
+
+
+def test_allocate_says_when_equal_counts_are_better(cli, tmp_path):
+    (tmp_path / "p.toml").write_text('family = "gaussian"\nmeans = [1, 0.99, 0, 0]\nvariance = 9\n')
+    assert "worse than equal allocation" in cli("allocate", tmp_path / "p.toml", "--budget", 200)[1]
+    assert "worse" not in cli("allocate", tmp_path / "p.toml", "--budget", 20_000_000)[1]

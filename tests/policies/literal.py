@@ -8,36 +8,52 @@ import numpy as np
 from scipy import optimize, special
 
 
+def root(slope, low, high):
+    return optimize.brentq(slope, low, high, xtol=1e-15, rtol=1e-15)
+
+
 class Model:
-    """A family in its natural parameter, as in the paper's equation (1)."""
+    """A family in its natural parameter, as in the paper's equation (1); or a list of names, one per design."""
 
     def __init__(self, family, variance, minimize):
         self.family, self.variance, self.sign = family, variance, -1 if minimize else 1
 
+    def of(self, i):
+        return self.family if isinstance(self.family, str) else self.family[i]
+
     def means(self, data):
         n, m = np.array([len(y) for y in data]), np.array([np.sum(y) / len(y) for y in data])
-        if self.family in ("bernoulli", "poisson"):
-            m = np.where(m == 0, 0.5 / (n + 1), m)
-        if self.family == "bernoulli":
-            m = np.where(m == 1, 1 - 0.5 / (n + 1), m)
-        return n, m
+        m = np.where((m == 0) & np.isin(self.family, ("bernoulli", "poisson")), 0.5 / (n + 1), m)
+        return n, np.where((m == 1) & np.isin(self.family, "bernoulli"), 1 - 0.5 / (n + 1), m)
 
     def theta(self, i, m):
-        if self.family == "gaussian":
+        if self.of(i) == "gaussian":
             return m / self.variance[i]
-        return {"exponential": lambda m: -1 / m, "bernoulli": special.logit, "poisson": np.log}[self.family](m)
+        return {"exponential": lambda m: -1 / m, "bernoulli": special.logit, "poisson": np.log}[self.of(i)](m)
 
     def log_partition(self, i, theta):
-        if self.family == "gaussian":
+        if self.of(i) == "gaussian":
             return self.variance[i] * theta**2 / 2
-        if self.family == "exponential":
+        if self.of(i) == "exponential":
             return -np.log(-theta)
-        return np.logaddexp(0, theta) if self.family == "bernoulli" else np.exp(theta)
+        return np.logaddexp(0, theta) if self.of(i) == "bernoulli" else np.exp(theta)
 
     def var(self, i, m):
-        if self.family == "gaussian":
+        if self.of(i) == "gaussian":
             return self.variance[i]
-        return {"exponential": m * m, "bernoulli": m * (1 - m), "poisson": m}[self.family]
+        return {"exponential": m * m, "bernoulli": m * (1 - m), "poisson": m}[self.of(i)]
+
+    def between(self, m, b, j):
+        """The means between those of b and j that both families can have."""
+        names = {self.of(b), self.of(j)}
+        return np.clip(
+            m[[b, j]], -np.inf if names == {"gaussian"} else 1e-100, 1 - 1e-16 if "bernoulli" in names else np.inf
+        )
+
+    def cramer_point(self, p, m, b, j):
+        return root(
+            lambda x: sum(p[i] * (self.theta(i, x) - self.theta(i, m[i])) for i in (b, j)), *self.between(m, b, j)
+        )
 
     def kl(self, i, x, m):
         a, b = self.theta(i, x), self.theta(i, m)
@@ -45,17 +61,13 @@ class Model:
 
     def pair(self, n, m, b, j, divergence="cramer"):
         """(I_b, I_j, log rho) for the leader b and the challenger j."""
-
-        def root(slope):
-            return optimize.brentq(slope, m[j], m[b], xtol=1e-15, rtol=1e-15)
-
         t, p = n.sum(), n / n.sum()
-        x = root(lambda x: sum(p[i] * (self.theta(i, x) - self.theta(i, m[i])) for i in (b, j)))
+        x = self.cramer_point(p, m, b, j)
         s = p[b] * (self.theta(b, x) - self.theta(b, m[b]))
         log_rho = -np.log(abs(s) * np.sqrt(2 * np.pi * t * sum(self.var(i, x) / p[i] for i in (b, j))))
         if divergence == "cramer":
             return self.kl(b, x, m[b]), self.kl(j, x, m[j]), log_rho
-        x = root(lambda x: sum(p[i] * (x - m[i]) / self.var(i, x) for i in (b, j)))
+        x = root(lambda x: sum(p[i] * (x - m[i]) / self.var(i, x) for i in (b, j)), *self.between(m, b, j))
         return self.kl(b, m[b], x), self.kl(j, m[j], x), log_rho
 
 

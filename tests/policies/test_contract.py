@@ -12,11 +12,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import aeajax
 from aeajax import Gaussian, InputError, Problem, Statistics, make_policy
-from aeajax.families.base import cast
 from aeajax.policies.names import RULES
+from aeajax.policies.protocol import plug_in
 from aeajax.policies.tracking import Tracking, track
 from aeajax.replication import blocks
 from aeajax.replication.settings import stream_root
+from aeajax.theory.pairs import leader_against_each
 from tests.support import PROBLEMS, gamma_family, negative_binomial_family
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -123,13 +124,11 @@ def test_whole_runs_ignore_labels_shifts_and_scale(name):
     assert_array_equal(counts(1e4 + 0.01 * table[order], 1e-4 * variance[order]), counts(table, variance)[order])
 
 
-def test_the_students_meeting_point_is_near_the_minimiser():
-    designs = cast(Gaussian(), float).fitted(jnp.array([200.0, 5.0]), jnp.array([1.0, 0.0]), jnp.array([199.0, 4e-4]))
-    leader, rival = (jax.tree.map(lambda leaf, i=i: leaf[i], designs) for i in (0, 1))
-    meeting = designs.family.meet(leader, rival)
+def test_the_students_cramer_point_is_near_the_minimiser():
+    stats = dataclasses.replace(statistics([200, 5], [1, 0], [1, 1e-4]), family=Gaussian())
     x = np.linspace(0, 1, 100_001)
     exact = (100 * np.log1p((1 - x) ** 2) + 2.5 * np.log1p(x**2 / 1e-4)).min()
-    assert_allclose(200 * meeting.leader_divergence + 5 * meeting.rival_divergence, exact, rtol=1e-6)
+    assert_allclose(leader_against_each(plug_in(stats), stats.counts).rate[1], exact, rtol=1e-6)
 
 
 def test_robust_shares_tend_to_the_maximin_allocation():

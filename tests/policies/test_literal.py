@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import aeajax
-from aeajax.families.base import cast
-from aeajax.families.streams import Stream
+from aeajax._numerics.pytree import cast
+from aeajax._random.streams import Stream
 from aeajax.replication import engine
 from tests.policies import literal
-from tests.support import PROBLEMS, minimizing
+from tests.support import MIXED, MIXED_NAMES, PROBLEMS, minimizing
 
 BUDGET = 150
 ALL, GAUSSIAN = list(PROBLEMS), ["gaussian"]
@@ -29,6 +29,7 @@ RULES = {
 }
 CASES = [(name, family, False) for name, (_, families) in RULES.items() for family in families]
 CASES += [("aea", family, True) for family in ALL] + [("bold", "exponential", True), ("ocba", "gaussian", True)]
+CASES += [("aea", "mixed", False), pytest.param("aea-robust", "mixed", False, marks=pytest.mark.slow)]
 
 
 def observations(problem, key):
@@ -41,8 +42,10 @@ def observations(problem, key):
 
 @pytest.mark.parametrize(("name", "family", "minimize"), CASES)
 def test_choices_match(x64, name, family, minimize):
-    problem = minimizing(PROBLEMS[family]) if minimize else PROBLEMS[family]
+    problem = minimizing(PROBLEMS[family]) if minimize else PROBLEMS.get(family, MIXED)
     model = literal.Model(family, getattr(problem.family, "variance", None), minimize)
+    if family == "mixed":
+        model = literal.Model(MIXED_NAMES, [0.5] * 4, minimize)
     keys = jax.random.split(jax.random.key(1), 2)
     paths = jax.device_get(aeajax.replicate(problem, name, keys, BUDGET, checkpoints=range(20, BUDGET)))
     for column, key in enumerate(keys):

@@ -7,8 +7,8 @@ import pytest
 from scipy import integrate, special, stats
 
 import aeajax
+from aeajax._random.streams import Stream
 from aeajax.families import laws
-from aeajax.families.streams import Stream
 from aeajax.policies.challenger import draw_challenger
 from tests.policies import literal
 from tests.support import ALPHA, PROBLEMS, assert_frequencies

@@ -15,6 +15,7 @@ from numpy.testing import assert_array_equal
 
 import aeajax
 from aeajax import InputError, Policy, compare, load_comparison
+from tests.released import program
 from tests.support import FIXTURES, PROBLEMS, python_process, wait_until
 
 SETTINGS = {"problem": PROBLEMS["gaussian"], "budget": 90, "checkpoints": 4}
@@ -187,3 +188,22 @@ def test_dask_gives_the_local_counts_when_a_worker_is_killed(tmp_path, cli):
             assert cli("compare", "G3", "--policy", "aea", *options)[0] == 0
     assert killed_at.result() < 150_000
     assert_array_equal(load_comparison(tmp_path / "out")["aea"].errors, compare(G3, "aea", 400, 150_000)["aea"].errors)
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("folder", {"policies": dataclasses.replace(program.MINE, n0=3)}, "other code named 'mine'"),
+        (
+            "folder-sampler",
+            {"sampler": lambda key, design: 2 * program.uniform(key, design) - 1 / (1 + design)},
+            "another sampler",
+        ),
+    ],
+)
+def test_code_from_another_version_is_told_apart_by_its_results(tmp_path, name, change, message):
+    folder = shutil.copytree(FIXTURES / "release-1.0.0" / name, tmp_path / "old")
+    before = contents(folder)
+    with pytest.raises(InputError, match=message):
+        compare(budget=60, replications=400, checkpoints=2, out=folder, **program.FOLDERS[name] | change)
+    assert contents(folder) == before

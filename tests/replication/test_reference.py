@@ -1,34 +1,43 @@
-"""Agreement with independent implementations of the same rules."""
+"""Agreement with other implementations, at budgets where errors are common enough to see a fault.
 
-import csv
+Each test also shows its power: it would reject a PICS that was off by the stated factor.
+"""
 
 import pytest
 from scipy import stats
 
 import aeajax
-from experiments.common import PUBLISHED_RESULTS
-from experiments.published import INDEPENDENT
+from experiments.published import PAPER
 from tests.support import ALPHA
 
-DESIGN_STEPS = 5e8
+pytestmark = pytest.mark.slow
 
 
-def assert_agree(errors, replications, reference):
-    table = [[errors, replications - errors], [reference[0], reference[1] - reference[0]]]
-    assert stats.fisher_exact(table).pvalue > ALPHA, table
+def p_value(*samples):
+    return stats.fisher_exact([[round(errors), trials - round(errors)] for errors, trials in samples]).pvalue
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("name", "policy"), INDEPENDENT)
-def test_a_fresh_run_agrees(name, policy):
+def assert_agree_within(factor, errors, replications, reference):
+    assert p_value((errors, replications), reference) > ALPHA, (errors / replications, reference)
+    expected = reference[0] / reference[1] * replications
+    assert max(p_value((expected * wrong, replications), reference) for wrong in (factor, 1 / factor)) < ALPHA / 100
+
+
+@pytest.mark.parametrize("policy", ["aea", "bold", "ts"])
+@pytest.mark.parametrize(
+    ("name", "budget", "replications"), [("G3", 300, 40_000), ("G4", 700, 8000), ("E1", 500, 20_000)]
+)
+def test_the_numba_loops_agree(name, budget, replications, policy):
+    from experiments.benchmark.numba_loops import count_errors
+
+    problem = aeajax.instance(name).problem
+    ours = aeajax.compare(problem, policy, budget, replications, seed=11, checkpoints=1)[policy]
+    theirs = count_errors(problem, policy, budget, replications, seed=11)
+    assert_agree_within(1.13, ours.errors[-1], replications, (theirs, replications))
+
+
+@pytest.mark.parametrize(("name", "policy"), [("G2", "bold"), ("G2", "ocba"), ("G4", "equal"), ("E2", "bold")])
+def test_the_papers_cells_with_common_errors_agree(name, policy):
     _, problem, budget = aeajax.instance(name)
-    replications = int(DESIGN_STEPS / (budget * len(problem.means)))
-    result = aeajax.compare(problem, policy, budget, replications, seed=11, checkpoints=1)[policy]
-    assert_agree(result.errors[-1], replications, INDEPENDENT[name, policy])
-
-
-def test_the_published_study_agrees():
-    rows = csv.DictReader((PUBLISHED_RESULTS / "paper-pics.csv").read_text().splitlines())
-    cells = {(row["instance"], row["policy"]): (int(row["errors"]), int(row["replications"])) for row in rows}
-    for cell, reference in INDEPENDENT.items():
-        assert_agree(*cells[cell], reference)
+    ours = aeajax.compare(problem, policy, budget, 6000, seed=11, checkpoints=1)[policy]
+    assert_agree_within(1.2, ours.errors[-1], 6000, PAPER[name, policy])

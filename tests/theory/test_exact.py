@@ -20,7 +20,7 @@ pytestmark = pytest.mark.usefixtures("x64")
 def test_reference_values(case):
     problem = problem_of(case)
     counts = np.full(len(problem.means), case["budget"] // len(problem.means))
-    assert_allclose(static_pics(problem, counts), case["pics"], rtol=5e-6)  # given to six digits
+    assert_allclose(static_pics(problem, counts), case["pics"], rtol=1e-9)
 
 
 @pytest.mark.parametrize("counts", [(1, 1), (0.2, 3), (3, 1e6), (1e6, 2), (150, 150), (900, 400), (2500, 2500)])
@@ -121,3 +121,24 @@ def test_required_budget_matches_the_closed_form():
     assert aeajax.required_budget(problem, 1e-3, [0.5, 0.5]).budget == np.ceil(200 * stats.norm.isf(1e-3) ** 2)
     with pytest.raises(InputError, match="largest budget"):
         aeajax.required_budget(Problem([1e-9, 0.0], Gaussian(1.0)), 0.01)
+
+
+def test_far_tails_keep_their_digits():
+    for variances in ([1, 1], [1, 1e-3], [1e-3, 1], [1, 0.1]):
+        deviation = np.sqrt(sum(variances))
+        found = [static_pics(Problem([z * deviation, 0.0], Gaussian(variances)), [1, 1]) for z in (13, 25, 35)]
+        assert_allclose(found, stats.norm.sf([13, 25, 35]), rtol=1e-6)
+    assert_allclose(static_pics(Problem([2.0, 1.0], Exponential()), [4e3, 3e3]), stats.f(8e3, 6e3).cdf(0.5), rtol=1e-6)
+    k = np.arange(9000)
+    exact = stats.poisson.pmf(k, 6000) @ (stats.poisson.sf(k, 3000) + stats.poisson.pmf(k, 3000) / 2)
+    assert exact < 1e-200
+    assert_allclose(static_pics(Problem([2.0, 1.0], Poisson()), [3000, 3000]), exact, rtol=1e-6)
+
+
+def test_optimal_counts_hold_in_far_tails_or_say_that_they_do_not():
+    problem, budget = Problem([1.0, 0.6, 0.0], Gaussian([1.0, 4.0, 6.0])), 30_000
+    found = aeajax.optimal_counts(problem, budget)
+    assert found.pics < 1e-50
+    assert found.pics < 0.9 * static_pics(problem, whole_counts(aeajax.optimal_allocation(problem).allocation, budget))
+    with pytest.warns(RuntimeWarning, match="maximin counts"):
+        aeajax.optimal_counts(problem, 10**6)

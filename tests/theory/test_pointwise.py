@@ -1,5 +1,6 @@
 """Rates, saddlepoints and the soft minimum, against reference values and against one another."""
 
+import chex
 import jax
 import jax.numpy as jnp
 import mpmath
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from jax.test_util import check_grads
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -57,9 +59,14 @@ def identities(problem, p, t):
     rates, weights = aeajax.rates(problem, p), aeajax.log_prefactors(problem, p, t)
     saddle, gradient = aeajax.saddlepoints(problem, p), jax.grad(aeajax.soft_min, 1)(problem, p, t, weights)
     slopes = jax.jacfwd(aeajax.rates, 1)(problem, p)
+    d, alpha = aeajax.divergences(problem, p), aeajax.challenger_weights(problem, p, t, weights)
     return {
         "Euler": ((slopes @ p)[1:], rates[1:]),
         "target": (p * gradient / (p @ gradient), aeajax.target_allocation(problem, p, t, weights)),
+        "envelope": (jnp.r_[slopes[1:, 0], slopes.diagonal()[1:]], jnp.r_[d.best[1:], d.challenger[1:]]),
+        "h": (aeajax.leader_shares(problem, p)[1:], p[0] * slopes[1:, 0] / rates[1:]),
+        "alpha": (alpha @ aeajax.leader_shares(problem, p), aeajax.target_allocation(problem, p, t, weights)[0]),
+        "kappa": (-aeajax.cumulants(problem, p, saddle.point)[1:], rates[1:]),
         "gradient": (aeajax.gibbs_weights(problem, p, t, weights) @ slopes, gradient),
         "Newton": ((-saddle.point * jnp.sqrt(2 * jnp.pi * t * saddle.curvature))[1:], jnp.exp(-weights[1:])),
     }
@@ -199,7 +206,7 @@ def test_gibbs_weights_concentrate_and_the_target_is_continuous():
 
 BAD = [
     ([1.0, 1.0, 0.0], [0.3, 0.3, 0.4], 1.0, "tied for best"),
-    ([2.0, 1.0, 0.0], [0.3, 0.3, 0.3], 1.0, "simplex"),
+    ([2.0, 1.0, 0.0], [0.3, np.inf, 0.3], 1.0, "finite"),
     ([2.0, 1.0, 0.0], [0.6, 0.5, -0.1], 1.0, r"p\[2\] is -0.1"),
     ([2.0, 1.0, 0.0], [0.3, 0.3, 0.4], 0.0, "t is 0"),
 ]
@@ -225,3 +232,41 @@ def test_constants_may_be_closed_over_under_jit():
     assert_allclose(
         jax.jit(lambda t: aeajax.soft_min(problem, list(P), t, np.zeros(4)))(9.0), aeajax.soft_min(problem, P, 9)
     )
+
+
+def test_counts_serve_as_shares():
+    problem = PROBLEMS["exponential"]
+    counts = np.array([40, 80, 20, 60])
+    weights = aeajax.log_prefactors(problem, P, 200)
+    assert_allclose(aeajax.rates(problem, counts), 200 * aeajax.rates(problem, P), rtol=1e-12)
+    assert_allclose(aeajax.log_prefactors(problem, counts, 1), weights, rtol=1e-12)
+    assert_allclose(aeajax.target_allocation(problem, counts, 1), aeajax.target_allocation(problem, P, 200), rtol=1e-9)
+    check_grads(lambda p: aeajax.soft_min(problem, p, 200, weights), (P,), order=2, eps=1e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("minimize", [False, True])
+def test_cumulants_match_their_definition(minimize):
+    means, s = PROBLEMS["exponential"].means, np.array([-0.05, 0.03, 0.01, 0.02])
+    b, sign = (2, -1) if minimize else (1, 1)
+    expected = -P[b] * np.log1p(-means[b] * sign * s / P[b]) - P * np.log1p(means * sign * s / P)
+    problem = Problem(means, aeajax.Exponential(), minimize)
+    assert_allclose(aeajax.cumulants(problem, P, s), np.where(np.arange(4) == b, 0, expected), rtol=1e-12)
+    assert aeajax.cumulants(problem, P, 9.0)[0] == np.inf
+
+
+class TestVariants(chex.TestCase):
+    @chex.variants(with_jit=True, without_jit=True, with_device=True)
+    def test_the_gaussian_closed_forms(self):
+        def parts(problem, p):
+            return aeajax.divergences(problem, p), aeajax.leader_shares(problem, p), aeajax.cumulants(problem, p, -1.0)
+
+        found = self.variant(parts)(Problem([3.0, 0.0], Gaussian([1.0, 4.0])), np.array([1.0, 2.0]))
+        d_b, d_j, h, kappa = (np.array([0, value]) for value in (1 / 2, 4 / 8, 1 / 3, -3 + 3 / 2))
+        chex.assert_trees_all_close(found, (aeajax.Divergences(d_b, d_j), h, kappa), rtol=1e-12)
+
+
+def test_new_values_need_no_new_trace():
+    chex.clear_trace_counter()
+    target = jax.jit(chex.assert_max_traces(lambda *inputs: aeajax.target_allocation(*inputs), n=1))
+    for scale in (1.0, 2.0):
+        chex.assert_shape(target(Problem(scale * P, Gaussian(scale * SHAPES)), P, scale), (4,))

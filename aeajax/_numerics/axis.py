@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -96,9 +97,17 @@ def take(tree: Tree, index: Array) -> Tree:
     """The leaves of `tree`, each [K] or [K, R], at one design per replication."""
 
     def gather(leaf: Any) -> Array:
+        chex.assert_rank(leaf, {1, 2})
         if leaf.ndim == 1:
             return jnp.take(leaf, index, mode="clip")
         columns = leaf.shape[1]
         return jnp.take(leaf.reshape(-1), index * columns + jnp.arange(columns, dtype=index.dtype), mode="clip")
 
     return jax.tree.map(gather, tree)
+
+
+def relative_exp(exponents: Array, excluded: Array) -> tuple[Array, Array]:
+    """exp(exponents - top), 0 where excluded, and top, the largest exponent not excluded."""
+    exponents = jnp.where(excluded, -jnp.inf, exponents)
+    top = lax.stop_gradient(largest(exponents))
+    return jnp.exp(exponents - spread(top)), top

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from aeajax.families import axis, special
-from aeajax.families.streams import Stream
+from aeajax._numerics import axis, special
+from aeajax._random.streams import Stream
 
 _REJECTED = -1.0
 
@@ -52,7 +52,7 @@ def _invert_poisson(uniform: Array, mean: Array) -> Array:
     def add_masses(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         k, remaining, mass, count = carry
         for step in range(1, 7):
-            count = count + (remaining > 0)
+            count = count + (remaining > 0).astype(count.dtype)
             mass = mass * mean * (1 / (k + step))
             remaining = remaining - mass
         return k + 6, remaining, mass, count

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from aeajax._checks import InputError, design_count, unknown
-from aeajax.selection.tables.cells import read_cells
-from aeajax.selection.tables.columns import (
+from aeajax.tables.cells import read_cells
+from aeajax.tables.columns import (
     DESIGN_NAMES,
     VALUE_NAMES,
     Column,
@@ -16,7 +16,7 @@ from aeajax.selection.tables.columns import (
     key_of,
     split_columns,
 )
-from aeajax.selection.tables.numbers import parse_all
+from aeajax.tables.numbers import parse_all
 
 _COUNTER = re.compile(
     r"(rep|repl|replica|replicate|replication|repetition|run|trial|iter|iteration|seed|sample|obs|row)s?"

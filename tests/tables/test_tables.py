@@ -2,8 +2,8 @@ import openpyxl
 import pytest
 
 from aeajax import InputError
-from aeajax.selection.tables.columns import Options
-from aeajax.selection.tables.layout import read_observations
+from aeajax.tables.columns import Options
+from aeajax.tables.layout import read_observations
 
 EXPECTED = {"Zürich": [1.5, 2.25, 1003.0], "007": [-0.5, 4.0]}
 LONG = "design,value\nZürich,1.5\n007,-0.5\nZürich,2.25\n007,4\nZürich,1003\n"

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from aeajax._checks import InputError, unknown
-from aeajax.selection.tables.numbers import Stored, is_number
+from aeajax.tables.numbers import Stored, is_number
 
 MAX_BYTES = 1_000_000_000
 _BLANKS = " \t\r\n\x1a\u00a0\u200b\u202f\u3000\ufeff"

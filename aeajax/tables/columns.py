@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from aeajax._checks import InputError, unknown
-from aeajax.selection.tables.cells import Cells
-from aeajax.selection.tables.numbers import is_number
+from aeajax.tables.cells import Cells
+from aeajax.tables.numbers import is_number
 
 DESIGN_NAMES = re.compile(
     r"(design|alternative|system|scenario|config|configuration|arm|variant|treatment)s?( (name|id))?|name"

@@ -1,12 +1,16 @@
 """A base for validated objects that JAX can transform, and the conversion of their inputs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 from aeajax._checks import InputError
+
+Numbers = ArrayLike | Sequence[ArrayLike]
 
 
 class Node:
@@ -37,8 +41,19 @@ class Node:
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one")
 
+    def _content(self) -> tuple[Any, ...]:
+        """What equality goes by. A traced value is equal to itself alone."""
+        leaves, structure = jax.tree.flatten(self)
+        return structure, *(id(x) if is_traced(x) else (np.shape(x), *np.ravel(x).tolist()) for x in leaves)
+
+    def __eq__(self, other: object) -> bool:
+        return self._content() == other._content() if isinstance(other, Node) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._content())
+
     def __repr__(self) -> str:
-        fields = (f"{name}={getattr(self, name)!r}" for name in self._leaves + self._static)
+        fields = (f"{name}={getattr(self, name)!r}" for name in self._leaves + self._static if name[0] != "_")
         return f"{type(self).__name__}({', '.join(fields)})"
 
 
@@ -47,13 +62,19 @@ def is_traced(*trees: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
+def cast(tree: Any, dtype: Any) -> Any:
+    """The tree with every leaf as a JAX array of `dtype`."""
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), tree)
+
+
 def real_array(name: str, value: Any) -> Any:
     """Convert input to a finite floating-point array of at most one dimension.
 
     Known values stay in NumPy, which keeps them in float64 while JAX's 64-bit mode is off.
     """
     if is_traced(value):
-        array: Any = jax.numpy.asarray(value) * 1.0
+        array: Any = jnp.asarray(value)
+        array = array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
     else:
         try:
             array = np.array(value)
@@ -73,8 +94,8 @@ def real_array(name: str, value: Any) -> Any:
 
 def require(name: str, values: Any, holds: Any, remedy: str) -> None:
     """Raise for the first entry of `values` at which `holds` is false."""
-    if is_traced(values, holds) or np.all(holds):
+    if is_traced(values, holds) or np.asarray(holds).all():
         return
-    index = int(np.argmin(holds))
+    index = int(np.asarray(holds).argmin())
     label = f"{name}[{index}]" if np.ndim(values) else name
-    raise InputError(f"{label} is {float(np.ravel(values)[index]):g}; {remedy}")
+    raise InputError(f"{label} is {float(np.asarray(values).flat[index]):g}; {remedy}")

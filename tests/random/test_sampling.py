@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from aeajax.families import laws, variates
-from aeajax.families.streams import Stream
+from aeajax._random import variates
+from aeajax._random.streams import Stream
+from aeajax.families import laws
 from aeajax.replication.blocks import streams
 from aeajax.replication.settings import stream_root
 from tests.support import ALPHA, assert_frequencies

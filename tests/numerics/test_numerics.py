@@ -4,8 +4,8 @@ import mpmath
 import numpy as np
 import pytest
 
-from aeajax.families import axis, special
-from aeajax.families.roots import find_root
+from aeajax._numerics import axis, special
+from aeajax._numerics.roots import find_root
 
 SPAN = np.concatenate([np.geomspace(1e-9, 0.9, 40), np.geomspace(1, 80, 20)])
 FUNCTIONS = {
@@ -50,3 +50,15 @@ def test_newton_is_safeguarded_where_plain_newton_diverges(x64):
 def test_newton_reports_a_missing_root(x64):
     assert not find_root(lambda x: jnp.exp(x) + 1, jnp.array(0.0)).converged
     assert not find_root(lambda x: x - 5, jnp.array(0.5), 0, 1).converged
+    assert not find_root(lambda x: jnp.where(x < 2, x - 5, jnp.nan), jnp.array(0.5)).converged
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_newton_finds_roots_of_any_size_and_never_trusts_a_step_of_zero(x64, dtype):
+    """From 0, the first step of exp(x) = 89 or 710 lands where 1/slope underflows."""
+    largest = np.log10(np.finfo(dtype).max)
+    targets = np.r_[np.arange(80, 720, 0.5), np.logspace(0.8 * -largest, largest - 2, 500)].astype(dtype)
+    for f, exact in [(jnp.exp, np.log(targets)), (lambda x: x, targets)]:
+        root = find_root(lambda x, f=f: f(x) - targets, jnp.zeros_like(targets))
+        assert root.converged.all()
+        np.testing.assert_allclose(root.value, exact, rtol=100 * np.finfo(dtype).eps)

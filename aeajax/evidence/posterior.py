@@ -8,8 +8,7 @@ import numpy as np
 from scipy import special, stats
 
 from aeajax.families.base import Family
-from aeajax.families.gaussian import sample_variances
-from aeajax.policies.protocol import estimates_variance
+from aeajax.families.gaussian import estimates_variance, sample_variances
 
 _LEVELS = special.ndtr(np.linspace(-6, 6, 61))[:, None]
 _CONTENDERS = 12

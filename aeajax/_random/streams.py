@@ -16,7 +16,7 @@ from jax import Array, lax
 from jax.extend.random import threefry2x32_p
 from jax.typing import ArrayLike
 
-from aeajax.families import special
+from aeajax._numerics import special
 
 _SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
 

@@ -1,0 +1,1 @@
+"""Reductions over designs, special functions, Newton and quadrature: all that knows XLA's habits."""

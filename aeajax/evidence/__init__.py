@@ -1,0 +1,1 @@
+"""What runs show about the designs."""

@@ -1,0 +1,79 @@
+"""Takes up a folder's results, after checking that this call would have made the same."""
+
+import contextlib
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aeajax._checks import InputError
+from aeajax.policies.names import make_policy
+from aeajax.replication import folder
+from aeajax.replication.blocks import Job, Tally
+from aeajax.replication.digests import undecided
+from aeajax.replication.folder import Entry
+from aeajax.replication.scheduling import tallies
+from aeajax.replication.settings import stream_root
+
+
+def _repeats(job: Job, stored: Tally, executor: Any, workers: int) -> bool:
+    """Whether the job gives the stored tally again. It stops at the first sign that it does not."""
+    again: Tally | None = None
+    with contextlib.closing(tallies(job, 0, stored.replications, executor, workers)) as finished:
+        for tally, *_ in finished:
+            again = tally if again is None else again.then(tally)
+            if not np.array_equal(again.failures, stored.failures[stored.failures < again.replications]):
+                return False
+    return again is not None and np.array_equal([again.selections, again.counts], [stored.selections, stored.counts])
+
+
+def _job_of(entry: Entry, jobs: Mapping[str, Job], settings: Mapping[str, Any]) -> Job:
+    """The job that would make a stored entry with this call's sampler and family."""
+    if entry.name in jobs:
+        return jobs[entry.name]
+    if entry.code:
+        raise InputError(f"to check that the sampler or family is unchanged, also list the policy {entry.name!r}")
+    other = next(iter(jobs.values()))
+    experiment = dataclasses.replace(other.experiment, policy=make_policy(entry.name), checkpoints=entry.checkpoints)
+    root = stream_root(settings["seed"], None if settings["common_random_numbers"] else entry.name)
+    return Job(experiment, root, other.block_size)
+
+
+def take_up(
+    out: Path,
+    settings: Mapping[str, Any],
+    jobs: Mapping[str, Job],
+    codes: Mapping[str, str],
+    replications: int,
+    executor: Any,
+    workers: int,
+) -> dict[str, Entry]:
+    """The entries of a claimed folder. Where digests cannot tell whether a user's code is the same,
+    the stored replications are run again, once."""
+    entries = {entry.name: entry for entry in folder.read_entries(out)}
+    renewed = {}
+    for name in [name for name in jobs if name in entries]:
+        entry = entries[name]
+        if entry.code != codes[name]:
+            if not (undecided([entry.code], [codes[name]]) and _repeats(jobs[name], entry.tally, executor, workers)):
+                raise InputError(
+                    f"{out} holds results of other code named {name!r}; rename the policy or choose another folder"
+                )
+            renewed[name] = entry._replace(code=codes[name])
+        if entry.tally.replications > replications:
+            raise InputError(
+                f"{out} already holds {entry.tally.replications:,} replications of {name!r}, more than the "
+                f"{replications:,} asked for; ask for at least that many or choose another folder"
+            )
+    if folder.stored_code(out) != settings["user_code"]:
+        for entry in entries.values():
+            if entry.name not in renewed and not _repeats(
+                _job_of(entry, jobs, settings), entry.tally, executor, workers
+            ):
+                raise InputError(f"{out} holds results of another sampler or family; choose another folder")
+        folder.store_code(out, settings["user_code"])
+    for entry in renewed.values():
+        folder.write_entry(out, entry)
+    return entries | renewed
