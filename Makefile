@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint test-slow notebooks examples experiments-quick packaging benchmark
+.PHONY: demo test lint test-slow notebooks api examples experiments-quick packaging benchmark
 
 demo: .venv/core
 	$(BIN)/aeajax compare G3 --policy aea-robust --policy aea --policy ts --policy ocba --policy equal \
@@ -15,15 +15,16 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-test-slow: .venv/dev
+test-slow: .venv/dev .venv/benchmark
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m slow
 
+# Runs the notebooks' text and saves their output. CI runs them into another folder.
+NOTEBOOKS ?= notebooks
 notebooks: .venv/notebooks
-	mkdir -p results/notebooks
-	for source in notebooks/*.py; do \
-		PATH="$(abspath $(BIN)):$$PATH" jupytext --execute --to ipynb \
-			--output results/notebooks/$$(basename $$source .py).ipynb $$source || exit 1; \
-	done
+	PATH="$(abspath $(BIN)):$$PATH" python docs/build_notebooks.py --out $(NOTEBOOKS)
+
+api: .venv/dev
+	$(BIN)/python docs/build_api.py
 
 # simoptlib pins NumPy, so the examples get an environment of their own.
 examples: .venv-examples/ready

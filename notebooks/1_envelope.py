@@ -13,9 +13,9 @@
 # %% [markdown]
 # # The envelope identity and the target allocation
 #
-# The paper rests on two identities: $\partial C_{b,j}/\partial p_i = I_i(x_j)$, and
-# $\Pi_t = p\,\nabla F_t / \langle p, \nabla F_t\rangle$. Here the left sides come from differentiating
-# *through* the Newton solve for the saddlepoint, and the right sides from the formulas.
+# **Question.** The paper rests on two identities, $\partial C_{b,j}/\partial p_i = d_i(x_j)$ and
+# $\Pi_t = \sum_j \alpha_j h_j = p\,\nabla F_t / \langle p, \nabla F_t\rangle$. Do they hold when JAX differentiates
+# *through* the Newton solve for the saddlepoint, with no formula for the derivative?
 
 # %%
 import jax
@@ -26,63 +26,71 @@ import numpy as np
 import aeajax
 
 jax.config.update("jax_enable_x64", True)
-means = np.array([1.0, 0.9, 0.8, 0.5])
-problem = aeajax.Problem(means, aeajax.Exponential())
+problem = aeajax.Problem([1.0, 0.9, 0.8, 0.5], aeajax.Exponential())
+shares = np.random.default_rng(0).dirichlet(np.full(4, 3.0), 200)
 
 # %% [markdown]
-# An exponential run of mean $m$ has the cumulant-generating function $-\log(1 - ms)$, and the rate is
-# $-\kappa_j(\hat s_j)$. Nothing below uses the closed form of the rate.
+# The rate is $-\kappa_j(\hat s_j)$, where $\hat s_j$ solves $\kappa_j'(s) = 0$. Design 0 is the best.
 
 
 # %%
 def newton_rates(p):
-    s = aeajax.saddlepoints(problem, p).point[1:]
-    return p[0] * jnp.log1p(-means[0] * s / p[0]) + p[1:] * jnp.log1p(means[1:] * s / p[1:])
-
-
-def cramer_rate(x, mean):
-    return x / mean - 1 - jnp.log(x / mean)
+    return -aeajax.cumulants(problem, p, aeajax.saddlepoints(problem, p).point)[1:]
 
 
 def envelope(p):
-    """Derivatives by the leader's share and by the challenger's own: autodiff, then the formula."""
-    jacobian, x = jax.jacobian(newton_rates)(p), aeajax.cramer_points(problem, p)[1:]
-    by_autodiff = jnp.r_[jacobian[:, 0], jnp.diag(jacobian[:, 1:])]
-    return by_autodiff, jnp.r_[cramer_rate(x, means[0]), cramer_rate(x, means[1:])]
+    """Derivatives by the best design's share and by the challenger's own: autodiff, then the formula."""
+    jacobian, d = jax.jacobian(newton_rates)(p), aeajax.divergences(problem, p)
+    return jnp.r_[jacobian[:, 0], jnp.diag(jacobian[:, 1:])], jnp.r_[d.best[1:], d.challenger[1:]]
 
 
-shares = np.random.default_rng(0).dirichlet(np.full(4, 3.0), 200)
-slopes = jax.jit(jax.vmap(envelope))(shares)
-np.testing.assert_allclose(*slopes, rtol=1e-9)
+by_autodiff, by_formula = jax.jit(jax.vmap(envelope))(shares)
+difference = np.abs(by_autodiff / by_formula - 1)
+print(f"Envelope identity at 200 random shares: largest relative difference {difference.max():.0e}")
+assert difference.max() < 1e-9
 
 # %% [markdown]
 # The identity for $\Pi_t$ holds with the weights fixed. The saddlepoint prefactors depend on $p$, so they pass through
-# `stop_gradient`; without it the identity fails.
+# `stop_gradient`. The other side is put together from $\alpha_j$ and $h_j$.
 
 # %%
 t = 500.0
 
 
-def targets(p, hold):
+def from_gradient(p, hold):
     def soft_min(p):
-        log_weights = hold(aeajax.log_prefactors(problem, p, t))[1:]
-        return -jax.nn.logsumexp(log_weights - t * newton_rates(p)) / t
+        return -jax.nn.logsumexp(hold(aeajax.log_prefactors(problem, p, t))[1:] - t * newton_rates(p)) / t
 
     gradient = jax.grad(soft_min)(p)
-    return p * gradient / (p @ gradient), aeajax.target_allocation(problem, p, t, aeajax.log_prefactors(problem, p, t))
+    return p * gradient / (p @ gradient)
 
 
-fixed = jax.jit(jax.vmap(lambda p: targets(p, jax.lax.stop_gradient)))(shares)
-moving = jax.jit(jax.vmap(lambda p: targets(p, lambda weights: weights)))(shares)
-np.testing.assert_allclose(*fixed, rtol=1e-9)
-assert np.abs(moving[0] - moving[1]).max() > 0.01
+def from_alpha_and_h(p):
+    alpha = aeajax.challenger_weights(problem, p, t, aeajax.log_prefactors(problem, p, t))
+    h = aeajax.leader_shares(problem, p)
+    return (alpha * (1 - h)).at[0].set(alpha @ h)
+
+
+target = jax.vmap(from_alpha_and_h)(shares)
+fixed = jax.jit(jax.vmap(lambda p: from_gradient(p, jax.lax.stop_gradient)))(shares)
+moving = jax.jit(jax.vmap(lambda p: from_gradient(p, lambda weights: weights)))(shares)
+print(f"Target identity, weights held fixed:  largest difference {np.abs(fixed - target).max():.0e}")
+print(f"Target identity, weights vary with p: largest difference {np.abs(moving - target).max():.2f}")
+assert np.abs(fixed - target).max() < 1e-9
+assert np.abs(moving - target).max() > 0.01
 
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
-left.loglog(slopes[1].ravel(), np.abs(slopes[0] / slopes[1] - 1).ravel(), ".", markersize=3)
-left.set(xlabel="$I_i(x_j)$", ylabel="relative difference from autodiff", title="Envelope identity")
-right.plot(moving[1].ravel(), moving[0].ravel(), ".", markersize=3, label="weights vary with $p$")
-right.plot(fixed[1].ravel(), fixed[0].ravel(), ".", markersize=3, label="weights held fixed")
-right.set(xlabel=r"$\Pi_t(p)$", ylabel=r"$p\,\nabla F_t$, normalised", title="Target identity")
+left.loglog(by_formula.ravel(), difference.ravel().clip(1e-17), ".", markersize=3, label="one derivative")
+left.axhline(np.finfo(float).eps, color="grey", label="machine epsilon")
+left.set(xlabel="$d_i(x_j)$", ylabel="relative difference from autodiff", title="Envelope identity")
+right.plot(target.ravel(), moving.ravel(), ".", markersize=3, label="weights vary with $p$")
+right.plot(target.ravel(), fixed.ravel(), ".", markersize=3, label="weights held fixed")
+right.set(xlabel=r"$\sum_j \alpha_j h_j$", ylabel=r"$p\,\nabla F_t$, normalised", title="Target identity")
+left.legend()
 right.legend()
 plt.show()
+
+# %% [markdown]
+# **Answer.** Both hold to rounding error. The second needs the prefactors held fixed, as the paper assumes: if they
+# move with $p$, the gradient no longer gives AEA's target.

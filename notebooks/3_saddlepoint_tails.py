@@ -13,8 +13,8 @@
 # %% [markdown]
 # # Saddlepoint tails against exact ones
 #
-# The prefactor approximates the chance that a challenger ties or beats the best design:
-# $P \approx \rho\, e^{-tC}$. It is an asymptotic result in $tC$, and it assumes continuous data.
+# **Question.** The prefactor approximates the chance that a challenger ties or beats the best design:
+# $P \approx \rho\, e^{-tC}$. That is an asymptotic result for continuous data. When can it be trusted?
 
 # %%
 import jax
@@ -49,7 +49,9 @@ continuous = {
         aeajax.Problem([1.0, 0.85], aeajax.Exponential()), stats.f(2 * runs, 2 * runs).cdf(0.85)
     ),
 }
-for exponents, ratio in continuous.values():
+for name, (exponents, ratio) in continuous.items():
+    for at in (0, -1):
+        print(f"{name:12} tC = {exponents[at]:6.3f}: approximate / exact = {ratio[at]:.3f}")
     np.testing.assert_allclose(ratio[-1] - 1, 1 / (2 * exponents[-1]), rtol=0.1)
     assert ratio[0] > 5
 
@@ -66,19 +68,28 @@ cases = {
 plain = {name: compare_tails(*case) for name, case in cases.items()}
 corrected = {name: compare_tails(*case, lattice=True) for name, case in cases.items()}
 for name, (exponents, ratio) in corrected.items():
+    print(
+        f"{name:10} tC = {exponents[-1]:.0f}: {plain[name][1][-1]:.3f} as in the paper, {ratio[-1]:.3f} with the factor"
+    )
     assert abs(ratio[-1] - 1) < 1 / exponents[-1]
     assert plain[name][1][-1] < 0.92
 
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
-for (name, curve), dash in zip(continuous.items(), ("-", "--"), strict=True):
-    left.loglog(*curve, dash, label=name)
+for (name, (exponents, ratio)), dash in zip(continuous.items(), ("-", "--"), strict=True):
+    left.loglog(exponents, ratio - 1, dash, label=name)
+far = np.array([0.3, 50])
+left.loglog(far, 1 / (2 * far), "k:", label="$1/(2tC)$, slope $-1$")
+left.set(xlabel="$tC$", ylabel="relative error", title="Continuous data")
 for colour, name in zip(("C2", "C3"), cases, strict=True):
     right.semilogx(*plain[name], "--", color=colour, label=f"{name}, as in the paper")
     right.semilogx(*corrected[name], color=colour, label=f"{name}, with the lattice factor")
-right.set(xlim=(0.5, 80), ylim=(0.8, 1.5))
-for ax in (left, right):
-    ax.axhline(1, color="grey", linewidth=0.7)
-    ax.set(xlabel="$tC$", ylabel="approximate / exact tail")
-    ax.legend()
+right.axhline(1, color="grey", linewidth=0.7, label="exact")
+right.set(xlim=(0.5, 80), ylim=(0.8, 1.5), xlabel="$tC$", ylabel="approximate / exact tail", title="Whole numbers")
+left.legend()
+right.legend()
 plt.show()
+
+# %% [markdown]
+# **Answer.** For continuous data it is within 10% once $tC$ is about 5, and of no use below $tC = 1$. For whole
+# numbers the paper's prefactor stays too small by a constant factor however large $t$ is; `lattice=True` mends that.

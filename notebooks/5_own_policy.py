@@ -13,6 +13,9 @@
 # %% [markdown]
 # # Write a policy and compare it
 #
+# **Question.** Does a simple home-made rule hold its own against the built-in ones, also on data that break its
+# assumptions?
+#
 # A policy is two pure JAX functions. `init` makes its state once every design has had its first runs, and `step` names
 # the design to run next. Write them for one problem, with arrays of shape `[K]`; aeajax runs many at once.
 #
@@ -74,3 +77,7 @@ assert chosen.best == 1.5
 print(chosen)
 aeajax.plots.design_means(chosen)
 plt.show()
+
+# %% [markdown]
+# **Answer.** On the data that it assumes, yes: it beats `ocba` and is close to `aea-robust`. On skewed data it errs many
+# times as often as `aea-robust`, as a low sample mean then comes with a small sample variance.

@@ -5,8 +5,10 @@ import shlex
 import shutil
 from pathlib import Path
 
+import jupytext
 import pytest
 
+from docs import build_api
 from tests.support import run_python
 
 ROOT = Path(__file__).parent.parent
@@ -45,3 +47,21 @@ def test_links_and_named_tests_exist():
         text = page.read_text(encoding="utf-8")
         assert [link for link in re.findall(r"\]\(([^)#:]+)\)", text) if not (page.parent / link).exists()] == []
         assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
+
+
+def test_the_api_reference_is_current():
+    assert build_api.PAGE.read_text(encoding="utf-8") == build_api.page(), "run `make api`"
+
+
+@pytest.mark.parametrize("text", sorted(ROOT.glob("notebooks/*.py")), ids=lambda path: path.stem)
+def test_a_saved_notebook_is_its_text_executed(text):
+    saved = jupytext.read(text.with_suffix(".ipynb")).cells
+    assert [cell.source for cell in saved] == [cell.source for cell in jupytext.read(text).cells], (
+        "run `make notebooks`"
+    )
+    code = [cell for cell in saved if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert {output.output_type for cell in code for output in cell.outputs} == {"stream", "display_data"}
+    assert "**Question.**" in saved[0].source
+    assert "**Answer.**" in saved[-1].source
+    assert text.with_suffix(".ipynb").stat().st_size < 150_000
