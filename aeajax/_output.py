@@ -22,6 +22,11 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
+def probability(value: float) -> str:
+    """A probability in about three digits: 0.0206, or 2.4e-05."""
+    return f"{value:.1e}" if 0 < value < 1e-3 else f"{value:#.3g}" if value else "0"
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """A plain table that never cuts or wraps a cell: names on the left, the rest on the right."""
     cells = [[printable(cell) for cell in row] for row in (header, *rows)]
@@ -56,10 +61,10 @@ def write_csv(path: Path, records: Sequence[Mapping[str, Any]]) -> None:
 
 
 @contextlib.contextmanager
-def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
-    """Yield a function that takes the amount done. `show=None` draws only on a terminal."""
+def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable[..., None]]:
+    """Yield a function that takes the amount done, and any new total. `show=None` draws only on a terminal."""
     if not (sys.stderr.isatty() if show is None else show):
-        yield lambda done: None
+        yield lambda *amounts: None
         return
     from rich import console, progress
 
@@ -67,4 +72,4 @@ def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable
     counters = progress.MofNCompleteColumn(), progress.TimeRemainingColumn(elapsed_when_finished=True)
     with progress.Progress(*columns, *counters, console=console.Console(stderr=True), redirect_stdout=False) as bar:
         task = bar.add_task(printable(label), total=total)
-        yield lambda done: bar.update(task, completed=done)
+        yield lambda done, total=None: bar.update(task, completed=done, total=total)

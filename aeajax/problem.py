@@ -61,3 +61,8 @@ def shortfalls(means: Any, minimize: bool) -> Any:
 def regrets(problem: Problem) -> Any:
     """The shortfalls of the problem's means."""
     return shortfalls(problem.means, problem.minimize)
+
+
+def within(regrets: Any, delta: float) -> Any:
+    """Which designs are good selections: those within `delta` of the best."""
+    return regrets <= delta * (1 + 1e-9)  # 1.1 - 1.0 is within 0.1

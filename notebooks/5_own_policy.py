@@ -79,5 +79,5 @@ aeajax.plots.design_means(chosen)
 plt.show()
 
 # %% [markdown]
-# **Answer.** On the data that it assumes, yes: it beats `ocba` and is close to `aea-robust`. On skewed data it errs many
-# times as often as `aea-robust`, as a low sample mean then comes with a small sample variance.
+# **Answer.** On the data that it assumes, yes: it beats `ocba` and is close to `aea-robust`. On skewed data it errs
+# many times as often as `aea-robust`, as a low sample mean then comes with a small sample variance.

@@ -101,7 +101,8 @@ def take(tree: Tree, index: Array) -> Tree:
         if leaf.ndim == 1:
             return jnp.take(leaf, index, mode="clip")
         columns = leaf.shape[1]
-        return jnp.take(leaf.reshape(-1), index * columns + jnp.arange(columns, dtype=index.dtype), mode="clip")
+        column = lax.broadcast_to_rank(jnp.arange(columns, dtype=index.dtype), max(index.ndim, 1))
+        return jnp.take(leaf.reshape(-1), index * columns + column, mode="clip")
 
     return jax.tree.map(gather, tree)
 

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -49,7 +50,12 @@ def command(
         Option(help="A policy, with any options: aea:floor=0.01. Repeat for more. [default: aea and equal]"),
     ] = None,
     budget: Annotated[int | None, Option(help="Runs per replication. [default: the instance's]")] = None,
-    replications: Annotated[int, Option(help="Replications of each policy.")] = 10_000,
+    replications: Annotated[
+        int | None, Option(help="Replications of each policy; with --precision, a cap. [default: 10000, or 1000000]")
+    ] = None,
+    precision: Annotated[
+        float | None, Option(help="Run until the 95% interval of PICS is within this fraction of it, such as 0.1.")
+    ] = None,
     seed: Annotated[int, Option(help="The root of all random streams.")] = 0,
     out: Annotated[Path | None, Option(help="A folder for tables and the plot. Run again to resume or add.")] = None,
     delta: Annotated[float, Option(help="A selection this close to the best counts as good.")] = 0.0,
@@ -69,13 +75,15 @@ def command(
     if budget is None:
         raise InputError(f"{instance} gives no budget; add a line such as budget = 2000, or pass --budget")
     try:
-        with _cluster(scheduler) as executor:
+        with _cluster(scheduler) as executor, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*a few weights dominate")  # the table's notes say so
             comparison = aeajax.compare(
                 problem,
                 policy or _DEFAULT_POLICIES,
                 budget,
                 replications,
                 seed,
+                precision=precision,
                 checkpoints=checkpoints,
                 delta=delta,
                 hide_variances=hide_variances,

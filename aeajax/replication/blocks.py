@@ -38,6 +38,11 @@ class Tally(NamedTuple):
     counts: np.ndarray  # [C, K] the runs that each design had
     failures: np.ndarray  # the numbers of the first replications that ended in a wrong selection
 
+    @classmethod
+    def empty(cls, experiment: Experiment) -> "Tally":
+        zeros = np.zeros((len(experiment.checkpoints), len(experiment.problem.means)), np.int64)
+        return cls(0, zeros, zeros, np.zeros(0, np.int64))
+
     def then(self, later: "Tally") -> "Tally":
         """This tally followed by the next."""
         return Tally(
@@ -55,6 +60,8 @@ class Job:
     experiment: Experiment
     root: np.ndarray  # two uint32 words
     block_size: int | None
+    kernel: Callable[..., Any] | None = None  # in the place of `run_block`
+    extra: tuple[Any, ...] = ()  # its arguments after the root
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Cross processes by cloudpickle, which carries lambdas, and arrive as the same object
@@ -63,7 +70,7 @@ class Job:
 
     @functools.cached_property
     def _pickled(self) -> bytes:
-        return cloudpickle.dumps((self.experiment, self.root, self.block_size))
+        return cloudpickle.dumps((self.experiment, self.root, self.block_size, self.kernel, self.extra))
 
 
 @functools.lru_cache(maxsize=16)
@@ -90,7 +97,7 @@ def run_block(size: int, experiment: Experiment, root: Array, start: Array, stop
     numbers = start + jnp.arange(size, dtype=start.dtype)
     counted = (numbers < stop)[None]
 
-    def record(path: SamplePath) -> tuple[Array, Array, Array]:
+    def record(path: SamplePath, _: Array) -> tuple[Array, Array, Array]:
         counts = jnp.where(counted, path.counts, 0).astype(jnp.int64).sum(1)
         return path.selected, counts, jnp.all(jnp.isfinite(path.means) | ~counted)
 
@@ -114,8 +121,10 @@ def compiler_options(device: Any) -> dict[str, Any]:
 
 
 @functools.lru_cache(maxsize=256)
-def _compile(size: int, device: Any, structure: Any, shapes: tuple[jax.ShapeDtypeStruct, ...]) -> Callable[..., Any]:
-    block = jax.jit(functools.partial(run_block, size), compiler_options=compiler_options(device))
+def _compile(
+    kernel: Callable[..., Any], size: int, device: Any, structure: Any, shapes: tuple[jax.ShapeDtypeStruct, ...]
+) -> Callable[..., Any]:
+    block = jax.jit(functools.partial(kernel, size), compiler_options=compiler_options(device))
     return block.lower(*jax.tree.unflatten(structure, shapes)).compile()
 
 
@@ -126,22 +135,27 @@ def prepare(job: Job, device_number: int) -> tuple[Callable[[int, int], Any], in
     size = job.block_size or default_block_size(len(job.experiment.problem.means), device.platform)
     began = time.perf_counter()
     with _compiling:
-        inputs = jax.device_put((job.experiment, job.root, np.uint32(0), np.uint32(0)), device)
+        inputs = jax.device_put((job.experiment, job.root, *job.extra, np.uint32(0), np.uint32(0)), device)
         leaves, structure = jax.tree.flatten(inputs)
         shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=leaf.sharding) for leaf in leaves)
         misses = _compile.cache_info().misses
-        compiled = _compile(size, device, structure, shapes)
+        compiled = _compile(job.kernel or run_block, size, device, structure, shapes)
         fresh = _compile.cache_info().misses > misses
     seconds = time.perf_counter() - began if fresh else 0.0
-    return lambda start, stop: compiled(*inputs[:2], np.uint32(start), np.uint32(stop)), size, seconds
+    return lambda start, stop: compiled(*inputs[:-2], np.uint32(start), np.uint32(stop)), size, seconds
+
+
+def check_block(experiment: Experiment, finite: np.ndarray, spent: int, replications: int) -> None:
+    """Raise unless all means are `finite` and the replications `spent` their budgets."""
+    if not finite.all():
+        raise InputError("a run was NaN, infinite or outside the family's range; check the sampler and the means")
+    if spent != replications * int(experiment.checkpoints[-1]):
+        raise no_design(experiment.policy, len(experiment.problem.means))
 
 
 def _tally(experiment: Experiment, start: int, selected: np.ndarray, counts: np.ndarray, finite: np.ndarray) -> Tally:
     (checkpoints, designs), replications = counts.shape, selected.shape[1]
-    if not finite.all():
-        raise InputError("a run was NaN, infinite or outside the family's range; check the sampler and the means")
-    if counts[-1].sum() != replications * int(experiment.checkpoints[-1]):
-        raise no_design(experiment.policy, designs)
+    check_block(experiment, finite, counts[-1].sum(), replications)
     cells = selected + designs * np.arange(checkpoints)[:, None]
     selections = np.bincount(cells.ravel(), minlength=counts.size).reshape(counts.shape)
     failures = start + np.flatnonzero(regrets(experiment.problem)[selected[-1]] > 0)

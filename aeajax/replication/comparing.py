@@ -3,7 +3,9 @@
 import contextlib
 import dataclasses
 import os
-from collections.abc import Sequence
+import time
+import warnings
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import jax
@@ -15,26 +17,62 @@ from aeajax._output import progress_bar
 from aeajax.policies.protocol import Policy
 from aeajax.problem import Problem
 from aeajax.replication import folder
-from aeajax.replication.blocks import Job
+from aeajax.replication.blocks import Job, Tally
 from aeajax.replication.digests import policy_digest
 from aeajax.replication.engine import Sampler, plan
-from aeajax.replication.folder import Entry
-from aeajax.replication.results import Comparison
+from aeajax.replication.entries import Entry
+from aeajax.replication.precision import Refiner, count
+from aeajax.replication.results import Comparison, distrust
 from aeajax.replication.resuming import take_up
-from aeajax.replication.scheduling import tallies
+from aeajax.replication.scheduling import Runner, even_spans
 from aeajax.replication.settings import describe, in_precision, stream_root
 
 MAX_BLOCK_SIZE = 2**20
 MAX_CURVE_CELLS = 10**7
+MAX_WEIGHTED_CHECKPOINTS = 1000
+DEFAULT_REPLICATIONS, DEFAULT_CAP = 10_000, 1_000_000
+_SAVE_SECONDS = 0.2
+
+
+def _advance(
+    stored: Entry,
+    job: Job,
+    runner: Runner,
+    replications: int,
+    precision: float | None,
+    delta: float,
+    out: str | os.PathLike[str] | None,
+    show: Callable[[int, int], None],
+) -> Entry:
+    """Take one policy to its replications or its precision, saving as it goes."""
+    entry, refiner, saved_at = stored._replace(precision=precision), Refiner(job, runner, replications, delta), 0.0
+    if precision is None:
+        grown = count(entry, job, runner, even_spans(job, entry.replications, replications, runner.workers))
+    else:
+        grown = refiner.entries(entry)
+    unsaved = stored.precision != precision
+    try:
+        with contextlib.closing(grown):
+            for entry in grown:
+                unsaved = True
+                if out is not None and time.monotonic() > saved_at + _SAVE_SECONDS:
+                    folder.write_entry(Path(out), entry)
+                    unsaved, saved_at = False, time.monotonic()
+                show(entry.replications, replications if precision is None else refiner.expected(entry))
+    finally:
+        if out is not None and unsaved and entry.replications:
+            folder.write_entry(Path(out), entry)
+    return entry
 
 
 def compare(
     problem: Problem,
     policies: str | Policy | Sequence[str | Policy],
     budget: int,
-    replications: int = 10_000,
+    replications: int | None = None,
     seed: int = 0,
     *,
+    precision: float | None = None,
     checkpoints: int | Sequence[int] = 50,
     delta: float = 0.0,
     hide_variances: bool = False,
@@ -50,23 +88,27 @@ def compare(
 ) -> Comparison:
     """Estimate each policy's probability of incorrect selection along the budget.
 
-    Counts depend on the seed and the policy, not on workers, executor, block size or checkpoints.
+    No figure depends on the workers or the executor. Without `precision`, none depends on the block
+    size or the checkpoints either.
 
     Args:
         problem: The true means, and the family that policies assume.
         policies: Names, with any options (`"aea:floor=0.01"`), or `Policy` objects.
         budget: Runs in one replication, the initial ones included.
-        replications: Replications of each policy.
+        replications: Replications of each policy, by default 10,000. With `precision`, the most
+            to run, by default 1,000,000.
         seed: The root of all random streams.
+        precision: Run each policy until the 95% interval of its final PICS is within this fraction
+            of it: 0.1 means ±10%. Small probabilities are estimated by importance sampling.
         checkpoints: How many budgets to report, evenly spaced, or a list of them.
         delta: A selection within `delta` of the best true mean counts as good.
         hide_variances: Show policies `Gaussian()`, whatever family the data come from.
         sampler: `sampler(key, design)`, in JAX, returns one run in place of the family's own.
             Its true means must be the problem's.
-        common_random_numbers: Give all policies the same runs. Fisher's test then does not apply.
+        common_random_numbers: Give all policies the same runs. No test between them then applies.
         dtype: "float64", or "float32" where that loses nothing that matters.
-        out: A folder to save to as work finishes. The same call resumes it; more replications or
-            policies add to it; other settings are refused.
+        out: A folder to save to as work finishes. The same call resumes it; more replications,
+            a finer precision or other policies add to it; other settings are refused.
         name: The problem's name in tables and plots.
         workers: Tasks to run at once; by default, one per core, device or executor slot.
         executor: Any `concurrent.futures`-style executor or Dask client, in place of local threads.
@@ -80,10 +122,17 @@ def compare(
     >>> result = compare(aeajax.instance("G1").problem, ["aea", "equal"], budget=500, replications=1000)
     >>> result.winner
     'aea'
+    >>> rare = compare(aeajax.instance("G1").problem, "equal", budget=3000, precision=0.1)["equal"]
+    >>> rare.estimator, rare.precise
+    ('importance sampling', True)
     """
     listed = [policies] if isinstance(policies, str | Policy) else list(policies)
     if not listed:
         raise InputError("policies is empty; name at least one, such as 'aea'")
+    if precision is not None and not 0 < (precision := finite_number("precision", precision)) < 1:
+        raise InputError(f"precision is {precision:g}; it must lie strictly between 0 and 1, as in 0.1 for ±10%")
+    if replications is None:
+        replications = DEFAULT_REPLICATIONS if precision is None else DEFAULT_CAP
     replications = whole_number("replications", replications, 1, MAX_REPLICATIONS)
     seed, delta = whole_number("seed", seed, 0, MAX_SEED), finite_number("delta", delta, 0)
     shared = flag("common_random_numbers", common_random_numbers)
@@ -100,6 +149,8 @@ def compare(
             if experiment.policy.name in jobs:
                 raise InputError(f"policy {experiment.policy.name!r} is listed twice; list it once")
             whole_number("checkpoints x designs", experiment.checkpoints.size * len(problem.means), 1, MAX_CURVE_CELLS)
+            if precision is not None:
+                whole_number("with precision, checkpoints", experiment.checkpoints.size, 1, MAX_WEIGHTED_CHECKPOINTS)
             experiment = dataclasses.replace(experiment, problem=in_precision(problem, dtype, budget))
             root = stream_root(seed, None if shared else experiment.policy.name)
             jobs[experiment.policy.name] = Job(experiment, root, block_size)
@@ -110,33 +161,20 @@ def compare(
         codes = {key: "" if out is None else policy_digest(job.experiment) for key, job in jobs.items()}
         if out is not None:
             stack.enter_context(folder.claim(Path(out), str(name), settings))
-            entries = take_up(Path(out), settings, jobs, codes, replications, executor, slots)
+            entries = take_up(Path(out), settings, jobs, codes, None if precision else replications, executor, slots)
 
         labels = {key: p.strip() if isinstance(p, str) else key for key, p in zip(jobs, listed, strict=True)}
         for key, job in jobs.items():
-            start = entries[key].tally.replications if key in entries else 0
-            if start == replications:
-                continue
-            with (
-                progress_bar(labels[key], replications, progress) as show,
-                contextlib.closing(tallies(job, start, replications, executor, slots)) as finished,
-            ):
-                for tally, seconds, compiling in finished:
-                    if key in entries:
-                        so_far = entries[key]
-                        entries[key] = so_far._replace(
-                            tally=so_far.tally.then(tally),
-                            seconds=so_far.seconds + seconds,
-                            compile_seconds=so_far.compile_seconds + compiling,
-                        )
-                    else:
-                        marks = job.experiment.checkpoints
-                        entries[key] = Entry(
-                            key, labels[key], codes[key], len(entries), marks, seconds, compiling, tally
-                        )
-                    if out is not None:
-                        folder.write_entry(Path(out), entries[key])
-                    show(entries[key].tally.replications)
+            marks, nothing = job.experiment.checkpoints, Tally.empty(job.experiment)
+            stored = entries.get(key, Entry(key, labels[key], codes[key], len(entries), marks, 0.0, 0.0, nothing))
+            runner = Runner(executor, slots)
+            with progress_bar(labels[key], replications, progress) as show:
+                entries[key] = _advance(stored, job, runner, replications, precision, delta, out, show)
         if out is not None:
             folder.write_tables(Path(out), delta)
-    return folder.assemble(str(name), settings, delta, [entries[key]._replace(label=labels[key]) for key in jobs], jobs)
+    finished = [entries[key]._replace(label=labels[key]) for key in jobs]
+    comparison = folder.assemble(str(name), settings, delta, finished, jobs)
+    for result in comparison.values():
+        if doubt := distrust(result):
+            warnings.warn(doubt, RuntimeWarning, stacklevel=2)
+    return comparison

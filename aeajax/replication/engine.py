@@ -22,12 +22,13 @@ from aeajax.policies.protocol import Policy, Rule, Statistics, no_design, observ
 from aeajax.problem import Problem, check_problem
 
 Sampler = Callable[[Array, Array], Array]
+Source = Callable[[Stream, Array], Array]
 _Moments = tuple[Array, Array, Array]  # counts, means, squares
 Record = TypeVar("Record")
 
 MAX_CHECKPOINTS = 10_000
 # The first counter of a replication's stream: a design's index for its runs, or one of these.
-_DECISIONS, _TIES = np.uint32(2**32 - 1), np.uint32(2**32 - 2)
+_DECISIONS, _TIES, PROPOSAL = (np.uint32(2**32 - n) for n in (1, 2, 3))
 
 
 class SamplePath(NamedTuple):
@@ -60,6 +61,14 @@ class Experiment:
 
 def _assumed_family(problem: Problem, hide_variances: bool) -> Family:
     return Gaussian() if hide_variances else problem.family
+
+
+def reads_squares(experiment: Experiment) -> bool:
+    """Whether the policy may go by sample variances."""
+    step = experiment.policy.step
+    return not isinstance(step, Rule) or step.reads_squares(
+        _assumed_family(experiment.problem, experiment.hide_variances)
+    )
 
 
 def custom_families(family: Family) -> list[ExponentialFamily]:
@@ -95,13 +104,17 @@ def plan(
     return Experiment(problem, np.unique(marks).astype(np.int32), policy, sampler, hide_variances)
 
 
-def _observation(experiment: Experiment, stream: Stream, design: Array, count: Array) -> Array:
+def _observation(
+    experiment: Experiment, stream: Stream, design: Array, count: Array, source: Source | None = None
+) -> Array:
     """The run of `design` that follows its first `count`. It is the same under every policy."""
     problem = experiment.problem
     stream = stream.fork(design, count.astype(jnp.int32))
-    family, mean = axis.take((problem.family.at(problem.means), problem.means), design)
+    if source is not None:
+        return source(stream, design)
+    family = axis.take(problem.family.at(problem.means), design)
     if experiment.sampler is None:
-        return family.sample(stream, mean)
+        return family.sample(stream, axis.take(problem.means, design))
     values = jax.vmap(experiment.sampler)(stream.key().reshape(-1), design.reshape(-1))
     if jnp.shape(values) != (design.size,):
         raise InputError(f"the sampler returned shape {jnp.shape(values)[1:]}; it must return one number")
@@ -128,15 +141,20 @@ def _for_block(policy: Policy) -> Policy:
     )
 
 
-def run(experiment: Experiment, stream: Stream, record: Callable[[SamplePath], Record]) -> Record:
-    """Spend the budget, and stack what `record` keeps of each checkpoint."""
+def run(
+    experiment: Experiment, stream: Stream, record: Callable[[SamplePath, Array], Record], source: Source | None = None
+) -> Record:
+    """Spend the budget, and stack what `record` keeps of each checkpoint's path and squares.
+
+    A `source` draws the runs in the place of the problem's family.
+    """
     problem, batch = experiment.problem, stream.shape
     policy = _for_block(experiment.policy) if batch else experiment.policy
     designs, dtype = len(problem.means), problem.means.dtype
     drawn_from = problem.family if experiment.sampler is None else _assumed_family(problem, experiment.hide_variances)
     assumed = _assumed_family(problem, experiment.hide_variances)
     assumed = jax.tree.map(lambda leaf: leaf.reshape(designs, *[1] * len(batch)), assumed)
-    keeps_squares = not isinstance(experiment.policy.step, Rule) or experiment.policy.step.reads_squares(assumed)
+    keeps_squares = reads_squares(experiment)
     budget = experiment.checkpoints[-1].astype(dtype)
     zeros = jnp.zeros((designs, *batch), dtype)
 
@@ -145,7 +163,7 @@ def run(experiment: Experiment, stream: Stream, record: Callable[[SamplePath], R
 
     def run_all(_: int, moments: _Moments) -> _Moments:
         design = axis.indices(zeros).astype(jnp.int32)
-        values = _observation(experiment, stream, design, moments[0])
+        values = _observation(experiment, stream, design, moments[0], source)
         return moments[0] + 1, *observe(*moments, values, drawn_from.lattice_at(design))
 
     def run_one(spent: Array, carry: tuple[Any, _Moments]) -> tuple[Any, _Moments]:
@@ -155,7 +173,7 @@ def run(experiment: Experiment, stream: Stream, record: Callable[[SamplePath], R
         if design.shape != batch or not jnp.issubdtype(design.dtype, jnp.integer):
             raise InputError(f"policy {policy.name!r} must return one integer index, not {jax.typeof(design)}")
         count, mean, squares = axis.take(moments, design)
-        value = _observation(experiment, stream, design, count)
+        value = _observation(experiment, stream, design, count, source)
         mean, squares = axis.spread(observe(count, mean, squares, value, drawn_from.lattice_at(design)))
         chosen = axis.is_design(design, zeros)
         return state, (
@@ -169,7 +187,7 @@ def run(experiment: Experiment, stream: Stream, record: Callable[[SamplePath], R
         stats = statistics(stop, inner[1])
         leads = stats.scores == axis.spread(axis.largest(stats.scores))
         selected = axis.argmax(jnp.where(leads, stream.fork(_TIES, stop).uniform(zeros), -1))
-        return (stop, inner), record(SamplePath(stop, selected, stats.counts, stats.means))
+        return (stop, inner), record(SamplePath(stop, selected, stats.counts, stats.means), stats.squares)
 
     start = designs * policy.n0
     moments = lax.fori_loop(0, policy.n0, run_all, (zeros, zeros, zeros))
@@ -181,7 +199,7 @@ def run(experiment: Experiment, stream: Stream, record: Callable[[SamplePath], R
 def paths(experiment: Experiment, stream: Stream) -> SamplePath:
     """The whole path of each replication, spoilt from where a step named no design and so lost a run."""
 
-    def unless_lost(path: SamplePath) -> SamplePath:
+    def unless_lost(path: SamplePath, _: Array) -> SamplePath:
         whole = path.counts.astype(jnp.int32).sum(0, dtype=jnp.int32) == path.spent
         counts, means = (jnp.where(axis.spread(whole), array, jnp.nan) for array in (path.counts, path.means))
         return SamplePath(path.spent, jnp.where(whole, path.selected, -1), counts, means)

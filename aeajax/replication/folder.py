@@ -4,18 +4,20 @@ Format 1. `settings.json` holds the format number and the settings that all tall
 `tallies/*.npz` each hold replications 0 to n - 1 of one policy, and are replaced atomically as n
 grows. The random streams are part of the format: a later release must extend a tally with the
 same ones.
+
+Format 2 adds `precision` and `tilted.*` to a tally's file (see `entries`), with the whole proposal,
+so that a later release can draw from it. A folder has format 1 until a precision is asked for.
 """
 
 import contextlib
 import hashlib
-import io
 import json
 import os
 import platform
 import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import filelock
 import jax
@@ -25,25 +27,13 @@ import aeajax
 from aeajax._checks import InputError, finite_number
 from aeajax._output import write_atomically, write_csv
 from aeajax.problem import shortfalls
-from aeajax.replication.blocks import Job, Tally
+from aeajax.replication.blocks import Job
 from aeajax.replication.digests import undecided
+from aeajax.replication.entries import Entry, from_file, to_bytes
 from aeajax.replication.results import Comparison, PolicyResult
 
-FORMAT = 1
+FORMAT = 2
 _RESULT_SUFFIXES = (".csv", ".json", ".npz", ".png")
-
-
-class Entry(NamedTuple):
-    """One policy's progress."""
-
-    name: str  # with its options in their standard spelling
-    label: str  # as the user wrote it
-    code: str  # a digest of a user's policy; empty for a built-in one
-    position: int
-    checkpoints: np.ndarray
-    seconds: float
-    compile_seconds: float
-    tally: Tally
 
 
 def assemble(
@@ -51,19 +41,7 @@ def assemble(
 ) -> Comparison:
     """The comparison that these entries make."""
     regrets = shortfalls(np.array(settings["means"]), settings["minimize"])
-    results = {
-        e.label: PolicyResult(
-            e.label,
-            e.checkpoints,
-            e.seconds,
-            e.compile_seconds,
-            e.tally,
-            regrets,
-            delta,
-            jobs.get(e.name),
-        )
-        for e in entries
-    }
+    results = {e.label: PolicyResult(e, regrets, delta, jobs.get(e.name)) for e in entries}
     return Comparison(instance, settings, delta, results)
 
 
@@ -73,17 +51,15 @@ def _read_record(folder: Path) -> dict[str, Any]:
         version, _, _ = record["aeajax_format"], record["instance"], record["settings"]["means"]
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{folder} has no readable settings.json of aeajax; choose another folder") from None
-    if version != FORMAT:
-        raise InputError(f"{folder} has format {version} and this aeajax reads format {FORMAT}; upgrade aeajax")
+    if version not in range(1, FORMAT + 1):
+        raise InputError(f"{folder} has format {version} and this aeajax reads up to format {FORMAT}; upgrade aeajax")
     return record
 
 
 def _read_entry(path: Path) -> Entry:
     try:
-        with path.open("rb") as file, np.load(file) as arrays:
-            fields = {name: array.item() if array.ndim == 0 else array for name, array in arrays.items()}
-        tally = Tally(*(fields.pop(name) for name in Tally._fields))
-        return Entry(**fields, tally=tally)
+        with path.open("rb") as file:
+            return from_file(file)
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
         raise InputError(f"{path} is damaged; restore it, or delete it to run that policy again") from None
 
@@ -95,12 +71,10 @@ def read_entries(folder: Path) -> list[Entry]:
 
 def write_entry(folder: Path, entry: Entry) -> None:
     """Save one policy's progress."""
-    fields = entry._asdict() | entry.tally._asdict()
-    del fields["tally"]
-    content = io.BytesIO()
-    np.savez(content, **fields)
+    if entry.precision is not None and (record := _read_record(folder))["aeajax_format"] < FORMAT:
+        _write_record(folder, record | {"aeajax_format": FORMAT})
     name = hashlib.sha256(entry.name.encode()).hexdigest()[:16]
-    write_atomically(folder / "tallies" / f"{name}.npz", content.getvalue())
+    write_atomically(folder / "tallies" / f"{name}.npz", to_bytes(entry))
 
 
 def write_tables(folder: Path, delta: float) -> None:
@@ -137,7 +111,7 @@ def _admit(folder: Path, instance: str, settings: Mapping[str, Any]) -> None:
                 )
         return
     versions = {module.__name__: module.__version__ for module in (aeajax, jax, np)}
-    record = {"aeajax_format": FORMAT, "instance": instance, "settings": settings}
+    record = {"aeajax_format": 1, "instance": instance, "settings": settings}
     record["versions"] = versions | {"python": platform.python_version(), "backend": jax.default_backend()}
     _write_record(folder, record)
 

@@ -9,79 +9,135 @@ import jax
 import numpy as np
 
 from aeajax._checks import MAX_REPLICATIONS, InputError, unknown, whole_number
-from aeajax._output import Record, printable, table
+from aeajax._output import Record, printable, probability, table
+from aeajax.problem import within
 from aeajax.replication import engine
-from aeajax.replication.blocks import Job, Tally, streams
-from aeajax.replication.inference import LEVEL, fisher_less, holm, wilson_interval
+from aeajax.replication.blocks import Job, streams
+from aeajax.replication.entries import Entry
+from aeajax.replication.inference import LEVEL, Sums, fisher_less, gamma_less, holm, replications_to_count
+
+COUNTING, SAMPLING = "counting", "importance sampling"
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class PolicyResult:
-    """One policy's results. Arrays run over the C checkpoints, of which the last is the budget.
+    """One policy's results. Arrays run over the C checkpoints, of which the last is the budget."""
 
-    Attributes:
-        policy: The policy's name.
-        checkpoints: The runs spent at each checkpoint [C].
-        seconds: Wall time without compilation.
-        compile_seconds: Wall time of compilation.
-    """
-
-    policy: str
-    checkpoints: np.ndarray
-    seconds: float
-    compile_seconds: float
-    _tally: Tally
+    _entry: Entry
     _regrets: np.ndarray
     _delta: float
     _job: Job | None = None
 
     @property
-    def replications(self) -> int:
-        return self._tally.replications
+    def _wrong(self) -> np.ndarray:
+        return (self._regrets > 0).astype(float)
 
     @functools.cached_property
+    def _sums(self) -> Sums:
+        return self._entry.sums(self._wrong)
+
+    @property
+    def policy(self) -> str:
+        """The policy's name."""
+        return self._entry.label
+
+    @property
+    def checkpoints(self) -> np.ndarray:
+        """The runs spent at each checkpoint [C]."""
+        return self._entry.checkpoints
+
+    @property
+    def seconds(self) -> float:
+        """Wall time without compilation."""
+        return self._entry.seconds
+
+    @property
+    def compile_seconds(self) -> float:
+        """Wall time of compilation."""
+        return self._entry.compile_seconds
+
+    @property
+    def estimator(self) -> str:
+        """How PICS was estimated: by "counting" or by "importance sampling"."""
+        return SAMPLING if self._entry.weighted else COUNTING
+
+    @property
+    def replications(self) -> int:
+        """All the replications behind these figures, pilots included."""
+        return self._entry.replications
+
+    @property
+    def real_replications(self) -> int:
+        """Those of the real problem, from which `shares` and `failures` come."""
+        return self._entry.tally.replications
+
+    @property
     def errors(self) -> np.ndarray:
-        """How many replications selected a design that is not best [C]."""
-        return self._tally.selections @ (self._regrets > 0)
+        """How many replications selected a design that is not best [C]. NaN under importance
+        sampling, whose errors are not real ones."""
+        return np.full(len(self.checkpoints), np.nan) if self._entry.weighted else self._sums.total.astype(np.int64)
 
     @property
     def pics(self) -> np.ndarray:
         """The probability of incorrect selection [C]."""
-        return self.errors / self.replications
+        return np.minimum(self._sums.mean, 1)
 
     @property
     def ci_low(self) -> np.ndarray:
-        """The lower end of the 95% Wilson interval of PICS [C]."""
-        return wilson_interval(self.errors, self.replications)[0]
+        """The lower end of the 95% interval of PICS [C]."""
+        return self._entry.interval(self._wrong)[0]
 
     @property
     def ci_high(self) -> np.ndarray:
         """Its upper end [C]."""
-        return wilson_interval(self.errors, self.replications)[1]
+        return self._entry.interval(self._wrong)[1]
+
+    @property
+    def precise(self) -> bool | None:
+        """Whether PICS at the budget has the precision that was asked for; None if none was."""
+        return None if self._entry.precision is None else self._entry.is_precise(self._wrong)
+
+    @property
+    def effective_errors(self) -> np.ndarray:
+        """The diagnostic of the weights [C]: how many errors of equal weight they are worth.
+        Distrust an estimate with fewer than about 30."""
+        return self._sums.effective
+
+    @property
+    def replications_to_count(self) -> float:
+        """The replications that counting needs for the precision asked for, or for that reached if it is coarser."""
+        if not self._entry.weighted:
+            return self.replications
+        return replications_to_count(
+            float(self.pics[-1]), max(self._entry.precision or 0, min(1, self._entry.width(self._wrong)))
+        )
 
     @property
     def opportunity_cost(self) -> np.ndarray:
         """The expected gap between the best true mean and the selected one [C]."""
-        return self._tally.selections @ self._regrets / self.replications
+        return self._entry.sums(self._regrets).mean
 
     @property
     def pgs(self) -> np.ndarray:
         """The probability of good selection: a true mean within `delta` of the best [C]."""
-        good = self._regrets <= self._delta * (1 + 1e-9)  # 1.1 - 1.0 is within 0.1
-        return self._tally.selections @ good / self.replications
+        return 1 - self._bad
+
+    @property
+    def _bad(self) -> np.ndarray:
+        return np.minimum(self._entry.sums((~within(self._regrets, self._delta)).astype(float)).mean, 1)
 
     @property
     def shares(self) -> np.ndarray:
-        """The mean share of the runs so far that each design had [C, K]."""
-        return self._tally.counts / (self.replications * self.checkpoints[:, None].astype(float))
+        """The mean share of the runs so far that each design had, in the real replications [C, K]."""
+        return self._entry.tally.counts / (self.real_replications * self.checkpoints[:, None].astype(float))
 
     @property
     def failures(self) -> np.ndarray:
-        """The numbers of the first 100 replications that ended in a wrong selection."""
-        return self._tally.failures
+        """The numbers of the first 100 real replications that ended in a wrong selection."""
+        return self._entry.tally.failures
 
     def paths(self, replications: Sequence[int] | np.ndarray) -> engine.SamplePath:
-        """Run the replications with these numbers again, and return their paths as `replicate` does."""
+        """Run the real replications with these numbers again, and return their paths as `replicate` does."""
         if self._job is None:
             raise InputError("paths need the policy itself: call compare again with the same settings and out")
         numbers = np.array([whole_number("replication", r, 0, MAX_REPLICATIONS) for r in replications], np.uint32)
@@ -90,7 +146,36 @@ class PolicyResult:
             return jax.device_get(engine.paths(self._job.experiment, streams(root, jax.numpy.asarray(numbers))))
 
     def __repr__(self) -> str:
-        return f"<{printable(self.policy)}: {self.errors[-1]:,} errors in {self.replications:,} replications>"
+        found = (
+            f"PICS {probability(self.pics[-1])} by {SAMPLING}"
+            if self._entry.weighted
+            else f"{self.errors[-1]:,} errors"
+        )
+        return f"<{printable(self.policy)}: {found} in {self.replications:,} replications>"
+
+
+def distrust(result: PolicyResult) -> str | None:
+    """A warning, if a few weights carry the estimate at the budget."""
+    if not (result._entry.weighted and result._sums.total[-1] < 10):
+        return None
+    return (
+        f"{printable(result.policy)}: a few weights dominate ({result.effective_errors[-1]:.0f} effective errors), so "
+        "PICS may be well above its interval; allow more replications"
+    )
+
+
+def _p_less(ours: PolicyResult, other: PolicyResult) -> float:
+    if ours.estimator == other.estimator == COUNTING:
+        return fisher_less(ours.errors[-1], ours.replications, other.errors[-1], other.replications)
+    return gamma_less(*(Sums(r._sums.trials, *(array[-1] for array in r._sums[1:])) for r in (ours, other)))
+
+
+def _method(result: PolicyResult) -> list[Record]:
+    """The columns that say how each checkpoint's figures were made."""
+    return [
+        {"estimator": result.estimator, "effective_errors": effective, "real_replications": result.real_replications}
+        for effective in result.effective_errors.tolist()
+    ]
 
 
 _CURVES = ("errors", "pics", "ci_low", "ci_high", "opportunity_cost", "pgs")
@@ -123,12 +208,15 @@ class Comparison(Mapping[str, PolicyResult]):
         return len(self._results)
 
     def p_values(self, policy: str) -> dict[str, float]:
-        """For each other policy, the Holm-adjusted p-value of Fisher's test that `policy` errs less."""
+        """For each other policy, the Holm-adjusted p-value of the test that `policy` errs less at the budget.
+
+        It is Fisher's exact test between two counts, and otherwise the test that goes with the intervals.
+        """
         if self.settings["common_random_numbers"]:
-            raise InputError("Fisher's test needs independent samples; compare without common_random_numbers")
+            raise InputError("a test between policies needs independent samples; compare without common_random_numbers")
         ours = self[policy]
         others = {name: other for name, other in self.items() if name != policy}
-        raw = [fisher_less(ours.errors[-1], ours.replications, o.errors[-1], o.replications) for o in others.values()]
+        raw = [_p_less(ours, other) for other in others.values()]
         return dict(zip(others, holm(raw).tolist(), strict=True))
 
     @property
@@ -141,6 +229,8 @@ class Comparison(Mapping[str, PolicyResult]):
 
     def _rows(self, result: PolicyResult) -> list[Record]:
         curves = {name: getattr(result, name).tolist() for name in _CURVES}
+        if result.estimator != COUNTING:
+            curves["errors"] = [None] * len(result.checkpoints)
         return [
             {"instance": self.instance, "policy": result.policy, "budget": budget, "replications": result.replications}
             | {name: curve[row] for name, curve in curves.items()}
@@ -151,36 +241,49 @@ class Comparison(Mapping[str, PolicyResult]):
     def records(self) -> list[Record]:
         """One dictionary per policy, at the full budget: the rows of summary.csv."""
         return [
-            self._rows(result)[-1] | {"seconds": result.seconds, "compile_seconds": result.compile_seconds}
+            self._rows(result)[-1]
+            | {"seconds": result.seconds, "compile_seconds": result.compile_seconds}
+            | _method(result)[-1]
+            | {"replications_to_count": result.replications_to_count}
+            | {"precision": result._entry.precision, "precise": result.precise}
             for result in self.values()
         ]
 
     def curve_records(self) -> list[Record]:
         """One dictionary per policy and checkpoint, with `share_0`, `share_1`, ...: the rows of curves.csv."""
         return [
-            row | {f"share_{design}": share for design, share in enumerate(shares)}
+            row | {f"share_{design}": share for design, share in enumerate(shares)} | method
             for result in self.values()
-            for row, shares in zip(self._rows(result), result.shares.tolist(), strict=True)
+            for row, shares, method in zip(self._rows(result), result.shares.tolist(), _method(result), strict=True)
         ]
 
     def __repr__(self) -> str:
-        winner = self.winner
-        records: list[Any] = self.records()
-        settings: Mapping[str, Any] = self.settings
-        good = [f"PGS({self.delta:g}) %"] if self.delta else []
-        rows = [
-            [
-                row["policy"] + " *" * (row["policy"] == winner),
-                f"{row['errors']:,}/{row['replications']:,}",
-                f"{100 * row['pics']:.3f}",
-                f"[{100 * row['ci_low']:.3f}, {100 * row['ci_high']:.3f}]",
-                f"{row['opportunity_cost']:.3g}",
-                *(f"{100 * row['pgs']:.3f}" for _ in good),
-                f"{row['seconds']:.2f}",
+        winner, results = self.winner, list(self.values())
+        columns = {
+            "policy": [r.policy + " *" * (r.policy == winner) for r in results],
+            "errors": [f"{r.errors[-1]:,}/{r.replications:,}" for r in results],
+            "PICS": [probability(r.pics[-1]) for r in results],
+            "95% interval": [f"[{probability(r.ci_low[-1])}, {probability(r.ci_high[-1])}]" for r in results],
+            "opp. cost": [f"{r.opportunity_cost[-1]:.3g}" for r in results],
+        }
+        if self.delta:
+            columns[f"1 - PGS({self.delta:g})"] = [probability(r._bad[-1]) for r in results]
+        if any(r.precise is not None for r in results):
+            del columns["errors"]
+            columns["estimator"] = [r.estimator for r in results]
+            columns["replications"] = [f"{r.replications:,}" for r in results]
+            columns["to count"] = [
+                f"{n:,.0f}" if (n := r.replications_to_count) < 1e10 else f"{n:.1e}" for r in results
             ]
-            for row in records
-        ]
+        columns["seconds"] = [f"{r.seconds:.2f}" for r in results]
+        settings: Mapping[str, Any] = self.settings
         title = f"{printable(self.instance)}: {len(settings['means']):,} designs, budget {settings['budget']:,}"
-        note = ["* errs less than every other policy (one-sided Fisher tests, Holm, 5%)"] if winner else []
-        header = ["policy", "errors", "PICS %", "95% interval", "opp. cost", *good, "seconds"]
-        return "\n".join([title, table(header, rows), *note])
+        notes = ["* errs less than every other policy (one-sided tests, Holm, 5%)"] if winner else []
+        notes += [
+            f"{printable(r.policy)} missed the precision of ±{100 * (r._entry.precision or 0):g}%: it stopped after "
+            f"{r.replications:,} replications"
+            for r in results
+            if r.precise is False
+        ]
+        notes += filter(None, map(distrust, results))
+        return "\n".join([title, table(list(columns), zip(*columns.values(), strict=True)), *notes])

@@ -11,22 +11,22 @@ import numpy as np
 from aeajax._checks import InputError
 from aeajax.policies.names import make_policy
 from aeajax.replication import folder
-from aeajax.replication.blocks import Job, Tally
+from aeajax.replication.blocks import Job, Tally, run_task
 from aeajax.replication.digests import undecided
-from aeajax.replication.folder import Entry
-from aeajax.replication.scheduling import tallies
+from aeajax.replication.entries import Entry
+from aeajax.replication.scheduling import Runner, even_spans
 from aeajax.replication.settings import stream_root
 
 
 def _repeats(job: Job, stored: Tally, executor: Any, workers: int) -> bool:
     """Whether the job gives the stored tally again. It stops at the first sign that it does not."""
-    again: Tally | None = None
-    with contextlib.closing(tallies(job, 0, stored.replications, executor, workers)) as finished:
-        for tally, *_ in finished:
-            again = tally if again is None else again.then(tally)
+    again, spans = Tally.empty(job.experiment), even_spans(job, 0, stored.replications, workers)
+    with contextlib.closing(Runner(executor, workers).results(run_task, job, spans)) as tallies:
+        for tally in tallies:
+            again = again.then(tally)
             if not np.array_equal(again.failures, stored.failures[stored.failures < again.replications]):
                 return False
-    return again is not None and np.array_equal([again.selections, again.counts], [stored.selections, stored.counts])
+    return np.array_equal([again.selections, again.counts], [stored.selections, stored.counts])
 
 
 def _job_of(entry: Entry, jobs: Mapping[str, Job], settings: Mapping[str, Any]) -> Job:
@@ -46,12 +46,12 @@ def take_up(
     settings: Mapping[str, Any],
     jobs: Mapping[str, Job],
     codes: Mapping[str, str],
-    replications: int,
+    replications: int | None,
     executor: Any,
     workers: int,
 ) -> dict[str, Entry]:
     """The entries of a claimed folder. Where digests cannot tell whether a user's code is the same,
-    the stored replications are run again, once."""
+    the stored replications are run again, once. No entry may have more than `replications`."""
     entries = {entry.name: entry for entry in folder.read_entries(out)}
     renewed = {}
     for name in [name for name in jobs if name in entries]:
@@ -62,7 +62,7 @@ def take_up(
                     f"{out} holds results of other code named {name!r}; rename the policy or choose another folder"
                 )
             renewed[name] = entry._replace(code=codes[name])
-        if entry.tally.replications > replications:
+        if replications is not None and entry.tally.replications > replications:
             raise InputError(
                 f"{out} already holds {entry.tally.replications:,} replications of {name!r}, more than the "
                 f"{replications:,} asked for; ask for at least that many or choose another folder"

@@ -1,0 +1,127 @@
+"""Lays out the rows and columns of a problem's proposal, and guesses their weights.
+
+Distances are roots of twice the divergence of one run: for Gaussians, standard deviations.
+"""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from aeajax.problem import Problem, regrets, within
+from aeajax.replication.proposals import Clusters, Proposal, Tilts
+
+# Rows: fractions of the best design's distance to the nearest challenger, for late crossings; then more, for bad
+# starts, up to this much further. Five runs that far out have the probability e^-40.
+_NEAR, _FAR, _FURTHEST = np.arange(8) * 0.15, 20, 4.0
+_LEVELS = len(_NEAR) + _FAR
+# Clusters: distances beyond the nearest challenger, and widths and scatter in standard deviations.
+_BEYOND, _WIDTHS, _SCATTER = np.array([0.2, 0.9]), np.array([1 / 2, 1 / 5, 1 / 15, 1 / 50, 1 / 200]), 0.45
+# Columns: fractions of a challenger's distance to the best. One that falls can tie with another,
+# which distracts a policy.
+_MOVES = np.array([-0.7, -0.3, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 1.1])
+_CLASSES = 8
+_LATTICE_STEP = 12.0  # takes whole-number data to the end of their range
+
+
+@jax.jit
+def _tilt_until(problem: Problem, sign: Array, offset: Array, distance: Array) -> tuple[Tilts, Array, Array]:
+    """The furthest tilts with these signs within an offset and a distance [L, K]; their distances and deviations."""
+    family, mean = jax.tree.map(lambda leaf: leaf[None], (problem.family.at(problem.means), problem.means))
+    unit = sign * lax.rsqrt(family.variance_of(mean))
+    (low, high), whole = family.tilt_range(mean), family.lattice_at(jnp.arange(mean.size)[None])
+
+    def halve(number: Array, log_size: Array) -> Array:
+        further = log_size + 24 * 0.5 ** number.astype(log_size.dtype)
+        step = unit * jnp.exp(further)
+        tilt = family.tilt(mean, step)
+        possible = (step > low) & (step < high) & family.spans(tilt.mean) & ~(whole & (jnp.abs(step) > _LATTICE_STEP))
+        near = (jnp.abs(tilt.offset) <= offset) & (2 * tilt.divergence <= distance**2)
+        return jnp.where(possible & near, further, log_size)
+
+    log_size = lax.fori_loop(jnp.int32(0), jnp.int32(20), halve, jnp.full_like(offset, -24))
+    step = jnp.where(log_size > -24, unit * jnp.exp(log_size), 0)
+    tilt = family.tilt(mean, step)
+    tilts = Tilts(mean + tilt.offset, step, step * tilt.offset - tilt.divergence)
+    return tilts, jnp.sqrt(2 * tilt.divergence), jnp.sqrt(tilt.variance)
+
+
+def _tilt(problem: Problem, towards: Any, offset: Any = math.inf, distance: Any = math.inf) -> tuple[Tilts, Any, Any]:
+    """`_tilt_until` for up to _LEVELS levels, in one compiled shape. `towards` is 1 for better and -1 for worse."""
+    arrays = np.broadcast_arrays(-towards if problem.minimize else towards, offset, distance, problem.means[None])[:3]
+    padded = (np.resize(array.astype(float), (_LEVELS, len(problem.means))) for array in arrays)
+    return jax.tree.map(lambda leaf: np.asarray(leaf)[: len(arrays[0])], _tilt_until(problem, *padded))
+
+
+def _classes(hardness: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
+    """Classes of each group's challengers: the hardest alone, the rest in growing numbers, equal ones together."""
+    classes = np.zeros((_CLASSES, len(hardness)))
+    for group, its in zip(groups, np.split(classes, len(groups)), strict=True):
+        ranks = 1 + np.searchsorted(np.sort(hardness[group]), hardness[group] * (1 - 1e-3))
+        edges = np.maximum(np.arange(1, len(its) + 1), np.geomspace(1, len(ranks), len(its)) + 1e-6)
+        its[np.unique(np.searchsorted(edges, ranks), return_inverse=True)[1], np.flatnonzero(group)] = 1
+    return classes / np.maximum(classes.sum(1, keepdims=True), 1)
+
+
+def _prior(fall: np.ndarray, falls: np.ndarray, rise: np.ndarray, usable: Any) -> np.ndarray:
+    """A third on rows alone that give up the lead, the rest on cells where the two designs about meet.
+
+    Moves are in units of the gap: `fall` [rows] to the nearest challenger, `falls` [rows, J] and
+    `rise` [J, levels] to each class.
+    """
+    alone = np.minimum(fall, 1) ** 2 + 1e-6
+    overlap = falls[:, :, None] + rise[None] - 1
+    meeting = np.where(overlap < 0, np.exp(-4 * np.minimum(overlap**2, 4)), (1 + 8 * overlap**2) ** -1.0) + 1e-3
+    by_class = usable / np.maximum(np.cumsum(usable), 1) ** 1.5
+    meeting *= (by_class / by_class.sum() / meeting.sum((0, 2)))[None, :, None]
+    return np.c_[alone / alone.sum(), 2 * meeting.reshape(len(fall), -1)] / 3
+
+
+def _rows(problem: Problem, top: np.ndarray, clustered: bool) -> tuple[Tilts, Clusters, np.ndarray]:
+    """Rows that take the `top` designs down to a common mean, and how far that is below the best."""
+    gaps = regrets(problem)
+    b = np.argmin(gaps)
+    nearest = _tilt(problem, -1, gaps[~top].min())[1][0, b]
+    far = np.geomspace(_NEAR[-1] * nearest, _NEAR[-1] * nearest + _FURTHEST, _FAR + 1)[1:]
+    parts = [(np.r_[_NEAR * nearest, far], np.zeros(_LEVELS))]
+    parts += [(np.repeat(nearest + _BEYOND, len(_WIDTHS)), np.tile(_WIDTHS, len(_BEYOND)))] * clustered
+    rows = []
+    for distances, widths in parts:
+        falls = np.abs(_tilt(problem, -1, distance=distances[:, None])[0].mean[:, b] - problem.means[b])
+        tilts, _, deviations = _tilt(problem, -1, np.where(top, falls[:, None] - gaps, 0))
+        width = widths[:, None] * deviations * top
+        rows.append((tilts, Clusters(width, _SCATTER * deviations * (width > 0)), falls))
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *rows)
+
+
+def lay_out(problem: Problem, delta: float, clustered: bool) -> Proposal:
+    """The proposal for a problem that has some wrong design, weighted by its prior.
+
+    If `delta` makes more designs good, a second set of rows worsens all of those.
+    """
+    problem = jax.tree.map(lambda leaf: np.asarray(leaf, float), problem)
+    gaps = regrets(problem)
+    best, good = gaps == 0, within(gaps, delta)
+    tops = [best, good] if best.sum() < good.sum() < len(gaps) else [best]
+    reach = _tilt(problem, 1, gaps)[1][0]
+    columns = _tilt(problem, np.sign(_MOVES)[:, None], distance=np.abs(_MOVES)[:, None] * reach)[0]
+    classes = _classes(reach, [~best] if len(tops) == 1 else [good & ~best, ~good])
+    rise = classes @ (np.sign(_MOVES)[:, None] * np.abs(columns.mean - problem.means) / np.where(best, 1, gaps)).T
+
+    sets = []
+    for top, share in zip(tops, (1, 0.3), strict=False):
+        tilts, clusters, falls = _rows(problem, top, clustered)
+        usable = classes.any(1) & ~classes[:, top].any(1)
+        prior = _prior(falls / gaps[~top].min(), falls[:, None] / np.where(usable, classes @ gaps, 1), rise, usable)
+        stray = np.outer(falls > 0, top) * (0.5 / top.sum() if top.sum() > 1 else 0)
+        sets.append((tilts, clusters, stray, np.outer(prior[:, 0], top), share * prior))
+    *of_designs, prior = jax.tree.map(lambda *leaves: np.concatenate(leaves), *sets)
+    tilts, clusters, stray, strays = jax.tree.map(lambda leaf: leaf[:, tops[-1]], of_designs)
+    prior /= prior.sum()
+    strays /= strays.sum(0)
+    return Proposal(
+        np.flatnonzero(tops[-1]), tilts, clusters if clustered else None, stray, strays, columns, classes, prior, prior
+    )

@@ -1,0 +1,131 @@
+"""One policy's progress, what it estimates, and its form in a file."""
+
+import io
+import math
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from aeajax.replication.blocks import Tally
+from aeajax.replication.inference import Sums, relative_width, wilson_interval
+from aeajax.replication.proposals import REAL, Clusters, Proposal, Ratios, Tilts
+from aeajax.replication.weighting import Errors, WeightedTally
+
+# A small sample that happens to look precise tends to be one that is too low.
+LEAST_TILTED, _LEAST_EFFECTIVE = 2048, 100
+
+
+class Tilted(NamedTuple):
+    """Importance sampling's progress."""
+
+    fits: int  # how often the proposal has been fitted; each fit starts a new tally, on new streams
+    discarded: int  # replications of pilots and of earlier tallies
+    proposal: Proposal
+    tally: WeightedTally
+
+    def sums(self, losses: np.ndarray) -> Sums:
+        """The sums of weight times loss [C], where `losses` [K] are at most 1, and 0 for a best design."""
+        tally = self.tally
+        unit = np.where(tally.log_largest > -np.inf, tally.log_largest, -math.log(REAL))
+        total = np.exp(tally.log_sums - unit[:, None]) @ losses
+        return Sums(tally.replications, total, np.exp(tally.log_squares - 2 * unit[:, None]) @ losses**2, unit)
+
+
+class Entry(NamedTuple):
+    """One policy's progress."""
+
+    name: str  # with its options in their standard spelling
+    label: str  # as the user wrote it
+    code: str  # a digest of a user's policy; empty for a built-in one
+    position: int
+    checkpoints: np.ndarray
+    seconds: float
+    compile_seconds: float
+    tally: Tally  # of the real problem
+    precision: float | None = None  # as last asked for
+    tilted: Tilted | None = None
+
+    @property
+    def weighted(self) -> Tilted | None:
+        """What the figures come from, unless they are counted."""
+        return None if self.precision is None else self.tilted
+
+    @property
+    def replications(self) -> int:
+        """All that the figures have cost."""
+        weighted = self.weighted
+        return self.tally.replications + (weighted.discarded + weighted.tally.replications if weighted else 0)
+
+    def sums(self, losses: np.ndarray) -> Sums:
+        """What the mean of `losses` [K] over the selections is estimated from [C]."""
+        if self.weighted:
+            return self.weighted.sums(losses)
+        total, squares = (self.tally.selections @ losses**power for power in (1, 2))
+        return Sums(self.tally.replications, total, squares, np.zeros(len(total)))
+
+    def interval(self, wrong: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The 95% interval of PICS [C], where `wrong` [K] is 1 at every design that is not best."""
+        sums = self.sums(wrong)
+        low, high = sums.interval() if self.weighted else wilson_interval(sums.total, sums.trials)
+        return np.minimum(low, 1), np.minimum(high, 1)
+
+    def width(self, wrong: np.ndarray) -> float:
+        """The relative half-width of the last interval."""
+        sums = self.sums(wrong)
+        if self.weighted:
+            return float(relative_width(sums.total, *sums.in_units())[-1])
+        return float(relative_width(sums.mean, *self.interval(wrong))[-1]) if wrong.any() else 0.0
+
+    def is_precise(self, wrong: np.ndarray) -> bool:
+        """Whether PICS at the budget has the precision that was asked for."""
+        sums = self.sums(wrong)
+        if self.weighted:
+            trusted = sums.trials >= LEAST_TILTED and sums.effective[-1] >= _LEAST_EFFECTIVE
+        else:
+            trusted = sums.trials > 0
+        return bool(trusted and self.precision and self.width(wrong) <= self.precision)
+
+
+# The tuples within an entry, by their keys in the file. Those of `tally` have no prefix.
+_PARTS: dict[str, Any] = {
+    "tilted": Tilted,
+    "tilted.proposal": Proposal,
+    "tilted.proposal.rows": Tilts,
+    "tilted.proposal.clusters": Clusters,
+    "tilted.proposal.columns": Tilts,
+    "tilted.tally": WeightedTally,
+    "tilted.tally.heaviest": Errors,
+    "tilted.tally.heaviest.ratios": Ratios,
+}
+
+
+def _flat(fields: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in fields.items():
+        if prefix + name in _PARTS and value is not None:
+            flat |= _flat(value._asdict(), f"{prefix}{name}.")
+        elif value is not None:
+            flat[prefix + name] = value
+    return flat
+
+
+def to_bytes(entry: Entry) -> bytes:
+    """The entry as an .npz file of plain arrays."""
+    content = io.BytesIO()
+    np.savez(content, **_flat(entry._asdict() | {"tally": None} | entry.tally._asdict()))
+    return content.getvalue()
+
+
+def from_file(file: BinaryIO) -> Entry:
+    """The entry again."""
+    with np.load(file) as arrays:
+        flat = {name: array.item() if array.ndim == 0 else array for name, array in arrays.items()}
+
+    def part(key: str) -> Any:
+        if key not in _PARTS:
+            return flat.pop(key)
+        present = any(name.startswith(f"{key}.") for name in flat)
+        return _PARTS[key](*(part(f"{key}.{name}") for name in _PARTS[key]._fields)) if present else None
+
+    tally, tilted = Tally(*map(part, Tally._fields)), part("tilted")
+    return Entry(**flat, tally=tally, tilted=tilted)

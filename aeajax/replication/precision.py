@@ -1,0 +1,150 @@
+"""Runs a policy until its PICS has a stated precision, by counting or by importance sampling.
+
+Every decision is taken at the end of a span of replications, from the entry alone, and the spans
+are fixed in advance. So workers and interruptions change no figure.
+"""
+
+import contextlib
+import dataclasses
+import hashlib
+from collections.abc import Generator, Iterable
+from typing import Any
+
+import numpy as np
+
+from aeajax.families.exponential import Exponential
+from aeajax.families.gaussian import Gaussian
+from aeajax.families.lattice import Bernoulli, Poisson
+from aeajax.policies.protocol import Rule
+from aeajax.problem import regrets, within
+from aeajax.replication import cells, fitting, weighting
+from aeajax.replication.blocks import Job, run_task
+from aeajax.replication.engine import Experiment, reads_squares
+from aeajax.replication.entries import LEAST_TILTED, Entry, Tilted
+from aeajax.replication.inference import replications_to_count
+from aeajax.replication.proposals import Proposal
+from aeajax.replication.scheduling import Runner, Span, fixed_spans
+from aeajax.replication.weighting import Errors
+
+_FIRST_COUNT = 512  # real replications before any choice; they also give the mean shares
+_PILOTS, _LATER_PILOTS = [512, 1024], [1024]
+_MAX_FITS = 5
+_TYPICAL_VARIANCE = 12  # of a weight, relative to the square of PICS
+
+
+def can_tilt(experiment: Experiment) -> bool:
+    """Whether the proposal covers the ways to err. It cannot make a user's sampler rarer, nor, in
+    other families than these, a sample variance that is far too small."""
+    family = experiment.problem.family
+    few_values = isinstance(family, Bernoulli) or (isinstance(family, Poisson) and experiment.problem.means.max() <= 10)
+    variances_covered = few_values or isinstance(family, Gaussian | Exponential) or not experiment.hide_variances
+    return experiment.sampler is None and bool(variances_covered)
+
+
+def _needs_clusters(experiment: Experiment) -> bool:
+    """An exponential cluster can stray below 0, which a user's policy is safe from only if it expects Gaussians."""
+    family, expects_any = (
+        experiment.problem.family,
+        experiment.hide_variances or isinstance(experiment.policy.step, Rule),
+    )
+    return reads_squares(experiment) and (
+        isinstance(family, Gaussian) or (isinstance(family, Exponential) and expects_any)
+    )
+
+
+def count(entry: Entry, job: Job, runner: Runner, spans: Iterable[Span]) -> Generator[Entry]:
+    """Yield the entry after each span of real replications."""
+    with contextlib.closing(runner.results(run_task, job, spans)) as tallies:
+        for tally in tallies:
+            entry = runner.timed(entry._replace(tally=entry.tally.then(tally)))
+            yield entry
+
+
+@dataclasses.dataclass(frozen=True)
+class Refiner:
+    """One policy's way to its precision."""
+
+    job: Job
+    runner: Runner
+    cap: int
+    delta: float
+
+    @property
+    def _wrong(self) -> np.ndarray:
+        return (regrets(self.job.experiment.problem) > 0).astype(float)
+
+    def entries(self, entry: Entry) -> Generator[Entry]:
+        """Yield the entry whenever it has grown, until it is precise or has reached the cap."""
+        while entry.replications < self.cap and not entry.is_precise(self._wrong):
+            if self._needs_fit(entry):
+                grown = self._fit(entry)
+            else:
+                grown = self._count(entry) if entry.tilted is None else self._weigh(entry, *entry.tilted)
+            with contextlib.closing(grown):
+                for entry in grown:
+                    yield entry
+                    if entry.is_precise(self._wrong) or self._needs_fit(entry):
+                        break
+
+    def expected(self, entry: Entry) -> int:
+        """A guess at the replications that it will take in all."""
+        assert entry.precision is not None
+        trials = entry.sums(self._wrong).trials
+        more = trials * max(0, min(entry.width(self._wrong) / entry.precision, 1e3) ** 2 - 1)
+        return int(min(self.cap, entry.replications + more))
+
+    def _needs_fit(self, entry: Entry) -> bool:
+        assert entry.precision is not None
+        sums, pilots = entry.sums(self._wrong), sum(_LATER_PILOTS if entry.tilted else _PILOTS)
+        if entry.replications + pilots + _FIRST_COUNT > self.cap:
+            return False
+        if entry.tilted is None:
+            if sums.trials < _FIRST_COUNT or not can_tilt(self.job.experiment):
+                return False
+            by_weights = max(LEAST_TILTED, replications_to_count(1 / (1 + _TYPICAL_VARIANCE), entry.precision))
+            return replications_to_count(sums.mean[-1], entry.precision) - sums.trials > pilots + by_weights
+        # Start again if one weight is over a tenth of the sum, and diluting it would cost more.
+        total, room = sums.total[-1], entry.replications + pilots + sums.trials <= self.cap
+        dominated = total < 10 and sums.trials > 250 * 2**entry.tilted.fits * total
+        return bool(dominated and room and sums.trials >= LEAST_TILTED and entry.tilted.fits < _MAX_FITS)
+
+    def _count(self, entry: Entry) -> Generator[Entry]:
+        done = entry.tally.replications
+        stop = min(self.cap, _FIRST_COUNT) if done < _FIRST_COUNT else self.cap  # the first often ends the counting
+        return count(entry, self.job, self.runner, fixed_spans(self.job, done, stop))
+
+    def _tilted_job(self, proposal: Proposal, stream: str) -> Job:
+        root = np.frombuffer(hashlib.sha256(self.job.root.tobytes() + stream.encode()).digest()[:8], "<u4")
+        return dataclasses.replace(self.job, root=root, kernel=weighting.run_tilted_block, extra=(proposal,))
+
+    def _weigh(self, entry: Entry, fits: int, discarded: int, proposal: Proposal, tally: Any) -> Generator[Entry]:
+        done, stop = tally.replications if tally else 0, self.cap - entry.tally.replications - discarded
+        job = self._tilted_job(proposal, f"{fits}")
+        with contextlib.closing(self.runner.results(weighting.weigh, job, fixed_spans(job, done, stop))) as tallies:
+            for later in tallies:
+                tally = tally.then(later) if tally else later
+                entry = self.runner.timed(entry._replace(tilted=Tilted(fits, discarded, proposal, tally)))
+                yield entry
+
+    def _fit(self, entry: Entry) -> Generator[Entry]:
+        """Run pilots, each from the fit to those before it, and start a tally. A later fit also heeds
+        the heaviest errors of the tally that it replaces."""
+        experiment, before = self.job.experiment, entry.tilted
+        if before is None:
+            with self.runner.compiling():
+                proposal = cells.lay_out(experiment.problem, self.delta, _needs_clusters(experiment))
+            fits, discarded, sizes, heaviest = 1, 0, _PILOTS, []
+        else:
+            fits, discarded, sizes = before.fits + 1, before.discarded + before.tally.replications, _LATER_PILOTS
+            proposal, errors = before.proposal, before.tally.heaviest
+            heaviest = [errors._replace(log_weight=errors.log_weight - np.log(before.tally.replications))]
+        good, pilots = within(regrets(experiment.problem), self.delta), []
+        for number, size in enumerate(sizes):
+            job = self._tilted_job(proposal, f"{fits}/pilot {number}")
+            errors = Errors.join(*self.runner.results(weighting.pilot, job, fixed_spans(job, 0, size)))
+            pilots.append(fitting.Pilot(size, proposal.weights, errors))
+            errors = fitting.pooled(pilots).join(*heaviest)
+            proposal = proposal._replace(
+                weights=fitting.fit(proposal.prior, errors, len(experiment.checkpoints) - 1, good)
+            )
+        return self._weigh(entry, fits, discarded + sum(sizes), proposal, None)

@@ -1,0 +1,158 @@
+"""The mixture of other true distributions from which importance sampling draws.
+
+A policy errs when the best design looks bad, or a challenger misleads, or both. So a *row* of the
+mixture worsens the best designs to some mean, a *column* moves one challenger, drawn from a class
+of similar ones, and each cell does both. Row 0 and column 0 change nothing. A cell's likelihood
+ratio is its row's times its column's, so thousands of cells cost little to evaluate.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.nn import logsumexp
+
+from aeajax._numerics import axis
+from aeajax._random.streams import Stream
+from aeajax.families.exponential import Exponential
+from aeajax.problem import Problem
+
+REAL = 0.05  # the least weight of the real problem, which bounds every replication's weight
+
+
+class Tilts(NamedTuple):
+    """Other means for some designs [levels, designs]. N runs with the mean m have the log
+    likelihood ratio N (step (m - true mean) - cost)."""
+
+    mean: Any
+    step: Any
+    cost: Any
+
+
+class Clusters(NamedTuple):
+    """Rows in which a design's runs lie close together, as when an estimated variance is far too
+    small: they are normal with the deviation `width`, around a mean that is normal with the
+    deviation `scatter` around the row's. The width is 0 in other rows. Both are [rows, T]."""
+
+    width: Any
+    scatter: Any
+
+
+class Proposal(NamedTuple):
+    tops: Any  # [T] the designs that rows move
+    rows: Tilts  # [rows, T]
+    clusters: Clusters | None
+    # Tied designs can each fail in a way of its own. With the probability `stray` [rows, T], a
+    # design leaves its row for one drawn from `strays` [rows, T].
+    stray: Any
+    strays: Any
+    columns: Tilts  # [levels, K]
+    classes: Any  # [J, K] the probability of each challenger within its class
+    prior: Any  # [rows, 1 + J levels] a guess at the weights; 0 where row and column move the same design
+    weights: Any
+
+
+class Truth(NamedTuple):
+    """Each replication's means, and the widths of any clusters [K, R]."""
+
+    means: Array
+    widths: Array | None
+
+    def sample(self, problem: Problem, budget: Array, stream: Stream, design: Array) -> Array:
+        """A run of one design in each replication."""
+        family, (mean, width) = axis.take((problem.family.at(problem.means), self), design)
+        value = family.sample(stream, mean)
+        if width is None:
+            return value
+        value = jnp.where(width > 0, mean + width * stream.normal(mean), value)
+        if not isinstance(family, Exponential):
+            return value
+        # A cluster can stray below 0, which gives the replication the weight 0. Make that last, in the mean.
+        return jnp.where(value > 0, value, -100 * budget.astype(value.dtype) * problem.means.max())
+
+
+def _pick(probabilities: Array, uniform: Array) -> Array:
+    """An index on the first axis for each uniform."""
+    running = jnp.cumsum(probabilities, axis=0)
+    return jnp.count_nonzero(running < uniform[None] * running[-1:], axis=0)
+
+
+def draw(proposal: Proposal, problem: Problem, stream: Stream) -> Truth:
+    """A cell for each replication, and from it the true distributions."""
+    one, tops = jnp.zeros(stream.shape), jnp.zeros((len(proposal.tops), *stream.shape))
+    row, column = jnp.divmod(_pick(proposal.weights.reshape(-1, 1), stream.uniform(one, 0)), proposal.weights.shape[1])
+    its_class, level = jnp.divmod(jnp.maximum(column - 1, 0), len(proposal.columns.mean))
+    challenger = jnp.where(column > 0, _pick(proposal.classes[its_class].T, stream.uniform(one, 1)), -1)
+    moved = jnp.arange(len(problem.means))[:, None] == challenger[None]
+    elsewhere = _pick(proposal.strays[:, :, None], stream.uniform(tops, 2))
+    rows = jnp.where(stream.uniform(tops, 3) < proposal.stray[row].T, elsewhere, row[None])
+
+    def of_tops(table: Array) -> Array:
+        return jnp.take_along_axis(table.T, rows, axis=1)
+
+    means, zeros, widths = of_tops(proposal.rows.mean), jnp.zeros(moved.shape), None
+    if proposal.clusters is not None:
+        means = means + of_tops(proposal.clusters.scatter) * stream.normal(tops, 4)
+        widths = zeros.at[proposal.tops].set(of_tops(proposal.clusters.width))
+    means = (zeros + problem.means.astype(float)[:, None]).at[proposal.tops].set(means)
+    truth = Truth(jnp.where(moved, proposal.columns.mean[level].T, means), widths)
+    return jax.tree.map(lambda leaf: leaf.astype(problem.means.dtype), truth)
+
+
+class Ratios(NamedTuple):
+    """The likelihood ratio of cell (g, c) in replication r is rows[g, r] columns[c, r] exp(log_scale[r])."""
+
+    rows: Any
+    columns: Any
+    log_scale: Any
+
+
+def _log_ratios(tilts: Tilts, counts: Array, surplus: Array) -> Array:
+    """[levels, designs, R]."""
+    return counts[None] * (tilts.step[:, :, None] * surplus[None] - tilts.cost[:, :, None])
+
+
+def _log_cluster_ratios(proposal: Proposal, problem: Problem, counts: Array, means: Array, squares: Array) -> Array:
+    """[rows, T, R], from the statistics of the top designs."""
+    assert proposal.clusters is not None
+    family, mean = jax.tree.map(lambda leaf: leaf[None, proposal.tops, None], (problem.family, problem.means))
+    n, m, squares = counts[None], means[None], squares[None]
+    width, scatter = (jnp.where(table > 0, table, 1)[:, :, None] for table in proposal.clusters)
+
+    def log_normal(centre: Array, variance: Array, of_centre: Any) -> Array:
+        """The log density of runs around a centre that has a variance of its own."""
+        of_mean = variance / n + of_centre
+        around_mean = (n - 1) * jnp.log(2 * math.pi * variance) + squares / variance + jnp.log(n)
+        return -(around_mean + jnp.log(2 * math.pi * of_mean) + (m - centre) ** 2 / of_mean) / 2
+
+    if isinstance(family, Exponential):
+        true = -n * (m / mean + jnp.log(mean))
+    else:
+        true = log_normal(mean, family.variance_of(mean), 0)
+    return log_normal(proposal.rows.mean[:, :, None], width**2, scatter**2) - true
+
+
+def ratios(proposal: Proposal, problem: Problem, counts: Array, means: Array, squares: Array) -> Ratios:
+    """Every cell's likelihood ratio. Whatever the policy did, it depends on these statistics [K, R] alone."""
+    problem, counts, means, squares = jax.tree.map(lambda leaf: leaf.astype(float), (problem, counts, means, squares))
+    surplus, tops, impossible = means - problem.means[:, None], proposal.tops, jnp.bool(False)
+    own = _log_ratios(proposal.rows, counts[tops], surplus[tops])
+    if proposal.clusters is not None:
+        clustered = _log_cluster_ratios(proposal, problem, counts[tops], means[tops], squares[tops])
+        own = jnp.where(proposal.clusters.width[:, :, None] > 0, clustered, own)
+        impossible = ~jnp.all(problem.family.spans(means[tops]), axis=0)
+    if len(tops) > 1:
+        stray, elsewhere = proposal.stray[:, :, None], logsumexp(own + jnp.log(proposal.strays)[:, :, None], axis=0)
+        own = jnp.logaddexp(jnp.log1p(-stray) + own, jnp.log(stray) + elsewhere[None])
+    rows, each = own.sum(1), _log_ratios(proposal.columns, counts, surplus)
+    top_row, top_column = rows.max(0), jnp.maximum(each.max((0, 1)), 0)
+    columns = jnp.einsum("jk,hkr->jhr", proposal.classes, jnp.exp(each - top_column[None, None]))
+    columns = jnp.concatenate([jnp.exp(-top_column)[None], columns.reshape(-1, counts.shape[1])])
+    return Ratios(jnp.exp(rows - top_row[None]), columns, jnp.where(impossible, jnp.inf, top_row + top_column))
+
+
+def mixture(weights: Any, cells: Ratios) -> Any:
+    """The mixture's likelihood ratio over exp(log_scale) [R]. A replication's weight is the inverse of the whole."""
+    return ((weights.T @ cells.rows) * cells.columns).sum(0)
