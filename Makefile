@@ -4,8 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint test-slow notebooks api examples experiments-quick packaging benchmark
 
 demo: .venv/core
-	$(BIN)/aeajax compare G3 --policy aea-robust --policy aea --policy ts --policy ocba --policy equal \
-		--replications 20000 --out results/demo
+	$(BIN)/aeajax compare G1 --policy aea-robust --policy aea --policy ocba --policy equal --precision 0.1 --out results/demo-g1
 
 test: .venv/dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
@@ -32,10 +31,13 @@ examples: .venv-examples/ready
 
 experiments-quick: .venv/benchmark
 	rm -rf results/quick
-	for name in paper robustness tuning calibration benchmark; do $(BIN)/python -m experiments.$$name --quick || exit 1; done
+	for name in paper paper.timing coverage robustness tuning calibration benchmark benchmark.precision; do \
+		$(BIN)/python -m experiments.$$name --quick || exit 1; \
+	done
 
 benchmark: .venv/benchmark
 	$(BIN)/python -m experiments.benchmark
+	$(BIN)/python -m experiments.benchmark.precision
 
 packaging:
 	bash .ci/packaging

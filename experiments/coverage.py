@@ -23,13 +23,15 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "starving: G1's means, variance 9": Case(Problem(range(10), Gaussian(9)), "bold", 450),
-    "nine equal challengers: G2's means, variance 2": Case(Problem([1] + [0] * 9, Gaussian(2)), "aea", 400),
-    "Bernoulli 0.2, 0.3, 0.4, 0.6": Case(Problem([0.2, 0.3, 0.4, 0.6], Bernoulli()), "aea", 350),
-    "hidden variances: 1, 0.3, 0, 0": Case(Problem([1, 0.3, 0, 0], Gaussian([2, 1, 1, 3])), "aea-robust", 200, True),
-    "two best: 1, 1, 0, 0, variance 4": Case(Problem([1, 1, 0, 0], Gaussian(4)), "aea", 200),
-    "exponential 1, 1.7, 2, 3, minimising": Case(Problem([1, 1.7, 2, 3], Exponential(), True), "ts", 200),
-    "Poisson 4, 2.5, 2, 1": Case(Problem([4, 2.5, 2, 1], Poisson()), "equal", 400),
+    "starving: G1's means, variance 5": Case(Problem(range(10), Gaussian(5)), "bold", 230),
+    "nine equal challengers: G2's means, variance 1.2": Case(Problem([1] + [0] * 9, Gaussian(1.2)), "aea", 230),
+    "Bernoulli 0.2, 0.3, 0.4, 0.7": Case(Problem([0.2, 0.3, 0.4, 0.7], Bernoulli()), "aea", 140),
+    "hidden variances: 1, 0.3, 0, 0": Case(
+        Problem([1, 0.3, 0, 0], Gaussian([1, 0.5, 0.5, 1.5])), "aea-robust", 100, True
+    ),
+    "two best: 1, 1, 0, 0, variance 2": Case(Problem([1, 1, 0, 0], Gaussian(2)), "aea", 100),
+    "exponential 1, 2.2, 3, minimising": Case(Problem([1, 2.2, 3], Exponential(), True), "ts", 100),
+    "Poisson 4, 2, 1": Case(Problem([4, 2, 1], Poisson()), "equal", 150),
 }
 
 
@@ -40,7 +42,7 @@ def run(case: Case, seed: int, **options: Any) -> aeajax.PolicyResult:
 
 def measure(case: Case, seeds: int, quick: bool) -> dict[str, Any]:
     """The truth is exact for `equal`, and else a long run on a seed of its own, beside plain counting on another."""
-    long = run(case, seeds, precision=0.1 if quick else 0.015)
+    long = run(case, seeds, precision=0.1 if quick else 0.01)
     truth, counted = long.pics, None
     if case.policy == "equal":
         designs = len(case.problem.means)
@@ -99,7 +101,7 @@ def main() -> None:
     ]
     intro = (
         f"Written by `python -m experiments.coverage`, from {seeds} seeds at ±10%. PICS is exact for `equal`, and else "
-        "from one more seed at ±1.5%, beside a plain count. *Covered* is how often the 95% interval held it at the "
+        "from one more seed at ±1%, beside a plain count. *Covered* is how often the 95% interval held it at the "
         f"budget, and *worst earlier* the least such figure over {CHECKPOINTS - 1} earlier checkpoints; each has a "
         "standard error of about 1.5 points. Replications are medians.\n\n"
     )

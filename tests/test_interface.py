@@ -81,11 +81,13 @@ def test_everything_traces_under_strict_dtype_promotion(x64, name):
     assert traced >= 9
 
 
-@pytest.mark.parametrize("dtype", ["float64", "float32"])
+@pytest.mark.parametrize("dtype", with_slow(["float32", "float64"], "float64"))
 def test_drivers_run_under_strict_dtype_promotion(dtype):
     jax.config.update("jax_numpy_dtype_promotion", "strict")  # for the workers' threads too
     try:
         strict = aeajax.compare(PROBLEMS["bernoulli"], "aea", 90, 200, checkpoints=5, dtype=dtype)["aea"]
+        rare = aeajax.Problem([2.0, 0.0], aeajax.Gaussian(1.0))
+        assert aeajax.compare(rare, "equal", 30, precision=0.3, dtype=dtype, hide_variances=True)["equal"].precise
         assert aeajax.select(lambda mean, rng: rng.normal(mean), [0, 9], 20).probability_best[1] > 0.99
     finally:
         jax.config.update("jax_numpy_dtype_promotion", "standard")

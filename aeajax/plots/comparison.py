@@ -7,29 +7,32 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from aeajax._checks import InputError
-from aeajax.plots.style import axes, legend, line_style, literal, log_axis
+from aeajax.plots.style import axes, legend, line_style, literal, log_axis, policy_styles
 from aeajax.problem import Problem, regrets
 from aeajax.replication.results import Comparison, PolicyResult
 
 
 def pics_curves(comparison: Comparison, ax: Axes | None = None) -> Axes:
-    """PICS against the budget on a log scale, with 95% Wilson bands.
+    """PICS against the budget on a log scale, with 95% bands. A policy has the same colour in every figure.
 
     Where no replication erred the line stops, and the band runs down from its upper limit.
     """
     ax = axes(ax)
-    bottom = min(max(result.ci_low.min(), 0.5 / result.replications) for result in comparison.values()) / 1.5
+    bottom = (
+        min(np.where(r.pics > 0, np.maximum(r.ci_low, r.pics / 3), r.ci_high / 8).min() for r in comparison.values())
+        / 1.5
+    )
     lines = []
-    for number, result in enumerate(comparison.values()):
-        style = line_style(number)
-        pics = np.where(result.errors > 0, result.pics, np.nan)
-        lines += ax.plot(result.checkpoints, pics, marker=".", markersize=3, linewidth=1.3, **style)
+    for result, style in zip(comparison.values(), policy_styles(comparison), strict=True):
+        pics = np.where(result.pics > 0, result.pics, np.nan)
+        sparse = len(pics) < 20 or np.isnan(pics).any()  # a lone point needs a marker
+        lines += ax.plot(result.checkpoints, pics, marker="." if sparse else "", markersize=3, linewidth=1.4, **style)
         band = np.maximum(result.ci_low, bottom), result.ci_high
         ax.fill_between(result.checkpoints, *band, color=style["color"], alpha=0.15, linewidth=0)
     ax.set_ylim(bottom, min(1, 1.5 * max(result.ci_high.max() for result in comparison.values())))
     log_axis(ax, "probability of incorrect selection")
     ax.set_title(literal(comparison.instance))
-    labels = [literal(name) + ("" if result.errors.any() else " (no errors)") for name, result in comparison.items()]
+    labels = [literal(name) + ("" if result.pics.any() else " (no errors)") for name, result in comparison.items()]
     legend(ax, lines, labels)
     return ax
 
@@ -70,7 +73,7 @@ def recovery_paths(result: PolicyResult, problem: Problem, ax: Axes | None = Non
     best = np.flatnonzero(regrets(problem) == 0)
     if len(best) > 1:
         raise InputError("recovery paths follow the true best design, and this problem has several")
-    ax, failures, sample = axes(ax), result.failures[:20], min(sample, result.replications)
+    ax, failures, sample = axes(ax), result.failures[:20], min(sample, result.real_replications)
     paths = result.paths(np.concatenate([np.arange(sample), failures]))
     runs = np.asarray(paths.counts)[:, best[0]]
     correct = np.flatnonzero(paths.selected[-1, :sample] == best[0])

@@ -1,5 +1,7 @@
 """What all figures share."""
 
+import zlib
+from collections.abc import Iterable
 from typing import Any
 
 from matplotlib import colormaps, ticker
@@ -8,6 +10,21 @@ from matplotlib.axes import Axes
 from aeajax._output import printable
 
 _COLOURS = [colormaps["tab10"](i) for i in range(10)]
+_POLICY_COLOURS = {
+    "aea": "#d62728",
+    "aea-nosp": "#f4a3a0",
+    "aea-robust": "#000000",
+    "bold": "#1f77b4",
+    "oea": "#8fc3e8",
+    "fcba": "#6a3d9a",
+    "ocba": "#17becf",
+    "aoap": "#e377c2",
+    "ts": "#ff7f0e",
+    "ttts": "#8c564b",
+    "ts-kkt-ids": "#2ca02c",
+    "equal": "#8c8c8c",
+}
+_OWN_COLOURS = ("#b8a000", "#00695c", "#c2185b", "#303f9f", "#7cb342")
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -26,7 +43,7 @@ def axes(ax: Axes | None) -> Axes:
 def log_axis(ax: Axes, label: str) -> None:
     """A logarithmic y axis against the runs spent. Plain numbers spare the start-up of mathtext."""
     ax.set(yscale="log", xlabel="runs spent", ylabel=label)
-    ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.yaxis.set_major_formatter(lambda value, _: f"{value:.0e}" if value < 0.00099 else f"{value:g}")
     sparse = ticker.LogFormatter(minor_thresholds=(1, 0.4))
     sparse.set_axis(ax.yaxis)
     sparse.set_locs()
@@ -42,6 +59,18 @@ def literal(text: object, width: int = 60) -> str:
 def line_style(number: int) -> dict[str, Any]:
     """A colour and a dash that stay distinct beyond ten lines."""
     return {"color": _COLOURS[number % 10], "linestyle": _DASHES[number // 10 % len(_DASHES)]}
+
+
+def policy_styles(names: Iterable[str]) -> list[dict[str, Any]]:
+    """A colour that depends on the policy alone, so that it is the same in every figure. Policies with
+    options, and any that share a colour, differ in their dashes."""
+    styles: list[dict[str, Any]] = []
+    for name in names:
+        base, options, _ = name.lower().partition(":")
+        colour = _POLICY_COLOURS.get(base.strip(), _OWN_COLOURS[zlib.crc32(name.encode()) % len(_OWN_COLOURS)])
+        wanted = [{"color": colour, "linestyle": dash} for dash in _DASHES[bool(options) :]]
+        styles.append(next((style for style in wanted if style not in styles), wanted[-1]))
+    return styles
 
 
 def legend(ax: Axes, handles: list[Any], labels: list[str]) -> None:

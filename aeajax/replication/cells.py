@@ -3,6 +3,7 @@
 Distances are roots of twice the divergence of one run: for Gaussians, standard deviations.
 """
 
+import itertools
 import math
 from typing import Any
 
@@ -12,12 +13,15 @@ import numpy as np
 from jax import Array, lax
 
 from aeajax.problem import Problem, regrets, within
-from aeajax.replication.proposals import Clusters, Proposal, Tilts
+from aeajax.replication.proposals import STAGES, Clusters, Proposal, Tilts
 
 # Rows: fractions of the best design's distance to the nearest challenger, for late crossings; then more, for bad
 # starts, up to this much further. Five runs that far out have the probability e^-40.
 _NEAR, _FAR, _FURTHEST = np.arange(8) * 0.15, 20, 4.0
 _LEVELS = len(_NEAR) + _FAR
+# Slow recoveries: the mean stays this many standard errors too low, through the first stage or through all,
+# and then these fractions of the distance to the nearest challenger.
+_SCORES, _AFTERWARDS = (2, 3, 4, 5.3, 7), (0, 0.3, 0.55, 0.9)
 # Clusters: distances beyond the nearest challenger, and widths and scatter in standard deviations.
 _BEYOND, _WIDTHS, _SCATTER = np.array([0.2, 0.9]), np.array([1 / 2, 1 / 5, 1 / 15, 1 / 50, 1 / 200]), 0.45
 # Columns: fractions of a challenger's distance to the best. One that falls can tie with another,
@@ -50,10 +54,12 @@ def _tilt_until(problem: Problem, sign: Array, offset: Array, distance: Array) -
 
 
 def _tilt(problem: Problem, towards: Any, offset: Any = math.inf, distance: Any = math.inf) -> tuple[Tilts, Any, Any]:
-    """`_tilt_until` for up to _LEVELS levels, in one compiled shape. `towards` is 1 for better and -1 for worse."""
+    """`_tilt_until` for any number of levels, in one compiled shape. `towards` is 1 for better and -1 for worse."""
     arrays = np.broadcast_arrays(-towards if problem.minimize else towards, offset, distance, problem.means[None])[:3]
-    padded = (np.resize(array.astype(float), (_LEVELS, len(problem.means))) for array in arrays)
-    return jax.tree.map(lambda leaf: np.asarray(leaf)[: len(arrays[0])], _tilt_until(problem, *padded))
+    levels, chunks = len(arrays[0]), -(-len(arrays[0]) // _LEVELS)
+    padded = (np.resize(array.astype(float), (chunks, _LEVELS, len(problem.means))) for array in arrays)
+    parts = [_tilt_until(problem, *chunk) for chunk in zip(*padded, strict=True)]
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:levels], *parts)
 
 
 def _classes(hardness: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
@@ -66,35 +72,50 @@ def _classes(hardness: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
     return classes / np.maximum(classes.sum(1, keepdims=True), 1)
 
 
-def _prior(fall: np.ndarray, falls: np.ndarray, rise: np.ndarray, usable: Any) -> np.ndarray:
-    """A third on rows alone that give up the lead, the rest on cells where the two designs about meet.
+def _prior(falls: np.ndarray, nearest: float, gaps: np.ndarray, rises: np.ndarray, usable: Any) -> np.ndarray:
+    """Equal parts for three ways to err: the best design gives up the lead; it about meets a challenger; or it
+    gives up the lead while the two next draw close, which distracts a policy.
 
-    Moves are in units of the gap: `fall` [rows] to the nearest challenger, `falls` [rows, J] and
-    `rise` [J, levels] to each class.
+    It `falls` [rows, stages]. The classes are `gaps` [J] behind it, at least `nearest`, and move by `rises` [J, levels].
     """
-    alone = np.minimum(fall, 1) ** 2 + 1e-6
-    overlap = falls[:, :, None] + rise[None] - 1
-    meeting = np.where(overlap < 0, np.exp(-4 * np.minimum(overlap**2, 4)), (1 + 8 * overlap**2) ** -1.0) + 1e-3
-    by_class = usable / np.maximum(np.cumsum(usable), 1) ** 1.5
-    meeting *= (by_class / by_class.sum() / meeting.sum((0, 2)))[None, :, None]
-    return np.c_[alone / alone.sum(), 2 * meeting.reshape(len(fall), -1)] / 3
+    many = np.where(falls[:, 0] > falls[:, -1], 0.5, 1)  # slow recoveries have many rows
+    alone = many * np.minimum(falls[:, 0] / nearest, 1) ** 2 + 1e-6
+    rank = np.maximum(np.cumsum(usable), 1)[:, None]
+    overlap = (falls[:, -1, None, None] + rises[None]) / gaps[None, :, None] - 1
+    meeting = np.where(overlap < 0, np.exp(-4 * np.minimum(overlap**2, 4)), 1 / (1 + 8 * overlap**2)) + 1e-3
+    meeting *= many[:, None, None]
+    meeting *= (usable[:, None] / rank**1.5 / meeting.sum((0, 2))[:, None])[None]
+    closing = np.where(rank == 1, rises < 0, (rises > 0) & (rises < gaps[:, None] - nearest / 2)) * usable[:, None]
+    distracted = alone[:, None, None] * (closing / rank**2)[None]
+    cells = meeting / meeting.sum() + distracted / distracted.sum()
+    return np.c_[alone / alone.sum(), cells.reshape(len(falls), -1)]
+
+
+def _distances(nearest: float, clustered: bool) -> tuple[np.ndarray, np.ndarray]:
+    """How far each row moves the best design [rows, stages], and its cluster's width in standard deviations."""
+    far = np.geomspace(_NEAR[-1] * nearest, _NEAR[-1] * nearest + _FURTHEST, _FAR + 1)[1:]
+    rows = [(np.full(len(STAGES) + 1, distance), 0) for distance in np.r_[_NEAR * nearest, far]]
+    per_score = np.r_[np.diff(np.sqrt([0, *STAGES])) / np.diff([0, *STAGES]), 0]
+    for score, lasting, fraction in itertools.product(_SCORES, (1, len(STAGES)), _AFTERWARDS):
+        rows.append((np.maximum(score * per_score * (np.arange(len(per_score)) < lasting), fraction * nearest), 0))
+    for beyond, width in itertools.product(_BEYOND, _WIDTHS) if clustered else ():
+        rows.append((np.full(len(per_score), nearest + beyond), width))
+    distances, widths = zip(*rows, strict=True)
+    return np.array(distances), np.array(widths, float)
 
 
 def _rows(problem: Problem, top: np.ndarray, clustered: bool) -> tuple[Tilts, Clusters, np.ndarray]:
-    """Rows that take the `top` designs down to a common mean, and how far that is below the best."""
+    """Rows that take the `top` designs down to a common mean, and how far that is below the best [rows, stages]."""
     gaps = regrets(problem)
     b = np.argmin(gaps)
-    nearest = _tilt(problem, -1, gaps[~top].min())[1][0, b]
-    far = np.geomspace(_NEAR[-1] * nearest, _NEAR[-1] * nearest + _FURTHEST, _FAR + 1)[1:]
-    parts = [(np.r_[_NEAR * nearest, far], np.zeros(_LEVELS))]
-    parts += [(np.repeat(nearest + _BEYOND, len(_WIDTHS)), np.tile(_WIDTHS, len(_BEYOND)))] * clustered
-    rows = []
-    for distances, widths in parts:
-        falls = np.abs(_tilt(problem, -1, distance=distances[:, None])[0].mean[:, b] - problem.means[b])
-        tilts, _, deviations = _tilt(problem, -1, np.where(top, falls[:, None] - gaps, 0))
-        width = widths[:, None] * deviations * top
-        rows.append((tilts, Clusters(width, _SCATTER * deviations * (width > 0)), falls))
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *rows)
+    distances, widths = _distances(_tilt(problem, -1, gaps[~top].min())[1][0, b], clustered)
+    distinct, places = np.unique(distances, return_inverse=True)
+    falls = np.abs(_tilt(problem, -1, distance=distinct[:, None])[0].mean[:, b] - problem.means[b])
+    tilts, _, deviations, falls = jax.tree.map(
+        lambda leaf: leaf[places], (*_tilt(problem, -1, np.where(top, falls[:, None] - gaps, 0)), falls)
+    )
+    width = widths[:, None] * deviations[:, -1] * top
+    return tilts, Clusters(width, _SCATTER * deviations[:, -1] * (width > 0)), falls
 
 
 def lay_out(problem: Problem, delta: float, clustered: bool) -> Proposal:
@@ -109,17 +130,17 @@ def lay_out(problem: Problem, delta: float, clustered: bool) -> Proposal:
     reach = _tilt(problem, 1, gaps)[1][0]
     columns = _tilt(problem, np.sign(_MOVES)[:, None], distance=np.abs(_MOVES)[:, None] * reach)[0]
     classes = _classes(reach, [~best] if len(tops) == 1 else [good & ~best, ~good])
-    rise = classes @ (np.sign(_MOVES)[:, None] * np.abs(columns.mean - problem.means) / np.where(best, 1, gaps)).T
+    rises = classes @ (np.sign(_MOVES)[:, None] * np.abs(columns.mean - problem.means)).T
 
     sets = []
     for top, share in zip(tops, (1, 0.3), strict=False):
         tilts, clusters, falls = _rows(problem, top, clustered)
         usable = classes.any(1) & ~classes[:, top].any(1)
-        prior = _prior(falls / gaps[~top].min(), falls[:, None] / np.where(usable, classes @ gaps, 1), rise, usable)
-        stray = np.outer(falls > 0, top) * (0.5 / top.sum() if top.sum() > 1 else 0)
+        prior = _prior(falls, gaps[~top].min(), np.where(usable, classes @ gaps, 1), rises, usable)
+        stray = np.outer(falls[:, 0] > 0, top) * (0.5 / top.sum() if top.sum() > 1 else 0)
         sets.append((tilts, clusters, stray, np.outer(prior[:, 0], top), share * prior))
     *of_designs, prior = jax.tree.map(lambda *leaves: np.concatenate(leaves), *sets)
-    tilts, clusters, stray, strays = jax.tree.map(lambda leaf: leaf[:, tops[-1]], of_designs)
+    tilts, clusters, stray, strays = jax.tree.map(lambda leaf: leaf[..., tops[-1]], of_designs)
     prior /= prior.sum()
     strays /= strays.sum(0)
     return Proposal(

@@ -22,7 +22,7 @@ from aeajax.policies.protocol import Policy, Rule, Statistics, no_design, observ
 from aeajax.problem import Problem, check_problem
 
 Sampler = Callable[[Array, Array], Array]
-Source = Callable[[Stream, Array], Array]
+Source = Callable[[Stream, Array, Array], Array]
 _Moments = tuple[Array, Array, Array]  # counts, means, squares
 Record = TypeVar("Record")
 
@@ -104,14 +104,14 @@ def plan(
     return Experiment(problem, np.unique(marks).astype(np.int32), policy, sampler, hide_variances)
 
 
-def _observation(
+def observation(
     experiment: Experiment, stream: Stream, design: Array, count: Array, source: Source | None = None
 ) -> Array:
     """The run of `design` that follows its first `count`. It is the same under every policy."""
     problem = experiment.problem
     stream = stream.fork(design, count.astype(jnp.int32))
     if source is not None:
-        return source(stream, design)
+        return source(stream, design, count)
     family = axis.take(problem.family.at(problem.means), design)
     if experiment.sampler is None:
         return family.sample(stream, axis.take(problem.means, design))
@@ -163,7 +163,7 @@ def run(
 
     def run_all(_: int, moments: _Moments) -> _Moments:
         design = axis.indices(zeros).astype(jnp.int32)
-        values = _observation(experiment, stream, design, moments[0], source)
+        values = observation(experiment, stream, design, moments[0], source)
         return moments[0] + 1, *observe(*moments, values, drawn_from.lattice_at(design))
 
     def run_one(spent: Array, carry: tuple[Any, _Moments]) -> tuple[Any, _Moments]:
@@ -173,7 +173,7 @@ def run(
         if design.shape != batch or not jnp.issubdtype(design.dtype, jnp.integer):
             raise InputError(f"policy {policy.name!r} must return one integer index, not {jax.typeof(design)}")
         count, mean, squares = axis.take(moments, design)
-        value = _observation(experiment, stream, design, count, source)
+        value = observation(experiment, stream, design, count, source)
         mean, squares = axis.spread(observe(count, mean, squares, value, drawn_from.lattice_at(design)))
         chosen = axis.is_design(design, zeros)
         return state, (

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from aeajax.replication.proposals import REAL, mixture
 from aeajax.replication.weighting import Errors
 
-_PRIOR = 0.15  # kept whatever the fit says, for ways to err that the pilots did not meet
-_STEPS = 30
+_PRIOR = 0.05  # kept whatever the fit says
+_STEPS = 20
 # What earlier checkpoints, and selections that are not even good, count for beside PICS at the budget.
 _EARLIER, _BAD = 0.15, 0.25
 
@@ -21,7 +20,7 @@ class Pilot(NamedTuple):
     errors: Errors
 
 
-def guarded(weights: np.ndarray, prior: np.ndarray) -> np.ndarray:
+def _guarded(weights: np.ndarray, prior: np.ndarray) -> np.ndarray:
     """The weights with their defensive parts."""
     mixed = (1 - REAL - _PRIOR) * weights + _PRIOR * prior
     mixed[0, 0] += REAL
@@ -36,10 +35,10 @@ def pooled(pilots: Sequence[Pilot]) -> Errors:
 
 
 def fit(prior: np.ndarray, errors: Errors, last: int, good: np.ndarray) -> np.ndarray:
-    """The weights with the least sum of relative second moments: at checkpoint `last`, at the earlier
+    """Weights for a small sum of relative second moments: at checkpoint `last`, at the earlier
     ones, and of selecting a design that is not `good` [K]."""
     if not errors.selected.size:
-        return guarded(prior, prior)
+        return _guarded(prior, prior)
     events = [(1 if at == last else _EARLIER, errors.checkpoint == at) for at in np.unique(errors.checkpoint)]
     if good[errors.selected].any():
         events.append((_BAD, (errors.checkpoint == last) & ~good[errors.selected]))
@@ -47,13 +46,17 @@ def fit(prior: np.ndarray, errors: Errors, last: int, good: np.ndarray) -> np.nd
     logs = np.full(len(errors.selected), -np.inf)
     for importance, event in events:
         if event.any():
-            logs[event] = np.logaddexp(logs[event], np.log(importance) - 2 * logsumexp(errors.log_weight[event]))
+            logs[event] = np.logaddexp(
+                logs[event], np.log(importance) - 2 * np.logaddexp.reduce(errors.log_weight[event])
+            )
     logs += errors.log_weight - errors.ratios.log_scale
     weights = prior
     for _ in range(_STEPS):
-        slopes = logs - 2 * np.log(mixture(guarded(weights, prior), errors.ratios))
+        slopes = logs - 2 * np.log(mixture(_guarded(weights, prior), errors.ratios))
         weights = weights * np.sqrt((errors.ratios.rows * np.exp(slopes - slopes.max())) @ errors.ratios.columns.T)
         weights /= weights.sum()
+    # The minimum starves the cells of errors that the pilots did not meet, so go only halfway from the prior to it.
+    weights = np.sqrt(weights * prior)
     # Rounding hides the last bits, which may depend on the threads of the matrix products.
-    weights = guarded(weights, prior).astype(np.float32).astype(float)
+    weights = _guarded(weights / weights.sum(), prior).astype(np.float32).astype(float)
     return weights / weights.sum()

@@ -36,6 +36,15 @@ class Sums(NamedTuple):
         """The number of equal weights that would be as informative."""
         return self.total**2 / np.maximum(self.squares, 1e-300)
 
+    @property
+    def dominated(self) -> np.ndarray:
+        """Whether one weight is over a tenth of the total."""
+        return self.total < 10
+
+    def last(self) -> "Sums":
+        """Those at the last checkpoint."""
+        return Sums(self.trials, self.total[-1], self.squares[-1], self.log_unit[-1])
+
     def gamma(self, extra: int) -> tuple[np.ndarray, np.ndarray]:
         """The shape and scale of the gamma law with the total's mean and variance, after `extra` more
         errors of the largest weight."""

@@ -103,9 +103,9 @@ class Refiner:
                 return False
             by_weights = max(LEAST_TILTED, replications_to_count(1 / (1 + _TYPICAL_VARIANCE), entry.precision))
             return replications_to_count(sums.mean[-1], entry.precision) - sums.trials > pilots + by_weights
-        # Start again if one weight is over a tenth of the sum, and diluting it would cost more.
+        # Start again if one weight dominates, and diluting it would cost more.
         total, room = sums.total[-1], entry.replications + pilots + sums.trials <= self.cap
-        dominated = total < 10 and sums.trials > 250 * 2**entry.tilted.fits * total
+        dominated = sums.dominated[-1] and sums.trials > 250 * 2**entry.tilted.fits * total
         return bool(dominated and room and sums.trials >= LEAST_TILTED and entry.tilted.fits < _MAX_FITS)
 
     def _count(self, entry: Entry) -> Generator[Entry]:

@@ -1,16 +1,21 @@
 """The mixture of other true distributions from which importance sampling draws.
 
 A policy errs when the best design looks bad, or a challenger misleads, or both. So a *row* of the
-mixture worsens the best designs to some mean, a *column* moves one challenger, drawn from a class
+mixture worsens the best designs, a *column* moves one challenger, drawn from a class
 of similar ones, and each cell does both. Row 0 and column 0 change nothing. A cell's likelihood
 ratio is its row's times its column's, so thousands of cells cost little to evaluate.
+
+A row can give a design's first runs other means than its later ones: many errors of adaptive
+policies come from a very bad start, of which the design is only slowly recovering.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.nn import logsumexp
 
@@ -19,11 +24,12 @@ from aeajax._random.streams import Stream
 from aeajax.families.exponential import Exponential
 from aeajax.problem import Problem
 
+STAGES = (5, 14, 40, 128)  # the numbers of a design's runs after which a row may change its mean
 REAL = 0.05  # the least weight of the real problem, which bounds every replication's weight
 
 
 class Tilts(NamedTuple):
-    """Other means for some designs [levels, designs]. N runs with the mean m have the log
+    """Other means for some designs [..., designs]. N runs with the mean m have the log
     likelihood ratio N (step (m - true mean) - cost)."""
 
     mean: Any
@@ -42,7 +48,7 @@ class Clusters(NamedTuple):
 
 class Proposal(NamedTuple):
     tops: Any  # [T] the designs that rows move
-    rows: Tilts  # [rows, T]
+    rows: Tilts  # [rows, stages, T]
     clusters: Clusters | None
     # Tied designs can each fail in a way of its own. With the probability `stray` [rows, T], a
     # design leaves its row for one drawn from `strays` [rows, T].
@@ -55,14 +61,16 @@ class Proposal(NamedTuple):
 
 
 class Truth(NamedTuple):
-    """Each replication's means, and the widths of any clusters [K, R]."""
+    """Each replication's means [stages, K, R], and the widths of any clusters [K, R]."""
 
     means: Array
     widths: Array | None
 
-    def sample(self, problem: Problem, budget: Array, stream: Stream, design: Array) -> Array:
-        """A run of one design in each replication."""
-        family, (mean, width) = axis.take((problem.family.at(problem.means), self), design)
+    def sample(self, problem: Problem, budget: Array, stream: Stream, design: Array, count: Array) -> Array:
+        """The run of `design` that follows its first `count`."""
+        family, width = axis.take((problem.family.at(problem.means), self.widths), design)
+        stage = sum((count >= end).astype(design.dtype) for end in STAGES)
+        mean = axis.take(self.means.reshape(-1, self.means.shape[-1]), stage * len(problem.means) + design)
         value = family.sample(stream, mean)
         if width is None:
             return value
@@ -92,12 +100,13 @@ def draw(proposal: Proposal, problem: Problem, stream: Stream) -> Truth:
     def of_tops(table: Array) -> Array:
         return jnp.take_along_axis(table.T, rows, axis=1)
 
-    means, zeros, widths = of_tops(proposal.rows.mean), jnp.zeros(moved.shape), None
+    means, widths = jax.vmap(of_tops, 1)(proposal.rows.mean), None
     if proposal.clusters is not None:
-        means = means + of_tops(proposal.clusters.scatter) * stream.normal(tops, 4)
-        widths = zeros.at[proposal.tops].set(of_tops(proposal.clusters.width))
-    means = (zeros + problem.means.astype(float)[:, None]).at[proposal.tops].set(means)
-    truth = Truth(jnp.where(moved, proposal.columns.mean[level].T, means), widths)
+        means = means + (of_tops(proposal.clusters.scatter) * stream.normal(tops, 4))[None]
+        widths = jnp.zeros(moved.shape).at[proposal.tops].set(of_tops(proposal.clusters.width))
+    others = jnp.where(moved, proposal.columns.mean[level].T, problem.means.astype(float)[:, None])
+    means = jnp.where(moved[proposal.tops][None], others[proposal.tops][None], means)
+    truth = Truth(jnp.broadcast_to(others, (len(means), *moved.shape)).at[:, proposal.tops].set(means), widths)
     return jax.tree.map(lambda leaf: leaf.astype(problem.means.dtype), truth)
 
 
@@ -110,8 +119,27 @@ class Ratios(NamedTuple):
 
 
 def _log_ratios(tilts: Tilts, counts: Array, surplus: Array) -> Array:
-    """[levels, designs, R]."""
-    return counts[None] * (tilts.step[:, :, None] * surplus[None] - tilts.cost[:, :, None])
+    """[levels, ..., designs, R], from runs that sum to `surplus` more than their true means."""
+    return tilts.step[..., None] * surplus[None] - tilts.cost[..., None] * counts[None]
+
+
+def early_surplus(proposal: Proposal, problem: Problem, runs: Callable[[Array, Array], Array], size: int) -> Array:
+    """The surplus of each top design's first 0, 1, 2, ... runs [T, runs + 1, R], given `runs(design, count)`."""
+    shape = len(proposal.tops), STAGES[-1], size
+    design, count = (
+        jnp.broadcast_to(a, shape).reshape(-1, size)
+        for a in (proposal.tops[:, None, None], jnp.arange(shape[1])[None, :, None])
+    )
+    values = runs(design.astype(jnp.int32), count.astype(problem.means.dtype)).reshape(shape)
+    surplus = values.astype(float) - problem.means.astype(float)[proposal.tops, None, None]
+    return jnp.pad(jnp.cumsum(surplus, axis=1), ((0, 0), (1, 0), (0, 0)))
+
+
+def _by_stage(counts: Array, surplus: Array, early: Array) -> tuple[Array, Array]:
+    """The top designs' runs and surplus [T, R], split into stages [stages, T, R]."""
+    ends = jnp.minimum(counts[None], np.array([0, *STAGES], float)[:, None, None])
+    so_far = jnp.take_along_axis(early, ends.astype(int).swapaxes(0, 1), axis=1).swapaxes(0, 1)
+    return jnp.diff(ends, axis=0, append=counts[None]), jnp.diff(so_far, axis=0, append=surplus[None])
 
 
 def _log_cluster_ratios(proposal: Proposal, problem: Problem, counts: Array, means: Array, squares: Array) -> Array:
@@ -131,14 +159,15 @@ def _log_cluster_ratios(proposal: Proposal, problem: Problem, counts: Array, mea
         true = -n * (m / mean + jnp.log(mean))
     else:
         true = log_normal(mean, family.variance_of(mean), 0)
-    return log_normal(proposal.rows.mean[:, :, None], width**2, scatter**2) - true
+    return log_normal(proposal.rows.mean[:, -1, :, None], width**2, scatter**2) - true
 
 
-def ratios(proposal: Proposal, problem: Problem, counts: Array, means: Array, squares: Array) -> Ratios:
-    """Every cell's likelihood ratio. Whatever the policy did, it depends on these statistics [K, R] alone."""
+def ratios(proposal: Proposal, problem: Problem, early: Array, counts: Array, means: Array, squares: Array) -> Ratios:
+    """Every cell's likelihood ratio. Whatever the policy did, it depends only on the statistics [K, R]
+    and on those of the `early` runs that were made."""
     problem, counts, means, squares = jax.tree.map(lambda leaf: leaf.astype(float), (problem, counts, means, squares))
-    surplus, tops, impossible = means - problem.means[:, None], proposal.tops, jnp.bool(False)
-    own = _log_ratios(proposal.rows, counts[tops], surplus[tops])
+    surplus, tops, impossible = counts * (means - problem.means[:, None]), proposal.tops, jnp.bool(False)
+    own = _log_ratios(proposal.rows, *_by_stage(counts[tops], surplus[tops], early)).sum(1)
     if proposal.clusters is not None:
         clustered = _log_cluster_ratios(proposal, problem, counts[tops], means[tops], squares[tops])
         own = jnp.where(proposal.clusters.width[:, :, None] > 0, clustered, own)

@@ -156,7 +156,7 @@ class PolicyResult:
 
 def distrust(result: PolicyResult) -> str | None:
     """A warning, if a few weights carry the estimate at the budget."""
-    if not (result._entry.weighted and result._sums.total[-1] < 10):
+    if not (result._entry.weighted and result._sums.dominated[-1]):
         return None
     return (
         f"{printable(result.policy)}: a few weights dominate ({result.effective_errors[-1]:.0f} effective errors), so "
@@ -167,7 +167,7 @@ def distrust(result: PolicyResult) -> str | None:
 def _p_less(ours: PolicyResult, other: PolicyResult) -> float:
     if ours.estimator == other.estimator == COUNTING:
         return fisher_less(ours.errors[-1], ours.replications, other.errors[-1], other.replications)
-    return gamma_less(*(Sums(r._sums.trials, *(array[-1] for array in r._sums[1:])) for r in (ours, other)))
+    return gamma_less(ours._sums.last(), other._sums.last())
 
 
 def _method(result: PolicyResult) -> list[Record]:

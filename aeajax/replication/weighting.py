@@ -1,6 +1,7 @@
 """Importance sampling's tasks: replications drawn from a proposal, and the sums of their weights."""
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -11,8 +12,8 @@ from jax import Array
 from aeajax.problem import regrets
 from aeajax.replication import proposals
 from aeajax.replication.blocks import Job, check_block, prepare, streams
-from aeajax.replication.engine import PROPOSAL, Experiment, SamplePath, run
-from aeajax.replication.proposals import Proposal, Ratios
+from aeajax.replication.engine import PROPOSAL, Experiment, SamplePath, observation, run
+from aeajax.replication.proposals import REAL, Proposal, Ratios
 
 _KEPT_HEAVIEST = 32
 
@@ -59,14 +60,20 @@ def run_tilted_block(size: int, experiment: Experiment, root: Array, proposal: P
     """Run `size` replications from number `start`. Every output is [C, ..., size]."""
     problem, stream = experiment.problem, streams(root, start + jnp.arange(size, dtype=start.dtype))
     truth = proposals.draw(proposal, problem, stream.fork(PROPOSAL))
+    source = functools.partial(truth.sample, problem, experiment.checkpoints[-1])
+    # A run depends on its design and number alone, so the early ones can be drawn a second time here.
+    early = proposals.early_surplus(
+        proposal, problem, functools.partial(observation, experiment, stream, source=source), size
+    )
 
     def record(path: SamplePath, squares: Array) -> Any:
-        ratios = proposals.ratios(proposal, problem, path.counts, path.means, squares)
+        ratios = proposals.ratios(proposal, problem, early, path.counts, path.means, squares)
         log_weight = -jnp.log(proposals.mixture(proposal.weights, ratios)) - ratios.log_scale
+        log_weight = jnp.where(ratios.log_scale == jnp.inf, -jnp.inf, jnp.minimum(log_weight, -math.log(REAL)))
         spent = path.counts.astype(jnp.int64).sum(0)
         return path.selected, log_weight, ratios, spent, jnp.isfinite(path.means).all(0)
 
-    return run(experiment, stream, record, functools.partial(truth.sample, problem, experiment.checkpoints[-1]))
+    return run(experiment, stream, record, source)
 
 
 def _errors(experiment: Experiment, checkpoints: np.ndarray, selected: Any, log_weight: Any, ratios: Ratios) -> Errors:

@@ -33,9 +33,12 @@ class Saddlepoints(NamedTuple):
     steps: Array
 
 
-def rho(pairs: Pairs) -> Array:
-    """1/(|s_j| sqrt(kappa_j''(s_j))): eq. sp_proportional, less the factor that all challengers share."""
-    return lax.rsqrt(jnp.where(pairs.leads, 1, pairs.projection.u_squared))
+def rho(pairs: Pairs, unused: Array | bool = False) -> Array:
+    """1/(|s_j| sqrt(kappa_j''(s_j))): eq. sp_proportional, less the factor that all challengers share.
+
+    It is infinite at the leader, unless that is marked `unused`.
+    """
+    return lax.rsqrt(jnp.where(unused, 1, pairs.projection.u_squared))
 
 
 def _inside(pairs: StaticPairs, usable: Array) -> StaticPairs:
@@ -136,7 +139,7 @@ def _log_lattice_factor(inputs: Inputs, pairs: Pairs) -> Array:
 @functools.partial(jax.jit, static_argnames="lattice")
 def _log_prefactors(inputs: Inputs, lattice: bool) -> Array:
     pairs = pairs_at(inputs)
-    logs = jnp.log(rho(_inside(pairs, pairs.interior))) - 0.5 * jnp.log(2 * math.pi * inputs.t)
+    logs = jnp.log(rho(_inside(pairs, pairs.interior), pairs.leads)) - 0.5 * jnp.log(2 * math.pi * inputs.t)
     if lattice:
         logs = logs + _log_lattice_factor(inputs, pairs)
     return nan_unless(inputs.valid, jnp.where(pairs.leads, 0, jnp.where(pairs.interior, logs, jnp.inf)))

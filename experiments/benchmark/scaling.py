@@ -32,9 +32,10 @@ class Run(NamedTuple):
     megabytes: float
 
 
-def _compare(scratch: Path, problem: object, replications: int, budget: int = 3000, cores: int = 10**6) -> Run:
+def run_command(scratch: Path, problem: object, *flags: object, cores: int = 10**6) -> Run:
+    """`aeajax compare` with the policy `aea`."""
     out = Path(tempfile.mkdtemp(dir=scratch))
-    options = ["--policy", "aea", "--replications", replications, "--budget", budget, "--out", out]
+    options = ["--policy", "aea", *flags, "--out", out]
     began = time.perf_counter()
     command = map(str, [sys.executable, "-c", _CHILD, cores, "compare", problem, *options])
     done = subprocess.run(
@@ -43,6 +44,10 @@ def _compare(scratch: Path, problem: object, replications: int, budget: int = 30
     whole = time.perf_counter() - began
     (row,) = csv.DictReader((out / "summary.csv").read_text().splitlines())
     return Run(float(row["seconds"]), whole, int(done.stdout.split()[-1]) / 1024)
+
+
+def _compare(scratch: Path, problem: object, replications: int, budget: int = 3000, cores: int = 10**6) -> Run:
+    return run_command(scratch, problem, "--replications", replications, "--budget", budget, cores=cores)
 
 
 def _ladder(designs: int) -> aeajax.Problem:

@@ -35,4 +35,4 @@ def race(contenders: Mapping[Key, Callable[[int], Any]], repeats: int) -> dict[K
 def verdict(value: float, *, least: float = -np.inf, most: float = np.inf, unit: str = "×") -> list[str]:
     """A table's cells for a measurement, its target, and whether it is met."""
     target = f"≥ {least:g}{unit}" if np.isfinite(least) else f"≤ {most:g}{unit}"
-    return [f"{value:.3g}{unit}", target, "yes" if least <= value <= most else "**no**"]
+    return [f"{value:{'.3g' if value < 1000 else ',.0f'}}{unit}", target, "yes" if least <= value <= most else "**no**"]

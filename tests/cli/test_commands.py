@@ -178,3 +178,17 @@ def test_allocate_says_when_equal_counts_are_better(cli, tmp_path):
     (tmp_path / "p.toml").write_text('family = "gaussian"\nmeans = [1, 0.99, 0, 0]\nvariance = 9\n')
     assert "worse than equal allocation" in cli("allocate", tmp_path / "p.toml", "--budget", 200)[1]
     assert "worse" not in cli("allocate", tmp_path / "p.toml", "--budget", 20_000_000)[1]
+
+
+def test_compare_to_a_precision(cli, tmp_path):
+    (tmp_path / "p.toml").write_text('family = "gaussian"\nmeans = [1, 0]\nvariance = 1\nbudget = 66\n')
+    command = "compare", tmp_path / "p.toml", "--policy", "equal", "--checkpoints", 4, "--out", tmp_path / "out"
+    status, out, _ = cli(*command, "--precision", 0.1)
+    (row,) = rows(tmp_path / "out/summary.csv")
+    assert float(row["pics"]) == pytest.approx(stats.norm.sf(np.sqrt(66) / 2), rel=0.2)
+    assert (status, row["errors"], row["estimator"], row["precise"]) == (0, "", "importance sampling", "True")
+    assert float(row["replications_to_count"]) == pytest.approx(384.1 / float(row["pics"]), rel=1e-3)
+    assert f"{float(row['pics']):.1e}" in out
+    assert "missed the precision of ±1%" in cli(*command, "--precision", 0.01, "--replications", 9000)[1]
+    status, _, error = cli(*command, "--precision", 10)
+    assert (status, "between 0 and 1" in error) == (2, True)

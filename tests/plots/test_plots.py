@@ -4,6 +4,8 @@ from matplotlib.figure import Figure
 
 import aeajax
 from aeajax import plots
+from aeajax.plots import style
+from aeajax.policies.names import RULES
 from tests.support import PROBLEMS
 
 PROBLEM = PROBLEMS["gaussian"]
@@ -43,3 +45,14 @@ def test_design_names_stay_text(ax):
     result = aeajax.select(lambda name, rng: rng.normal(len(name), 0.1), ["007", "=1+1", r"$\bad{$"], 20)
     labels = [label.get_text() for label in plots.design_means(result, ax).get_yticklabels()]
     assert labels == [r"\$\bad{\$", "=1+1", "007"]
+
+
+def test_a_policy_keeps_its_colour_and_weighted_curves_reach_the_tail(ax):
+    problem = aeajax.Problem([1.0, 0.5, 0.0, 0.0], aeajax.Gaussian([1.0, 2.0, 0.3, 4.0]))
+    comparison = aeajax.compare(problem, "equal", 2400, precision=0.1, checkpoints=8)
+    (line,) = plots.pics_curves(comparison, ax).lines
+    assert ax.get_ylim()[0] < line.get_ydata()[-1] < 1e-12
+    _, plain, with_options = style.policy_styles(["aea", "equal", "equal:n0=9"])
+    assert line.get_color() == plain["color"] == with_options["color"]
+    assert plain != with_options
+    assert len({own["color"] for own in style.policy_styles(RULES)}) == len(RULES)

@@ -186,6 +186,11 @@ def test_dask_gives_the_local_counts_when_a_worker_is_killed(tmp_path, cli):
                 cluster.scheduler_address,
             ]
             assert cli("compare", "G3", "--policy", "aea", *options)[0] == 0
+            flags = "--precision", 0.2, "--out", tmp_path / "rare", "--scheduler", cluster.scheduler_address
+            assert cli("compare", "G3", "--policy", "aea", *flags)[0] == 0
+    assert_array_equal(
+        load_comparison(tmp_path / "rare")["aea"].pics, compare(G3, "aea", 2000, precision=0.2)["aea"].pics
+    )
     assert killed_at.result() < 150_000
     assert_array_equal(load_comparison(tmp_path / "out")["aea"].errors, compare(G3, "aea", 400, 150_000)["aea"].errors)
 

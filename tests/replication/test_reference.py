@@ -3,11 +3,14 @@
 Each test also shows its power: it would reject a PICS that was off by the stated factor.
 """
 
+import csv
+
 import pytest
 from scipy import stats
 
 import aeajax
-from experiments.published import PAPER
+from experiments.common import PUBLISHED_RESULTS
+from experiments.paper.published import PAPER
 from tests.support import ALPHA
 
 pytestmark = pytest.mark.slow
@@ -41,3 +44,15 @@ def test_the_papers_cells_with_common_errors_agree(name, policy):
     _, problem, budget = aeajax.instance(name)
     ours = aeajax.compare(problem, policy, budget, 6000, seed=11, checkpoints=1)[policy]
     assert_agree_within(1.2, ours.errors[-1], 6000, PAPER[name, policy])
+
+
+@pytest.mark.parametrize(("name", "policy"), [("G1", "aea"), ("G3", "aea-robust"), ("G3", "ocba")])
+def test_the_code_still_gives_the_committed_study(name, policy):
+    rows = csv.DictReader((PUBLISHED_RESULTS / "paper-pics.csv").read_text().splitlines())
+    (row,) = (row for row in rows if (row["instance"], row["policy"]) == (name, policy))
+    _, problem, budget = aeajax.instance(name)
+    again = aeajax.compare(problem, policy, budget, precision=0.1)[policy]
+    assert (again.replications, again.pics[-1]) == (
+        int(row["replications"]),
+        pytest.approx(float(row["pics"]), rel=1e-4),
+    )

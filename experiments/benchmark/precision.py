@@ -1,0 +1,49 @@
+"""Time to ±10% on PICS, beside the time that the Numba loop would need to count that far (Linux)."""
+
+import functools
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import aeajax
+from aeajax._executors import core_count
+from experiments.benchmark import numba_loops
+from experiments.benchmark.scaling import run_command
+from experiments.benchmark.timing import race, verdict
+from experiments.common import arguments, machine, markdown, publish_in_docs
+
+TIMED = {"G1": 1024, "G4": 128}  # replications of the Numba loop, for each core
+
+
+def main() -> None:
+    options = arguments(__doc__)
+    repeats, rows = 1 if options.quick else 3, []
+    for name in ["G1"] if options.quick else TIMED:
+        _, problem, budget = aeajax.instance(name)
+        budget, timed = budget // (3 if options.quick else 1), TIMED[name] * core_count()
+
+        def precise(seed: int, problem: aeajax.Problem = problem, budget: int = budget) -> aeajax.PolicyResult:
+            cap = None if seed else 2560  # the warm-up only has to compile
+            return aeajax.compare(problem, "aea", budget, cap, seed, precision=0.1, progress=False)["aea"]
+
+        counting = functools.partial(numba_loops.count_errors, problem, "aea", budget, timed)
+        ours, numba = race({"ours": precise, "Numba": counting}, repeats).values()
+        needed = np.median([result.replications_to_count for result in ours.outputs[1:]])
+        theirs = numba.seconds / timed * needed
+        used = np.median([result.replications for result in ours.outputs[1:]])
+        sizes = f"{ours.seconds:.1f} s for {used:,.0f}", f"{theirs / 3600:.1f} h for {needed:,.0f}"
+        rows.append([name, *sizes, *verdict(theirs / ours.seconds, least=2000)])
+    with tempfile.TemporaryDirectory() as scratch:
+        megabytes = run_command(Path(scratch), name, "--budget", budget, "--precision", 0.1).megabytes
+    header = ["", "aeajax: time for its replications", "Numba, counting", "ratio", "target", "met"]
+    text = (
+        f"Written by `python -m experiments.benchmark.precision` on {machine()}. The policy is `aea`. Times are "
+        f"medians of {repeats} interleaved repeats, without compilation; the loop's is computed from its measured speed. The "
+        f"command's peak memory on {name} is {megabytes:.0f} MB.\n\n{markdown(header, rows)}"
+    )
+    publish_in_docs(options, "precision.md", "time", text)
+
+
+if __name__ == "__main__":
+    main()
