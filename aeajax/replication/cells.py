@@ -28,6 +28,8 @@ _BEYOND, _WIDTHS, _SCATTER = np.array([0.2, 0.9]), np.array([1 / 2, 1 / 5, 1 / 1
 # which distracts a policy.
 _MOVES = np.array([-0.7, -0.3, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 1.1])
 _CLASSES = 8
+# Columns that draw the challengers of two neighbouring classes together: the classes and levels of the two moves.
+_PAIRS = [((near, down), (near + 1, up)) for near in (0, 1) for down in (0, 1) for up in (2, 3)]
 _LATTICE_STEP = 12.0  # takes whole-number data to the end of their range
 
 
@@ -73,8 +75,8 @@ def _classes(hardness: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
 
 
 def _prior(falls: np.ndarray, nearest: float, gaps: np.ndarray, rises: np.ndarray, usable: Any) -> np.ndarray:
-    """Equal parts for three ways to err: the best design gives up the lead; it about meets a challenger; or it
-    gives up the lead while the two next draw close, which distracts a policy.
+    """About equal parts for three ways to err: the best design gives up the lead; it about meets a
+    challenger; or it gives up the lead while the two next draw close, which distracts a policy.
 
     It `falls` [rows, stages]. The classes are `gaps` [J] behind it, at least `nearest`, and move by `rises` [J, levels].
     """
@@ -87,8 +89,9 @@ def _prior(falls: np.ndarray, nearest: float, gaps: np.ndarray, rises: np.ndarra
     meeting *= (usable[:, None] / rank**1.5 / meeting.sum((0, 2))[:, None])[None]
     closing = np.where(rank == 1, rises < 0, (rises > 0) & (rises < gaps[:, None] - nearest / 2)) * usable[:, None]
     distracted = alone[:, None, None] * (closing / rank**2)[None]
-    cells = meeting / meeting.sum() + distracted / distracted.sum()
-    return np.c_[alone / alone.sum(), cells.reshape(len(falls), -1)]
+    pairs = np.array([usable[near] * usable[far] / rank[near, 0] ** 2 for (near, _), (far, _) in _PAIRS])
+    cells = meeting / meeting.sum() + distracted / distracted.sum() / 2
+    return np.c_[alone / alone.sum(), cells.reshape(len(falls), -1), np.outer(alone / alone.sum(), pairs / 8)]
 
 
 def _distances(nearest: float, clustered: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -128,9 +131,9 @@ def lay_out(problem: Problem, delta: float, clustered: bool) -> Proposal:
     best, good = gaps == 0, within(gaps, delta)
     tops = [best, good] if best.sum() < good.sum() < len(gaps) else [best]
     reach = _tilt(problem, 1, gaps)[1][0]
-    columns = _tilt(problem, np.sign(_MOVES)[:, None], distance=np.abs(_MOVES)[:, None] * reach)[0]
+    moves = _tilt(problem, np.sign(_MOVES)[:, None], distance=np.abs(_MOVES)[:, None] * reach)[0]
     classes = _classes(reach, [~best] if len(tops) == 1 else [good & ~best, ~good])
-    rises = classes @ (np.sign(_MOVES)[:, None] * np.abs(columns.mean - problem.means)).T
+    rises = classes @ (np.sign(_MOVES)[:, None] * np.abs(moves.mean - problem.means)).T
 
     sets = []
     for top, share in zip(tops, (1, 0.3), strict=False):
@@ -143,6 +146,17 @@ def lay_out(problem: Problem, delta: float, clustered: bool) -> Proposal:
     tilts, clusters, stray, strays = jax.tree.map(lambda leaf: leaf[..., tops[-1]], of_designs)
     prior /= prior.sum()
     strays /= strays.sum(0)
+    single = [(move, 0) for move in range(1 + _CLASSES * len(_MOVES))]
+    columns = np.array(single + [tuple(1 + j * len(_MOVES) + level for j, level in pair) for pair in _PAIRS]).T
     return Proposal(
-        np.flatnonzero(tops[-1]), tilts, clusters if clustered else None, stray, strays, columns, classes, prior, prior
+        np.flatnonzero(tops[-1]),
+        tilts,
+        clusters if clustered else None,
+        stray,
+        strays,
+        moves,
+        classes,
+        columns,
+        prior,
+        prior,
     )

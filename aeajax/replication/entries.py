@@ -92,7 +92,7 @@ _PARTS: dict[str, Any] = {
     "tilted.proposal": Proposal,
     "tilted.proposal.rows": Tilts,
     "tilted.proposal.clusters": Clusters,
-    "tilted.proposal.columns": Tilts,
+    "tilted.proposal.moves": Tilts,
     "tilted.tally": WeightedTally,
     "tilted.tally.heaviest": Errors,
     "tilted.tally.heaviest.ratios": Ratios,

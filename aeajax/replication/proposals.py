@@ -1,8 +1,8 @@
 """The mixture of other true distributions from which importance sampling draws.
 
 A policy errs when the best design looks bad, or a challenger misleads, or both. So a *row* of the
-mixture worsens the best designs, a *column* moves one challenger, drawn from a class
-of similar ones, and each cell does both. Row 0 and column 0 change nothing. A cell's likelihood
+mixture worsens the best designs, a *column* moves one or two challengers, each drawn
+from a class of similar ones, and each cell does both. Row 0 and column 0 change nothing. A cell's likelihood
 ratio is its row's times its column's, so thousands of cells cost little to evaluate.
 
 A row can give a design's first runs other means than its later ones: many errors of adaptive
@@ -54,9 +54,10 @@ class Proposal(NamedTuple):
     # design leaves its row for one drawn from `strays` [rows, T].
     stray: Any
     strays: Any
-    columns: Tilts  # [levels, K]
+    moves: Tilts  # [levels, K]
     classes: Any  # [J, K] the probability of each challenger within its class
-    prior: Any  # [rows, 1 + J levels] a guess at the weights; 0 where row and column move the same design
+    columns: Any  # [2, columns] the moves that a column makes: 0 for none, else 1 + class x levels + level
+    prior: Any  # [rows, columns] a guess at the weights; 0 where row and column move the same design
     weights: Any
 
 
@@ -90,23 +91,25 @@ def _pick(probabilities: Array, uniform: Array) -> Array:
 def draw(proposal: Proposal, problem: Problem, stream: Stream) -> Truth:
     """A cell for each replication, and from it the true distributions."""
     one, tops = jnp.zeros(stream.shape), jnp.zeros((len(proposal.tops), *stream.shape))
+    means = jnp.broadcast_to(problem.means.astype(float)[:, None], (len(problem.means), *stream.shape))
     row, column = jnp.divmod(_pick(proposal.weights.reshape(-1, 1), stream.uniform(one, 0)), proposal.weights.shape[1])
-    its_class, level = jnp.divmod(jnp.maximum(column - 1, 0), len(proposal.columns.mean))
-    challenger = jnp.where(column > 0, _pick(proposal.classes[its_class].T, stream.uniform(one, 1)), -1)
-    moved = jnp.arange(len(problem.means))[:, None] == challenger[None]
-    elsewhere = _pick(proposal.strays[:, :, None], stream.uniform(tops, 2))
-    rows = jnp.where(stream.uniform(tops, 3) < proposal.stray[row].T, elsewhere, row[None])
+    elsewhere = _pick(proposal.strays[:, :, None], stream.uniform(tops, 1))
+    rows = jnp.where(stream.uniform(tops, 2) < proposal.stray[row].T, elsewhere, row[None])
 
     def of_tops(table: Array) -> Array:
         return jnp.take_along_axis(table.T, rows, axis=1)
 
-    means, widths = jax.vmap(of_tops, 1)(proposal.rows.mean), None
+    staged, widths = jax.vmap(of_tops, 1)(proposal.rows.mean), None
     if proposal.clusters is not None:
-        means = means + (of_tops(proposal.clusters.scatter) * stream.normal(tops, 4))[None]
-        widths = jnp.zeros(moved.shape).at[proposal.tops].set(of_tops(proposal.clusters.width))
-    others = jnp.where(moved, proposal.columns.mean[level].T, problem.means.astype(float)[:, None])
-    means = jnp.where(moved[proposal.tops][None], others[proposal.tops][None], means)
-    truth = Truth(jnp.broadcast_to(others, (len(means), *moved.shape)).at[:, proposal.tops].set(means), widths)
+        staged = staged + (of_tops(proposal.clusters.scatter) * stream.normal(tops, 3))[None]
+        widths = jnp.zeros_like(means).at[proposal.tops].set(of_tops(proposal.clusters.width))
+    means = jnp.broadcast_to(means, (len(staged), *means.shape)).at[:, proposal.tops].set(staged)
+    for tag, move in enumerate(proposal.columns[:, column], 5):
+        its_class, level = jnp.divmod(jnp.maximum(move - 1, 0), len(proposal.moves.mean))
+        challenger = jnp.where(move > 0, _pick(proposal.classes[its_class].T, stream.uniform(one, tag)), -1)
+        moved = jnp.arange(len(problem.means))[:, None] == challenger[None]
+        means = jnp.where(moved[None], proposal.moves.mean[level].T[None], means)
+    truth = Truth(means, widths)
     return jax.tree.map(lambda leaf: leaf.astype(problem.means.dtype), truth)
 
 
@@ -175,10 +178,12 @@ def ratios(proposal: Proposal, problem: Problem, early: Array, counts: Array, me
     if len(tops) > 1:
         stray, elsewhere = proposal.stray[:, :, None], logsumexp(own + jnp.log(proposal.strays)[:, :, None], axis=0)
         own = jnp.logaddexp(jnp.log1p(-stray) + own, jnp.log(stray) + elsewhere[None])
-    rows, each = own.sum(1), _log_ratios(proposal.columns, counts, surplus)
-    top_row, top_column = rows.max(0), jnp.maximum(each.max((0, 1)), 0)
-    columns = jnp.einsum("jk,hkr->jhr", proposal.classes, jnp.exp(each - top_column[None, None]))
-    columns = jnp.concatenate([jnp.exp(-top_column)[None], columns.reshape(-1, counts.shape[1])])
+    rows, each = own.sum(1), _log_ratios(proposal.moves, counts, surplus)
+    top = each.max(1)
+    moves = jnp.log(jnp.einsum("jk,hkr->jhr", proposal.classes, jnp.exp(each - top[:, None]))) + top[None]
+    columns = jnp.pad(moves.reshape(-1, counts.shape[1]), ((1, 0), (0, 0)))[proposal.columns].sum(0)
+    top_row, top_column = rows.max(0), columns.max(0)
+    columns = jnp.exp(columns - top_column[None])
     return Ratios(jnp.exp(rows - top_row[None]), columns, jnp.where(impossible, jnp.inf, top_row + top_column))
 
 

@@ -39,10 +39,10 @@ def main() -> None:
     header = ["", "aeajax: time for its replications", "Numba, counting", "ratio", "target", "met"]
     text = (
         f"Written by `python -m experiments.benchmark.precision` on {machine()}. The policy is `aea`. Times are "
-        f"medians of {repeats} interleaved repeats, without compilation; the loop's is computed from its measured speed. The "
-        f"command's peak memory on {name} is {megabytes:.0f} MB.\n\n{markdown(header, rows)}"
+        f"medians of {repeats} interleaved repeats, without compilation; the loop's is computed from its "
+        f"measured speed. The command's peak memory on {name} is {megabytes:.0f} MB.\n\n"
     )
-    publish_in_docs(options, "precision.md", "time", text)
+    publish_in_docs(options, "precision.md", "time", text + markdown(header, rows))
 
 
 if __name__ == "__main__":

@@ -106,10 +106,11 @@ def savings(study: Study) -> str:
     rare = {(n, p): r for n, comparison in study.items() for p, r in comparison.items() if r.pics[-1] < 1e-3}
     gains = {cell: result.replications_to_count / result.replications for cell, result in rare.items()}
     least, most = min(gains, key=gains.__getitem__), max(gains, key=gains.__getitem__)
+    typical = stats.gmean([*gains.values()])
     used = [result.replications for result in rare.values()]
     return (
         f"{_WRITTEN} In the {len(rare)} cells of [the paper's study](paper-study.md) with a PICS below 1e-3, ±10% "
-        f"took {min(used):,} to {max(used):,} replications, pilots included. That is **{stats.gmean([*gains.values()]):,.0f} "
+        f"took {min(used):,} to {max(used):,} replications, pilots included. That is **{typical:,.0f} "
         f"times fewer** than counting needs (geometric mean): from {gains[least]:,.0f} times for `{least[1]}` on "
         f"{least[0]} to {gains[most]:,.0f} times for `{most[1]}` on {most[0]}.\n"
     )
