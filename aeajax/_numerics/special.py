@@ -13,6 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+_EXTENSIONS = np.show_config(mode="dicts").get("SIMD Extensions", {})
+HAS_AVX512 = any(
+    name.startswith(("AVX512", "X86_V4")) for key in ("baseline", "found") for name in _EXTENSIONS.get(key, ())
+)
+
 
 def polynomial(x: Array, coefficients: Sequence[float]) -> Array:
     """The polynomial with these coefficients, constant first; float32 needs only 60% of them."""
@@ -64,6 +69,11 @@ log_excess.defjvp(lambda x, dx: (log_excess(*x), x[0] * _log_tangent(x, dx)))
 def log(x: Array) -> Array:
     """The natural logarithm."""
     return log_ratio(x - 1, x)
+
+
+def rsqrt(x: Array) -> Array:
+    """1/sqrt(x). Without AVX-512, XLA's own is scalar in float64, and takes six times as long as this."""
+    return lax.rsqrt(x) if HAS_AVX512 or x.dtype != jnp.float64 else jnp.sqrt(1 / x)
 
 
 def exp_excess(y: Array) -> Array:

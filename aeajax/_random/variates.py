@@ -13,7 +13,7 @@ def _propose_gamma(stream: Stream, shape: Array) -> Array:
     """One proposal of Marsaglia and Tsang (2000). A NaN shape is not rejected, so no loop hangs."""
     d = shape - 1 / 3
     normal = stream.normal(shape)
-    step = normal * lax.rsqrt(9 * d)
+    step = normal * special.rsqrt(9 * d)
     cube = (1 + step) ** 3
     excess = special.log_excess(step * (3 + step * (3 + step)), cube)
     rejected = (step <= -1) | (stream.exponential(shape, 2) < d * excess - normal * normal / 2)

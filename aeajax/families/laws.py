@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from aeajax._numerics import special
 from aeajax._random import variates
@@ -24,7 +24,7 @@ class Normal(NamedTuple):
     strength: Array
 
     def draw(self, stream: Stream) -> Array:
-        return self.centre + stream.normal(self.centre) * lax.rsqrt(self.strength)
+        return self.centre + stream.normal(self.centre) * special.rsqrt(self.strength)
 
     def peak(self) -> Array:
         return 0.5 * special.log(self.strength / (2 * math.pi))

@@ -78,7 +78,7 @@ def _prior(falls: np.ndarray, nearest: float, gaps: np.ndarray, rises: np.ndarra
     """About equal parts for three ways to err: the best design gives up the lead; it about meets a
     challenger; or it gives up the lead while the two next draw close, which distracts a policy.
 
-    It `falls` [rows, stages]. The classes are `gaps` [J] behind it, at least `nearest`, and move by `rises` [J, levels].
+    It `falls` [rows, stages]. The classes trail by `gaps` [J], at least `nearest`, and move by `rises` [J, levels].
     """
     many = np.where(falls[:, 0] > falls[:, -1], 0.5, 1)  # slow recoveries have many rows
     alone = many * np.minimum(falls[:, 0] / nearest, 1) ** 2 + 1e-6

@@ -1,7 +1,7 @@
 """Recognises a user's code, so that a folder never adds up the results of two different programs.
 
 A digest is of the traced program, with the constants that it closes over. Another version of JAX
-or aeajax may trace the same code differently, so a digest names the versions that made it.
+or aeajax, or another processor, may trace the same code differently, so a digest names all three.
 """
 
 import hashlib
@@ -12,11 +12,12 @@ import jax
 import jax.numpy as jnp
 
 import aeajax
+from aeajax._numerics.special import HAS_AVX512
 from aeajax._random.streams import Stream
 from aeajax.policies.names import is_named
 from aeajax.replication.engine import Experiment, custom_families, paths
 
-_VERSIONS = f"{aeajax.__version__}/{jax.__version__}/"
+_VERSIONS = f"{aeajax.__version__}/{jax.__version__}/{'avx512/' if HAS_AVX512 else 'plain/'}"
 
 
 def _digest(f: Callable[..., Any], *arguments: Any) -> str:

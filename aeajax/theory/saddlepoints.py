@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from aeajax._checks import flag
+from aeajax._numerics import special
 from aeajax._numerics.pytree import Numbers, real_array
 from aeajax.problem import Problem
 from aeajax.theory.inputs import Inputs, checked_inputs, nan_unless, per_design, plain_gaussian
@@ -38,7 +39,7 @@ def rho(pairs: Pairs, unused: Array | bool = False) -> Array:
 
     It is infinite at the leader, unless that is marked `unused`.
     """
-    return lax.rsqrt(jnp.where(unused, 1, pairs.projection.u_squared))
+    return special.rsqrt(jnp.where(unused, 1, pairs.projection.u_squared))
 
 
 def _inside(pairs: StaticPairs, usable: Array) -> StaticPairs:
