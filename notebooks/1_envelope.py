@@ -81,7 +81,9 @@ assert np.abs(moving - target).max() > 0.01
 
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
-left.loglog(by_formula.ravel(), difference.ravel().clip(1e-17), ".", markersize=3, label="one derivative")
+left.loglog(
+    by_formula.ravel(), difference.ravel().clip(1e-17), ".", markersize=3, label="one derivative (0 is drawn at 1e-17)"
+)
 left.axhline(np.finfo(float).eps, color="grey", label="machine epsilon")
 left.set(xlabel="$d_i(x_j)$", ylabel="relative difference from autodiff", title="Envelope identity")
 right.plot(target.ravel(), moving.ravel(), ".", markersize=3, label="weights vary with $p$")

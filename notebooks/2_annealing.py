@@ -39,7 +39,7 @@ ts = np.geomspace(1, 1e5, 11) / float(best.rate)
 # %%
 shares = np.vstack([best.allocation, np.random.default_rng(0).dirichlet(np.ones(10), 500)])
 weights = {
-    r"$\rho = 1$": lambda t: np.zeros(10),
+    "rho = 1": lambda t: np.zeros(10),
     "prefactors": lambda t: aeajax.log_prefactors(problem, np.full(10, 0.1), t),
 }
 
@@ -87,8 +87,8 @@ p, t = np.asarray(tied.allocation), 100 / float(tied.rate)
 exact = stats.f(2 * t * p[0], 2 * t * p[1:]).sf(skewed.means[1:] / skewed.means[0])
 split = {
     "exact share of the errors": exact / exact.sum(),
-    "$q_j$ with prefactors": aeajax.gibbs_weights(skewed, p, t, aeajax.log_prefactors(skewed, p, t))[1:],
-    r"$q_j$ with $\rho = 1$": aeajax.gibbs_weights(skewed, p, t)[1:],
+    "q with prefactors": aeajax.gibbs_weights(skewed, p, t, aeajax.log_prefactors(skewed, p, t))[1:],
+    "q with rho = 1": aeajax.gibbs_weights(skewed, p, t)[1:],
 }
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 for offset, (name, q) in zip((-0.25, 0, 0.25), split.items(), strict=True):

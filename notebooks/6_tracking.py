@@ -80,7 +80,7 @@ left.set(xlabel="$t$", ylabel="$N_{i,t} - W_{i,t}$", title="In runs")
 right.loglog(spent - 50, np.abs(lead).max((0, 2)) / (spent - 50), label="largest, over paths and designs")
 right.loglog(spent - 50, 9 / (spent - 50), "k--", label="$(K - 1)/(t - t_0)$, slope $-1$")
 right.set(xlabel="$t - t_0$", ylabel="|shares $-$ mean target|", title="In shares")
-left.legend()
+left.legend(loc="center")
 right.legend()
 plt.show()
 

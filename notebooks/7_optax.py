@@ -27,7 +27,7 @@ import aeajax
 
 jax.config.update("jax_enable_x64", True)
 problem, t = aeajax.Problem([1.0, 0.5, 0.3], aeajax.Gaussian([1.0, 1.0, 2.0])), 400.0
-start = jnp.array([0.1, 0.1, 0.8])
+start = jnp.array([0.03, 0.32, 0.65])
 
 # %% [markdown]
 # The theory is plain JAX, so this is a plain optax loop, on the logits of the shares.

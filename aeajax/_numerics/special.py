@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-_EXTENSIONS = np.show_config(mode="dicts").get("SIMD Extensions", {})
+_EXTENSIONS: Any = np.show_config(mode="dicts").get("SIMD Extensions", {})
 HAS_AVX512 = any(
     name.startswith(("AVX512", "X86_V4")) for key in ("baseline", "found") for name in _EXTENSIONS.get(key, ())
 )

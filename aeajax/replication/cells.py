@@ -84,13 +84,13 @@ def _prior(falls: np.ndarray, nearest: float, gaps: np.ndarray, rises: np.ndarra
     alone = many * np.minimum(falls[:, 0] / nearest, 1) ** 2 + 1e-6
     rank = np.maximum(np.cumsum(usable), 1)[:, None]
     overlap = (falls[:, -1, None, None] + rises[None]) / gaps[None, :, None] - 1
-    meeting = np.where(overlap < 0, np.exp(-4 * np.minimum(overlap**2, 4)), 1 / (1 + 8 * overlap**2)) + 1e-3
-    meeting *= many[:, None, None]
-    meeting *= (usable[:, None] / rank**1.5 / meeting.sum((0, 2))[:, None])[None]
+    crossing = np.where(overlap < 0, np.exp(-4 * np.minimum(overlap**2, 4)), 1 / (1 + 8 * overlap**2)) + 1e-3
+    crossing *= many[:, None, None]
+    crossing *= (usable[:, None] / rank**1.5 / crossing.sum((0, 2))[:, None])[None]
     closing = np.where(rank == 1, rises < 0, (rises > 0) & (rises < gaps[:, None] - nearest / 2)) * usable[:, None]
     distracted = alone[:, None, None] * (closing / rank**2)[None]
     pairs = np.array([usable[near] * usable[far] / rank[near, 0] ** 2 for (near, _), (far, _) in _PAIRS])
-    cells = meeting / meeting.sum() + distracted / distracted.sum() / 2
+    cells = crossing / crossing.sum() + distracted / distracted.sum() / 2
     return np.c_[alone / alone.sum(), cells.reshape(len(falls), -1), np.outer(alone / alone.sum(), pairs / 8)]
 
 

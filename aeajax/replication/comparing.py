@@ -21,10 +21,10 @@ from aeajax.replication.blocks import Job, Tally
 from aeajax.replication.digests import policy_digest
 from aeajax.replication.engine import Sampler, plan
 from aeajax.replication.entries import Entry
-from aeajax.replication.precision import Refiner, count
+from aeajax.replication.precision import Refiner
 from aeajax.replication.results import Comparison, distrust
 from aeajax.replication.resuming import take_up
-from aeajax.replication.scheduling import Runner, even_spans
+from aeajax.replication.scheduling import Runner
 from aeajax.replication.settings import describe, in_precision, stream_root
 
 MAX_BLOCK_SIZE = 2**20
@@ -46,10 +46,7 @@ def _advance(
 ) -> Entry:
     """Take one policy to its replications or its precision, saving as it goes."""
     entry, refiner, saved_at = stored._replace(precision=precision), Refiner(job, runner, replications, delta), 0.0
-    if precision is None:
-        grown = count(entry, job, runner, even_spans(job, entry.replications, replications, runner.workers))
-    else:
-        grown = refiner.entries(entry)
+    grown = refiner.counted(entry) if precision is None else refiner.refined(entry)
     unsaved = stored.precision != precision
     try:
         with contextlib.closing(grown):

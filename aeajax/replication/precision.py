@@ -23,7 +23,7 @@ from aeajax.replication.engine import Experiment, reads_squares
 from aeajax.replication.entries import LEAST_TILTED, Entry, Tilted
 from aeajax.replication.inference import replications_to_count
 from aeajax.replication.proposals import Proposal
-from aeajax.replication.scheduling import Runner, Span, fixed_spans
+from aeajax.replication.scheduling import Runner, Span, even_spans, fixed_spans
 from aeajax.replication.weighting import Errors
 
 _FIRST_COUNT = 512  # real replications before any choice; they also give the mean shares
@@ -32,7 +32,7 @@ _MAX_FITS = 5
 _TYPICAL_VARIANCE = 12  # of a weight, relative to the square of PICS
 
 
-def can_tilt(experiment: Experiment) -> bool:
+def _can_tilt(experiment: Experiment) -> bool:
     """Whether the proposal covers the ways to err. It cannot make a user's sampler rarer, nor, in
     other families than these, a sample variance that is far too small."""
     family = experiment.problem.family
@@ -43,26 +43,15 @@ def can_tilt(experiment: Experiment) -> bool:
 
 def _needs_clusters(experiment: Experiment) -> bool:
     """An exponential cluster can stray below 0, which a user's policy is safe from only if it expects Gaussians."""
-    family, expects_any = (
-        experiment.problem.family,
-        experiment.hide_variances or isinstance(experiment.policy.step, Rule),
-    )
-    return reads_squares(experiment) and (
-        isinstance(family, Gaussian) or (isinstance(family, Exponential) and expects_any)
-    )
-
-
-def count(entry: Entry, job: Job, runner: Runner, spans: Iterable[Span]) -> Generator[Entry]:
-    """Yield the entry after each span of real replications."""
-    with contextlib.closing(runner.results(run_task, job, spans)) as tallies:
-        for tally in tallies:
-            entry = runner.timed(entry._replace(tally=entry.tally.then(tally)))
-            yield entry
+    family = experiment.problem.family
+    expects_any = experiment.hide_variances or isinstance(experiment.policy.step, Rule)
+    possible = isinstance(family, Gaussian) or (isinstance(family, Exponential) and expects_any)
+    return possible and reads_squares(experiment)
 
 
 @dataclasses.dataclass(frozen=True)
 class Refiner:
-    """One policy's way to its precision."""
+    """One policy's way to its precision, or to its replications."""
 
     job: Job
     runner: Runner
@@ -73,13 +62,22 @@ class Refiner:
     def _wrong(self) -> np.ndarray:
         return (regrets(self.job.experiment.problem) > 0).astype(float)
 
-    def entries(self, entry: Entry) -> Generator[Entry]:
+    def counted(self, entry: Entry) -> Generator[Entry]:
+        """With no precision, yield the entry whenever it has grown, up to the cap."""
+        if entry.replications < self.cap:
+            yield from self._count(entry, even_spans(self.job, entry.replications, self.cap, self.runner.workers))
+
+    def refined(self, entry: Entry) -> Generator[Entry]:
         """Yield the entry whenever it has grown, until it is precise or has reached the cap."""
         while entry.replications < self.cap and not entry.is_precise(self._wrong):
             if self._needs_fit(entry):
                 grown = self._fit(entry)
+            elif entry.tilted is None:
+                done = entry.replications  # the first count often ends the counting, so queue nothing behind it
+                stop = min(self.cap, _FIRST_COUNT) if done < _FIRST_COUNT else self.cap
+                grown = self._count(entry, fixed_spans(self.job, done, stop))
             else:
-                grown = self._count(entry) if entry.tilted is None else self._weigh(entry, *entry.tilted)
+                grown = self._weigh(entry, *entry.tilted)
             with contextlib.closing(grown):
                 for entry in grown:
                     yield entry
@@ -99,7 +97,7 @@ class Refiner:
         if entry.replications + pilots + _FIRST_COUNT > self.cap:
             return False
         if entry.tilted is None:
-            if sums.trials < _FIRST_COUNT or not can_tilt(self.job.experiment):
+            if sums.trials < _FIRST_COUNT or not _can_tilt(self.job.experiment):
                 return False
             by_weights = max(LEAST_TILTED, replications_to_count(1 / (1 + _TYPICAL_VARIANCE), entry.precision))
             return replications_to_count(sums.mean[-1], entry.precision) - sums.trials > pilots + by_weights
@@ -108,10 +106,11 @@ class Refiner:
         dominated = sums.dominated[-1] and sums.trials > 250 * 2**entry.tilted.fits * total
         return bool(dominated and room and sums.trials >= LEAST_TILTED and entry.tilted.fits < _MAX_FITS)
 
-    def _count(self, entry: Entry) -> Generator[Entry]:
-        done = entry.tally.replications
-        stop = min(self.cap, _FIRST_COUNT) if done < _FIRST_COUNT else self.cap  # the first often ends the counting
-        return count(entry, self.job, self.runner, fixed_spans(self.job, done, stop))
+    def _count(self, entry: Entry, spans: Iterable[Span]) -> Generator[Entry]:
+        with contextlib.closing(self.runner.results(run_task, self.job, spans)) as tallies:
+            for tally in tallies:
+                entry = self.runner.timed(entry._replace(tally=entry.tally.then(tally)))
+                yield entry
 
     def _tilted_job(self, proposal: Proposal, stream: str) -> Job:
         root = np.frombuffer(hashlib.sha256(self.job.root.tobytes() + stream.encode()).digest()[:8], "<u4")

@@ -16,8 +16,15 @@ def run(name: str, work: Path, quick: bool) -> aeajax.Comparison:
     policies = (["aea", "equal", "aea-robust"] if quick else defined_policies(problem)) + [POSTERIOR_AEA] * (
         "E" in name
     )
-    size = {"budget": budget // (20 if "E" in name else 1), "precision": 0.3} if quick else {"budget": budget}
-    return aeajax.compare(problem, policies, out=work / "paper" / name, name=name, **{"precision": PRECISION} | size)
+    return aeajax.compare(
+        problem,
+        policies,
+        budget // 20 if quick and "E" in name else budget,
+        precision=0.3 if quick else PRECISION,
+        dtype="float32" if name == "G4" else "float64",  # G4 would take longer than all the rest
+        out=work / "paper" / name,
+        name=name,
+    )
 
 
 def main() -> None:
