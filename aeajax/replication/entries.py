@@ -112,7 +112,8 @@ def _flat(fields: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 def to_bytes(entry: Entry) -> bytes:
     """The entry as an .npz file of plain arrays."""
     content = io.BytesIO()
-    np.savez(content, **_flat(entry._asdict() | {"tally": None} | entry.tally._asdict()))
+    save = np.savez_compressed if entry.tilted else np.savez
+    save(content, **_flat(entry._asdict() | {"tally": None} | entry.tally._asdict()))
     return content.getvalue()
 
 

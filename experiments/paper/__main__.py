@@ -1,4 +1,4 @@
-"""The paper's study with every cell at ±10%: its PICS table, its figures, and what the precision cost."""
+"""The paper's study at ±10%: its PICS table, its figures, and what the precision cost."""
 
 from pathlib import Path
 
@@ -8,6 +8,8 @@ from experiments.common import arguments, defined_policies, publish, publish_in_
 from experiments.paper import INSTANCES, POSTERIOR_AEA, PRECISION, figures, tables
 
 COLUMNS = "instance policy budget replications errors pics ci_low ci_high opportunity_cost estimator effective_errors"
+# The dearest cell, by far, stops short of the precision.
+CAPS = {("G4", "ttts"): 23_936}
 
 
 def run(name: str, work: Path, quick: bool) -> aeajax.Comparison:
@@ -16,15 +18,18 @@ def run(name: str, work: Path, quick: bool) -> aeajax.Comparison:
     policies = (["aea", "equal", "aea-robust"] if quick else defined_policies(problem)) + [POSTERIOR_AEA] * (
         "E" in name
     )
-    return aeajax.compare(
-        problem,
-        policies,
-        budget // 20 if quick and "E" in name else budget,
-        precision=0.3 if quick else PRECISION,
-        dtype="float32" if name == "G4" else "float64",  # G4 would take longer than all the rest
-        out=work / "paper" / name,
-        name=name,
-    )
+    for policy in policies:
+        aeajax.compare(
+            problem,
+            policy,
+            budget // 20 if quick and "E" in name else budget,
+            CAPS.get((name, policy)),
+            precision=0.3 if quick else PRECISION,
+            dtype="float32" if name == "G4" else "float64",  # G4 would take longer than all the rest
+            out=work / "paper" / name,
+            name=name,
+        )
+    return aeajax.load_comparison(work / "paper" / name)
 
 
 def main() -> None:

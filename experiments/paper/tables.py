@@ -108,9 +108,15 @@ def savings(study: Study) -> str:
     least, most = min(gains, key=gains.__getitem__), max(gains, key=gains.__getitem__)
     typical = stats.gmean([*gains.values()])
     used = [result.replications for result in rare.values()]
+    short = "".join(
+        f" `{policy}` on {name} stopped at its cap, at ±{100 * (r.ci_high[-1] / r.pics[-1] - 1):.0f}%, and is "
+        "compared with counting to that precision."
+        for (name, policy), r in rare.items()
+        if not r.precise
+    )
     return (
         f"{_WRITTEN} In the {len(rare)} cells of [the paper's study](paper-study.md) with a PICS below 1e-3, ±10% "
         f"took {min(used):,} to {max(used):,} replications, pilots included. That is **{typical:,.0f} "
         f"times fewer** than counting needs (geometric mean): from {gains[least]:,.0f} times for `{least[1]}` on "
-        f"{least[0]} to {gains[most]:,.0f} times for `{most[1]}` on {most[0]}.\n"
+        f"{least[0]} to {gains[most]:,.0f} times for `{most[1]}` on {most[0]}.{short}\n"
     )

@@ -88,8 +88,8 @@ ADAPTIVE = {
     "bold": (Problem([1.0, 0.0, 0.0], Gaussian(1.0)), "bold", {}),
     "hidden": (Problem([1.0, 0.0, 0.0], Gaussian(1.0)), "ocba", {"hide_variances": True}),
     "hidden, skewed": (Problem([1.0, 0.3, 0.3], Exponential()), "aea", {"hide_variances": True}),
-    "bernoulli": (Problem([0.1, 0.45, 0.5], Bernoulli(), minimize=True), "ts", {}),
-    "poisson": (Problem([3.0, 1.5, 1.0], Poisson()), "aea-robust", {"dtype": "float32"}),
+    "bernoulli": (Problem([0.12, 0.45, 0.5], Bernoulli(), minimize=True), "ts", {}),
+    "poisson": (Problem([3.0, 1.9, 1.5], Poisson()), "aea-robust", {"dtype": "float32"}),
     "a user's": (Problem([1.0, 0.0, 0.0], Gaussian(1.5)), Policy("own", lambda stats: (), leader_or_bound), {}),
 }
 
@@ -98,6 +98,7 @@ ADAPTIVE = {
 def test_adaptive_policies_match_counting(name):
     problem, policy, options = ADAPTIVE[name]
     (weighted,) = compare(problem, policy, 50, precision=0.04, checkpoints=3, **options).values()
+    assert weighted.pics[-1] > 5e-4  # or counting would take too long
     (counted,) = compare(problem, policy, 50, int(2500 / weighted.pics[-1]), 1, checkpoints=3, **options).values()
     assert weighted.estimator == "importance sampling"
     assert counted.errors.min() > 1000
