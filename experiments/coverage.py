@@ -101,7 +101,8 @@ def main() -> None:
     ]
     intro = (
         f"Written by `python -m experiments.coverage`, from {seeds} seeds at ±10%. PICS is exact for `equal`, and else "
-        "from one more seed at ±1%, beside a plain count. *Covered* is how often the 95% interval held it at the "
+        "from one more seed run to ±1% or a million replications, beside a plain count where that is affordable. "
+        "*Covered* is how often the 95% interval held it at the "
         f"budget, and *worst earlier* the least such figure over {CHECKPOINTS - 1} earlier checkpoints; each has a "
         "standard error of about 1.5 points. Replications are medians.\n\n"
     )

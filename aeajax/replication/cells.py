@@ -140,7 +140,7 @@ def lay_out(problem: Problem, delta: float, clustered: bool) -> Proposal:
         tilts, clusters, falls = _rows(problem, top, clustered)
         usable = classes.any(1) & ~classes[:, top].any(1)
         prior = _prior(falls, gaps[~top].min(), np.where(usable, classes @ gaps, 1), rises, usable)
-        stray = np.outer(falls[:, 0] > 0, top) * (0.5 / top.sum() if top.sum() > 1 else 0)
+        stray = np.outer(falls[:, 0] > 0, top) * (0.5 / top.sum() if top.sum() > 1 else 0.0)
         sets.append((tilts, clusters, stray, np.outer(prior[:, 0], top), share * prior))
     *of_designs, prior = jax.tree.map(lambda *leaves: np.concatenate(leaves), *sets)
     tilts, clusters, stray, strays = jax.tree.map(lambda leaf: leaf[..., tops[-1]], of_designs)

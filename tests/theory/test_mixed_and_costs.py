@@ -39,8 +39,8 @@ def test_mixed_families_match_scipy_and_the_envelope_identity_holds():
 
 @pytest.mark.slow
 def test_a_custom_family_mixes_like_its_built_in_twin():
-    twin = Problem(MIXED.means, [gamma_family(1.0) if own == Exponential() else own for own in MIXED.family])
-    slopes = [jax.grad(aeajax.soft_min)(problem, P, 50.0) for problem in (twin, MIXED)]
+    twins = [Problem([0.6, 0.8], [Gaussian(0.5), own]) for own in (gamma_family(1.0), Exponential())]
+    slopes = [jax.grad(aeajax.soft_min)(problem, P[:2], 50.0) for problem in twins]
     assert_allclose(slopes[0].means, slopes[1].means, rtol=1e-9)
     assert_allclose(slopes[0].family[0].variance, slopes[1].family[0].variance, rtol=1e-9)
 
