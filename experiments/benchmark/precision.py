@@ -2,6 +2,7 @@
 
 import functools
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,8 @@ def main() -> None:
 
         def precise(seed: int, problem: aeajax.Problem = problem, budget: int = budget) -> aeajax.PolicyResult:
             cap = None if seed else 2560  # the warm-up only has to compile
-            return aeajax.compare(problem, "aea", budget, cap, seed, precision=0.1, progress=False)["aea"]
+            with warnings.catch_warnings(action="default" if seed else "ignore"):
+                return aeajax.compare(problem, "aea", budget, cap, seed, precision=0.1, progress=False)["aea"]
 
         counting = functools.partial(numba_loops.count_errors, problem, "aea", budget, timed)
         ours, numba = race({"ours": precise, "Numba": counting}, repeats).values()
