@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint test-slow notebooks api examples experiments-quick packaging benchmark
 
 demo: .venv/core
-	$(BIN)/aeajax compare G1 --policy aea-robust --policy aea --policy ocba --policy equal --precision 0.1 --out results/demo-g1
+	$(BIN)/aeajax compare G1 --policy aea-robust --policy aea --policy ts --policy equal --precision 0.1 --out results/demo-g1
 
 test: .venv/dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
