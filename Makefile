@@ -31,7 +31,7 @@ examples: .venv-examples/ready
 
 experiments-quick: .venv/benchmark
 	rm -rf results/quick
-	for name in paper paper.timing coverage robustness tuning calibration benchmark benchmark.precision; do \
+	for name in paper paper.timing coverage robustness tuning calibration guarantee pairing benchmark benchmark.precision; do \
 		$(BIN)/python -m experiments.$$name --quick || exit 1; \
 	done
 

@@ -13,12 +13,12 @@ from aeajax.policies.protocol import Statistics as Statistics
 from aeajax.policies.variants import tracking_policy as tracking_policy
 from aeajax.problem import Problem as Problem
 from aeajax.replication.comparing import compare as compare
+from aeajax.replication.comparison import Comparison as Comparison
 from aeajax.replication.engine import SamplePath as SamplePath
 from aeajax.replication.engine import replicate as replicate
 from aeajax.replication.folder import load_comparison as load_comparison
 from aeajax.replication.instances import Instance as Instance
 from aeajax.replication.instances import instance as instance
-from aeajax.replication.results import Comparison as Comparison
 from aeajax.replication.results import PolicyResult as PolicyResult
 from aeajax.selection.result import Selection as Selection
 from aeajax.selection.selecting import select as select

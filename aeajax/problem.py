@@ -66,3 +66,8 @@ def regrets(problem: Problem) -> Any:
 def within(regrets: Any, delta: float) -> Any:
     """Which designs are good selections: those within `delta` of the best."""
     return regrets <= delta * (1 + 1e-9)  # 1.1 - 1.0 is within 0.1
+
+
+def wrong(regrets: Any, delta: float = 0.0) -> Any:
+    """1 for each design that is not a good selection, and 0 for the others."""
+    return (~within(regrets, delta)).astype(float)

@@ -26,7 +26,7 @@ def _signature(name: str, function: griffe.Function) -> str:
             parts.append("*")
         if parameter.kind == griffe.ParameterKind.var_keyword:
             parts.append(f"**{parameter.name}: {parameter.annotation}")
-        elif parameter.name != "self":
+        elif parameter.name != "self" and not parameter.name.startswith("_"):
             default = "" if parameter.default is None else f" = {parameter.default}"
             parts.append(f"{parameter.name}: {parameter.annotation}{default}")
     returns = "" if function.name == "__init__" else f" -> {function.returns}"

@@ -1,15 +1,17 @@
 """What the experiments share: their command line, their tables and the description of the machine."""
 
 import argparse
+import json
 import platform
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import jax
 
 import aeajax
 from aeajax._executors import core_count
+from aeajax._output import write_atomically
 from aeajax.policies.names import RULES, resolve
 
 PUBLISHED_RESULTS = Path(__file__).parent / "results"
@@ -39,6 +41,15 @@ def defined_policies(problem: aeajax.Problem) -> list[str]:
             return False
 
     return list(filter(defined, RULES))
+
+
+def remembered(folder: Path, name: str, compute: Callable[[], object]):
+    """Plain data that are computed once and kept in the folder, so that a later run resumes."""
+    path = folder / (re.sub(r"\W+", "-", name) + ".json")
+    if not path.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, json.dumps(compute()).encode())
+    return json.loads(path.read_text())
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

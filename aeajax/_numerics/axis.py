@@ -93,6 +93,11 @@ def argmax(scores: Array, *, any_tied: bool = False) -> Array:
     return at_largest(scores, (), any_tied=any_tied)[0]
 
 
+def best_at_random(scores: Array, priorities: Array) -> Array:
+    """The design with the largest score; of several, the one with the highest of these positive priorities."""
+    return argmax(jnp.where(scores == spread(largest(scores)), priorities, -1))
+
+
 def take(tree: Tree, index: Array) -> Tree:
     """The leaves of `tree`, each [K] or [K, R], at one design per replication."""
 

@@ -15,8 +15,6 @@ from aeajax._checks import InputError
 from aeajax._output import printable, write_atomically
 from aeajax.cli.cache import use_compilation_cache
 
-_DEFAULT_POLICIES = ["aea", "equal"]
-
 
 def _cluster(address: str | None) -> contextlib.AbstractContextManager[Any]:
     if address is None:
@@ -47,7 +45,10 @@ def command(
     instance: Annotated[str, Argument(help="G1, G2, G3, G4, E1, E2 or a TOML problem file.")],
     policy: Annotated[
         list[str] | None,
-        Option(help="A policy, with any options: aea:floor=0.01. Repeat for more. [default: aea and equal]"),
+        Option(
+            help="A policy, with any options: aea:floor=0.01. Repeat for more. "
+            "[default: aea and equal; with --tolerance, default and kn]"
+        ),
     ] = None,
     budget: Annotated[int | None, Option(help="Runs per replication. [default: the instance's]")] = None,
     replications: Annotated[
@@ -64,6 +65,12 @@ def command(
     common_random_numbers: Annotated[
         bool, Option("--common-random-numbers", help="Give all policies the same runs.")
     ] = False,
+    correlation: Annotated[float | None, Option(help="Between the k-th runs of Gaussian designs.")] = None,
+    shared_noise: Annotated[bool, Option("--shared-noise", help="Draw all designs' k-th runs from one key.")] = False,
+    tolerance: Annotated[
+        float | None, Option(help="Stop on a certificate that the leader is within this of the best.")
+    ] = None,
+    confidence: Annotated[float | None, Option(help="That of the certificates. [default: 0.95]")] = None,
     dtype: Annotated[str, Option(help="float64 or float32.")] = "float64",
     workers: Annotated[int | None, Option(help="Tasks at once. [default: one per core]")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
@@ -79,7 +86,7 @@ def command(
             warnings.filterwarnings("ignore", ".*a few weights dominate")  # the table's notes say so
             comparison = aeajax.compare(
                 problem,
-                policy or _DEFAULT_POLICIES,
+                policy or (["default", "kn"] if tolerance else ["aea", "equal"]),
                 budget,
                 replications,
                 seed,
@@ -88,6 +95,10 @@ def command(
                 delta=delta,
                 hide_variances=hide_variances,
                 common_random_numbers=common_random_numbers,
+                correlation=correlation,
+                shared_noise=shared_noise,
+                tolerance=tolerance,
+                confidence=confidence,
                 dtype=dtype,
                 out=out,
                 name=name,

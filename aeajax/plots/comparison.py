@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from aeajax._checks import InputError
 from aeajax.plots.style import axes, legend, line_style, literal, log_axis, policy_styles
 from aeajax.problem import Problem, regrets
-from aeajax.replication.results import Comparison, PolicyResult
+from aeajax.replication.comparison import Comparison
+from aeajax.replication.results import PolicyResult
 
 
 def pics_curves(comparison: Comparison, ax: Axes | None = None) -> Axes:

@@ -4,23 +4,32 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from aeajax.plots.style import axes, literal
-from aeajax.selection.result import Selection, ranking
+from aeajax.selection.result import Selection
 
 
 def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20) -> Axes:
-    """The `top` designs' means with two standard errors either side, their runs and their
-    probabilities of being best."""
-    ax, shown = axes(ax), ranking(selection)[:top]
+    """The `top` designs' differences from the leader with their intervals, their runs and their probabilities
+    of being best. The Axes' own x coordinate is the leader's mean plus the difference."""
+    ax, shown, best = axes(ax), selection._ranking[:top], selection.best_index
+    origin, contenders = selection.means[best], selection._standing.verdict.contenders
+    points, intervals = origin + selection.differences, origin + selection.intervals
+    limit = origin + selection.tolerance * (-1 if selection.minimize else 1)
+    # The wide interval of a design with few runs leaves the picture, rather than squeeze the others.
+    widths = np.diff(intervals[shown])[:, 0]
+    reach = np.median(widths[(widths > 0) & np.isfinite(widths)].tolist() or [0])
+    ends = np.clip(intervals[shown], points[shown, None] - 1.5 * reach, points[shown, None] + 1.5 * reach)
+    low, high = np.nanmin([*ends.ravel(), limit]), np.nanmax([*ends.ravel(), limit])
+    margin = 0.05 * (high - low) or 0.05 * abs(origin) or 1
+    low, high = low - margin, high + margin
     for row, design in enumerate(shown):
-        colour = "tab:orange" if design == selection.best_index else "tab:blue"
-        ax.errorbar(
-            selection.means[design],
-            row,
-            xerr=2 * np.nan_to_num(selection.standard_errors[design]),
-            fmt="o",
-            color=colour,
-            capsize=3,
-        )
+        colour = "tab:orange" if design == best else "tab:blue" if contenders[design] else "tab:grey"
+        if design != best:
+            line = ":" if np.isinf(intervals[design]).any() else "-"
+            ax.plot(np.clip(intervals[design], low - margin, high + margin), [row, row], line, color=colour, marker="|")
+        ax.plot(points[design], row, "o", color=colour)
+    ax.axvline(origin, color="tab:orange", linewidth=0.8)
+    if selection.tolerance:
+        ax.axvline(limit, color="black", linewidth=0.8, linestyle="--")
     rows, chances = range(len(shown)), selection.probability_best
     ax.set_yticks(rows, [literal(selection.designs[design], 32) for design in shown])
     notes = [
@@ -30,7 +39,15 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
     side.set_yticks(rows, notes, fontsize="small")
     side.tick_params(length=0)
     side.spines["right"].set_visible(False)
-    goal = "smaller" if selection.minimize else "larger"
-    ax.set(ylim=(len(shown) - 0.5, -0.5), xlabel=f"mean ± 2 standard errors ({goal} is better)")
+    ax.set(xlim=(low, high), ylim=(len(shown) - 0.5, -0.5))
+    ax.tick_params(axis="x", bottom=False, labelbottom=False)
+    ax.xaxis.grid(False)
+    below = ax.secondary_xaxis("bottom", functions=(lambda x: x - origin, lambda x: x + origin))
+    below.set_xlabel(
+        f"difference from the leader's {origin:.5g} ({'smaller' if selection.minimize else 'larger'} is better)\n"
+        f"{100 * selection.confidence:.10g}% intervals; grey: ruled out"
+        + "; dashed: the tolerance"
+        * bool(selection.tolerance)
+    )
     ax.set_title(f"Best: {literal(selection.best)}")
     return ax

@@ -14,6 +14,8 @@ _POLICY_COLOURS = {
     "aea": "#d62728",
     "aea-nosp": "#f4a3a0",
     "aea-robust": "#000000",
+    "aea-paired": "#7a0019",
+    "kn": "#00897b",
     "bold": "#1f77b4",
     "oea": "#8fc3e8",
     "fcba": "#6a3d9a",

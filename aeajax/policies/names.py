@@ -11,10 +11,12 @@ from jax.typing import ArrayLike
 from aeajax._checks import InputError, scalar, unknown
 from aeajax.families.base import Family
 from aeajax.families.gaussian import estimates_variance
-from aeajax.policies import aea, classic, robust, thompson
+from aeajax.policies import aea, classic, kn, paired, robust, thompson
 from aeajax.policies.protocol import Policy, Rule
 
-DEFAULT = "aea-robust"  # of select, Study and `aeajax next`
+DEFAULT = "default"  # stands for one of the next two
+_UNPAIRED, _PAIRED = "aea-robust", "aea-paired"
+# The rules that go by each design's own moments.
 RULES: dict[str, Rule] = {
     "aea": aea.Aea(),
     "aea-nosp": aea.Aea(prefactors=False),
@@ -29,6 +31,7 @@ RULES: dict[str, Rule] = {
     "aoap": classic.Aoap(),
     "aea-robust": robust.Robust(),
 }
+ALL_RULES = RULES | {_PAIRED: paired.Paired(), "kn": kn.Kn()}
 
 
 def _parse_options(text: str) -> dict[str, Any]:
@@ -65,6 +68,21 @@ def _policy(name: str, rule: Rule) -> Policy:
     return Policy(f"{name}:{','.join(changed)}" if changed else name, rule.init, rule, rule.n0, batched=True)
 
 
+def is_default(policy: object) -> bool:
+    """Whether this is the name `default`, with or without options."""
+    return isinstance(policy, str) and policy.partition(":")[0].strip().lower() == DEFAULT
+
+
+def real_name(name: str, pairs: bool) -> str:
+    """The name, with `default` replaced. `pairs` says that runs share their noise, or that a certificate is sought."""
+    return (_PAIRED if pairs else _UNPAIRED) + "".join(name.partition(":")[1:]) if is_default(name) else name
+
+
+def reads_pairs(policy: Policy) -> bool:
+    """Whether the policy goes by paired differences."""
+    return isinstance(policy.step, paired.Paired)
+
+
 def make_policy(name: str, **options: ArrayLike | str | Callable[[Array, Array], Array]) -> Policy:
     """The built-in policy called `name`, with options in the name or as keywords.
 
@@ -73,32 +91,37 @@ def make_policy(name: str, **options: ArrayLike | str | Callable[[Array, Array],
     >>> make_policy("aea:floor=0.010", n0=10).name
     'aea:floor=0.01,n0=10'
     """
-    base, _, text = name.partition(":")
+    base, _, text = real_name(name, pairs=False).partition(":")
     base = base.strip().lower()
-    if base not in RULES:
+    if base not in ALL_RULES:
         if "," in base:
             raise InputError(f"unknown policy {name!r}; give each policy separately (repeat --policy)")
-        raise unknown("policy", base, RULES)
+        raise unknown("policy", base, [DEFAULT, *ALL_RULES])
     given: dict[str, Any] = _parse_options(text) | {key: scalar(key, value) for key, value in options.items()}
-    known = [field.name for field in _options(RULES[base])]
+    known = [field.name for field in _options(ALL_RULES[base])]
     for key in given:
         if key not in known:
             raise unknown(f"option of {base}:", key, known)
-    return _policy(base, dataclasses.replace(RULES[base], **given))
+    return _policy(base, dataclasses.replace(ALL_RULES[base], **given))
 
 
-def is_named(policy: Policy) -> bool:
-    """Whether the name alone says what the policy does, as it holds no code of the user's."""
+def is_built_in(name: str) -> bool:
+    """Whether this is the standard spelling of a built-in policy."""
     try:
-        return make_policy(policy.name).step == policy.step
+        return make_policy(name).name == name
     except InputError:
         return False
 
 
-def resolve(policy: str | Policy, family: Family, designs: int) -> Policy:
+def is_named(policy: Policy) -> bool:
+    """Whether the name alone says what the policy does, as it holds no code of the user's."""
+    return is_built_in(policy.name) and make_policy(policy.name).step == policy.step
+
+
+def resolve(policy: str | Policy, family: Family, designs: int, pairs: bool = False) -> Policy:
     """The policy itself, after checking that it is defined for the family and that many designs."""
     if isinstance(policy, str):
-        policy = make_policy(policy)
+        policy = make_policy(real_name(policy, pairs))
     if not isinstance(policy, Policy):
         raise InputError(f"policy is {policy!r}; pass a name such as 'aea', or an aeajax.Policy")
     objection = policy.step.objection(family, designs) if isinstance(policy.step, Rule) else None

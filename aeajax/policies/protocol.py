@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,8 +12,17 @@ from aeajax._checks import MAX_BUDGET, InputError, whole_number
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Student, estimates_variance, sample_variances
 from aeajax.problem import Problem
+from aeajax.theory.paired import Shared
 
 State = TypeVar("State")
+
+
+class Pairing(NamedTuple):
+    """What `aea-paired` sees beyond each design's own moments."""
+
+    leader: Array
+    shared: Shared
+    surplus: Array | None  # while a certificate is sought, as in `evidence.goal`
 
 
 @jax.tree_util.register_dataclass
@@ -38,6 +47,7 @@ class Statistics:
     budget: Array
     family: Family
     minimize: bool = dataclasses.field(default=False, metadata={"static": True})
+    _pairing: Pairing | None = dataclasses.field(default=None, kw_only=True)
 
     @property
     def scores(self) -> Array:

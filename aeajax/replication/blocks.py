@@ -37,11 +37,14 @@ class Tally(NamedTuple):
     selections: np.ndarray  # [C, K] how often each design was selected
     counts: np.ndarray  # [C, K] the runs that each design had
     failures: np.ndarray  # the numbers of the first replications that ended in a wrong selection
+    certified: np.ndarray | None = None  # with a goal: [C, K] how often each design was certified,
+    run_squares: np.ndarray | None = None  # and [C] the sum of the squares of the replications' runs
 
     @classmethod
     def empty(cls, experiment: Experiment) -> "Tally":
         zeros = np.zeros((len(experiment.checkpoints), len(experiment.problem.means)), np.int64)
-        return cls(0, zeros, zeros, np.zeros(0, np.int64))
+        stops = () if experiment.goal is None else (zeros, np.zeros(len(zeros)))
+        return cls(0, zeros, zeros, np.zeros(0, np.int64), *stops)
 
     def then(self, later: "Tally") -> "Tally":
         """This tally followed by the next."""
@@ -50,6 +53,7 @@ class Tally(NamedTuple):
             self.selections + later.selections,
             self.counts + later.counts,
             np.concatenate([self.failures, later.failures])[:KEPT_FAILURES],
+            *(ours + theirs for ours, theirs in zip(self[4:], later[4:], strict=True) if ours is not None),
         )
 
 
@@ -78,10 +82,16 @@ def _restore(pickled: bytes) -> Job:
     return Job(*cloudpickle.loads(pickled))
 
 
-def default_block_size(designs: int, platform: str) -> int:
+def default_block_size(designs: int, platform: str, pairs: bool = False) -> int:
     """On a CPU, a block that stays in cache; on an accelerator, one that fills the device."""
     most, entries = (128, 2**19) if platform == "cpu" else (2**16, 2**23)
-    return min(most, 1 << (entries // designs).bit_length() - 1)
+    return min(most, 1 << max(1, entries // designs ** (1 + pairs)).bit_length() - 1)
+
+
+def block_size(job: Job, platform: str) -> int:
+    """The replications in one of the job's blocks."""
+    experiment = job.experiment
+    return job.block_size or default_block_size(len(experiment.problem.means), platform, experiment.keeps_pairs)
 
 
 def streams(root: Array, numbers: Array) -> Stream:
@@ -89,17 +99,19 @@ def streams(root: Array, numbers: Array) -> Stream:
     return Stream.of(jax.random.wrap_key_data(root, impl="threefry2x32")).fork(numbers)
 
 
-def run_block(size: int, experiment: Experiment, root: Array, start: Array, stop: Array) -> tuple[Array, Array, Array]:
+def run_block(size: int, experiment: Experiment, root: Array, start: Array, stop: Array) -> tuple[Any, ...]:
     """Run `size` replications from number `start`, and count those below `stop`.
 
-    Returns the selections [C, size], the summed counts [C, K] and whether all means are finite [C].
+    Returns the selections [C, size], the summed counts [C, K] and whether all means are finite [C];
+    with a goal, also whether each replication is certified, and its runs [C, size].
     """
     numbers = start + jnp.arange(size, dtype=start.dtype)
     counted = (numbers < stop)[None]
 
-    def record(path: SamplePath, _: Array) -> tuple[Array, Array, Array]:
+    def record(path: SamplePath, _: Array, stopped: Array | None) -> tuple[Any, ...]:
         counts = jnp.where(counted, path.counts, 0).astype(jnp.int64).sum(1)
-        return path.selected, counts, jnp.all(jnp.isfinite(path.means) | ~counted)
+        stops = () if stopped is None else (stopped, path.counts.astype(jnp.int64).sum(0))
+        return path.selected, counts, jnp.all(jnp.isfinite(path.means) | ~counted), *stops
 
     return run(experiment, streams(root, numbers), record)
 
@@ -132,7 +144,7 @@ def prepare(job: Job, device_number: int) -> tuple[Callable[[int, int], Any], in
     """The compiled block on one local device, its size, and the seconds spent compiling it."""
     devices = jax.local_devices()
     device = devices[device_number % len(devices)]
-    size = job.block_size or default_block_size(len(job.experiment.problem.means), device.platform)
+    size = block_size(job, device.platform)
     began = time.perf_counter()
     with _compiling:
         inputs = jax.device_put((job.experiment, job.root, *job.extra, np.uint32(0), np.uint32(0)), device)
@@ -153,13 +165,24 @@ def check_block(experiment: Experiment, finite: np.ndarray, spent: int, replicat
         raise no_design(experiment.policy, len(experiment.problem.means))
 
 
-def _tally(experiment: Experiment, start: int, selected: np.ndarray, counts: np.ndarray, finite: np.ndarray) -> Tally:
+def _tally(
+    experiment: Experiment, start: int, counts: np.ndarray, finite: np.ndarray, selected: np.ndarray, *stops: np.ndarray
+) -> Tally:
     (checkpoints, designs), replications = counts.shape, selected.shape[1]
-    check_block(experiment, finite, counts[-1].sum(), replications)
+    if stops:
+        certified, runs = stops
+        spenders = ~certified[-1] & (not experiment.screens)
+        check_block(experiment, finite, runs[-1, spenders].sum(), spenders.sum())
+    else:
+        check_block(experiment, finite, counts[-1].sum(), replications)
     cells = selected + designs * np.arange(checkpoints)[:, None]
-    selections = np.bincount(cells.ravel(), minlength=counts.size).reshape(counts.shape)
+
+    def count(cells: np.ndarray) -> np.ndarray:
+        return np.bincount(cells.ravel(), minlength=counts.size).reshape(counts.shape)
+
     failures = start + np.flatnonzero(regrets(experiment.problem)[selected[-1]] > 0)
-    return Tally(replications, selections, counts, failures[:KEPT_FAILURES])
+    stopping = (count(cells[certified]), (runs.astype(float) ** 2).sum(1)) if stops else ()
+    return Tally(replications, count(cells), counts, failures[:KEPT_FAILURES], *stopping)
 
 
 def run_task(job: Job, start: int, stop: int, device_number: int) -> tuple[Tally, float]:
@@ -168,7 +191,7 @@ def run_task(job: Job, start: int, stop: int, device_number: int) -> tuple[Tally
         block, size, compile_seconds = prepare(job, device_number)
 
         def tally_from(first: int) -> Tally:
-            selected, counts, finite = map(np.asarray, block(first, stop))
-            return _tally(job.experiment, first, selected[:, : stop - first], counts, finite)
+            selected, counts, finite, *stops = map(np.asarray, block(first, stop))
+            return _tally(job.experiment, first, counts, finite, *(a[:, : stop - first] for a in (selected, *stops)))
 
         return functools.reduce(Tally.then, map(tally_from, range(start, stop, size))), compile_seconds

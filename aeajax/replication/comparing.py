@@ -14,15 +14,17 @@ import numpy as np
 from aeajax._checks import MAX_REPLICATIONS, MAX_SEED, InputError, finite_number, flag, whole_number
 from aeajax._executors import Executor, adopt
 from aeajax._output import progress_bar
+from aeajax.evidence.goal import checked_goal
 from aeajax.policies.protocol import Policy
 from aeajax.problem import Problem
 from aeajax.replication import folder
 from aeajax.replication.blocks import Job, Tally
+from aeajax.replication.comparison import Comparison
 from aeajax.replication.digests import policy_digest
 from aeajax.replication.engine import Sampler, plan
 from aeajax.replication.entries import Entry
 from aeajax.replication.precision import Refiner
-from aeajax.replication.results import Comparison, distrust
+from aeajax.replication.results import distrust
 from aeajax.replication.resuming import take_up
 from aeajax.replication.scheduling import Runner
 from aeajax.replication.settings import describe, in_precision, stream_root
@@ -75,6 +77,10 @@ def compare(
     hide_variances: bool = False,
     sampler: Sampler | None = None,
     common_random_numbers: bool = False,
+    correlation: float | None = None,
+    shared_noise: bool = False,
+    tolerance: float | None = None,
+    confidence: float | None = None,
     dtype: str | type | np.dtype[np.floating] = "float64",
     out: str | os.PathLike[str] | None = None,
     name: str = "problem",
@@ -90,7 +96,8 @@ def compare(
 
     Args:
         problem: The true means, and the family that policies assume.
-        policies: Names, with any options (`"aea:floor=0.01"`), or `Policy` objects.
+        policies: Names, with any options (`"aea:floor=0.01"`), or `Policy` objects. `"default"` is what
+            `select` would use.
         budget: Runs in one replication, the initial ones included.
         replications: Replications of each policy, by default 10,000. With `precision`, the most
             to run, by default 1,000,000.
@@ -103,6 +110,11 @@ def compare(
         sampler: `sampler(key, design)`, in JAX, returns one run in place of the family's own.
             Its true means must be the problem's.
         common_random_numbers: Give all policies the same runs. No test between them then applies.
+        correlation: Between the k-th runs of any two Gaussian designs, from 0 to 1.
+        shared_noise: Draw the k-th runs of all designs from the same key, in a `sampler` or in any family.
+        tolerance: Stop each replication once its leader is certified to be within this of the best.
+            The budget is then a cap, and results report `mean_runs` and `bad_selections`.
+        confidence: That of the certificates, by default 0.95.
         dtype: "float64", or "float32" where that loses nothing that matters.
         out: A folder to save to as work finishes. The same call resumes it; more replications,
             a finer precision or other policies add to it; other settings are refused.
@@ -128,6 +140,10 @@ def compare(
         raise InputError("policies is empty; name at least one, such as 'aea'")
     if precision is not None and not 0 < (precision := finite_number("precision", precision)) < 1:
         raise InputError(f"precision is {precision:g}; it must lie strictly between 0 and 1, as in 0.1 for ±10%")
+    goal = checked_goal(confidence, tolerance)
+    if goal and precision is not None:
+        raise InputError("precision is for a fixed budget; with a tolerance, give a number of replications")
+    options = flag("hide_variances", hide_variances), flag("shared_noise", shared_noise), correlation, goal
     if replications is None:
         replications = DEFAULT_REPLICATIONS if precision is None else DEFAULT_CAP
     replications = whole_number("replications", replications, 1, MAX_REPLICATIONS)
@@ -142,7 +158,7 @@ def compare(
     with jax.enable_x64(True), contextlib.ExitStack() as stack:
         jobs: dict[str, Job] = {}
         for policy in listed:
-            experiment = plan(problem, policy, budget, checkpoints, sampler, flag("hide_variances", hide_variances))
+            experiment = plan(problem, policy, budget, checkpoints, sampler, *options)
             if experiment.policy.name in jobs:
                 raise InputError(f"policy {experiment.policy.name!r} is listed twice; list it once")
             whole_number("checkpoints x designs", experiment.checkpoints.size * len(problem.means), 1, MAX_CURVE_CELLS)

@@ -124,7 +124,7 @@ def from_file(file: BinaryIO) -> Entry:
 
     def part(key: str) -> Any:
         if key not in _PARTS:
-            return flat.pop(key)
+            return flat.pop(key, None) if key in Tally._field_defaults else flat.pop(key)
         present = any(name.startswith(f"{key}.") for name in flat)
         return _PARTS[key](*(part(f"{key}.{name}") for name in _PARTS[key]._fields)) if present else None
 

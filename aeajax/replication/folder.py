@@ -6,7 +6,8 @@ grows. The random streams are part of the format: a later release must extend a 
 same ones.
 
 Format 2 adds `precision` and `tilted.*` to a tally's file (see `entries`), with the whole proposal,
-so that a later release can draw from it. A folder has format 1 until a precision is asked for.
+so that a later release can draw from it. It also adds the settings in _PAIRING, and with a tolerance,
+`certified` and `run_squares` to the tallies. A folder has format 1 until it needs one of these.
 """
 
 import contextlib
@@ -28,11 +29,13 @@ from aeajax._checks import InputError, finite_number
 from aeajax._output import write_atomically, write_csv
 from aeajax.problem import shortfalls
 from aeajax.replication.blocks import Job
+from aeajax.replication.comparison import Comparison
 from aeajax.replication.digests import undecided
 from aeajax.replication.entries import Entry, from_file, to_bytes
-from aeajax.replication.results import Comparison, PolicyResult
+from aeajax.replication.results import PolicyResult
 
 FORMAT = 2
+_PAIRING = ("correlation", "shared_noise", "tolerance", "confidence")
 _RESULT_SUFFIXES = (".csv", ".json", ".npz", ".png")
 
 
@@ -41,7 +44,7 @@ def assemble(
 ) -> Comparison:
     """The comparison that these entries make."""
     regrets = shortfalls(np.array(settings["means"]), settings["minimize"])
-    results = {e.label: PolicyResult(e, regrets, delta, jobs.get(e.name)) for e in entries}
+    results = {e.label: PolicyResult(e, regrets, delta, jobs.get(e.name), settings.get("tolerance")) for e in entries}
     return Comparison(instance, settings, delta, results)
 
 
@@ -103,15 +106,15 @@ def _write_record(folder: Path, record: Mapping[str, Any]) -> None:
 def _admit(folder: Path, instance: str, settings: Mapping[str, Any]) -> None:
     if (folder / "settings.json").exists():
         stored = _read_record(folder)["settings"]
-        for key, value in settings.items():
-            if stored.get(key) != value and not (key == "user_code" and undecided(stored[key], value)):
+        for key, value in (dict.fromkeys(_PAIRING) | dict(settings)).items():
+            if stored.get(key) != value and not (key == "user_code" and undecided(stored[key], settings[key])):
                 raise InputError(
                     f"{folder} holds results with other settings ({key} is {stored.get(key)!s:.60} there and "
                     f"{value!s:.60} here); choose another folder"
                 )
         return
     versions = {module.__name__: module.__version__ for module in (aeajax, jax, np)}
-    record = {"aeajax_format": 1, "instance": instance, "settings": settings}
+    record = {"aeajax_format": 2 if settings.keys() & _PAIRING else 1, "instance": instance, "settings": settings}
     record["versions"] = versions | {"python": platform.python_version(), "backend": jax.default_backend()}
     _write_record(folder, record)
 

@@ -16,7 +16,7 @@ from aeajax.families.exponential import Exponential
 from aeajax.families.gaussian import Gaussian
 from aeajax.families.lattice import Bernoulli, Poisson
 from aeajax.policies.protocol import Rule
-from aeajax.problem import regrets, within
+from aeajax.problem import regrets, within, wrong
 from aeajax.replication import cells, fitting, weighting
 from aeajax.replication.blocks import Job, run_task
 from aeajax.replication.engine import Experiment, reads_squares
@@ -33,12 +33,12 @@ _TYPICAL_VARIANCE = 12  # of a weight, relative to the square of PICS
 
 
 def _can_tilt(experiment: Experiment) -> bool:
-    """Whether the proposal covers the ways to err. It cannot make a user's sampler rarer, nor, in
-    other families than these, a sample variance that is far too small."""
+    """Whether the proposal covers the ways to err. It knows nothing of a user's sampler or of pairs,
+    nor, in other families than these, of a sample variance that is far too small."""
     family = experiment.problem.family
     few_values = isinstance(family, Bernoulli) or (isinstance(family, Poisson) and experiment.problem.means.max() <= 10)
     variances_covered = few_values or isinstance(family, Gaussian | Exponential) or not experiment.hide_variances
-    return experiment.sampler is None and bool(variances_covered)
+    return experiment.sampler is None and not (experiment.common or experiment.keeps_pairs) and bool(variances_covered)
 
 
 def _needs_clusters(experiment: Experiment) -> bool:
@@ -60,7 +60,7 @@ class Refiner:
 
     @property
     def _wrong(self) -> np.ndarray:
-        return (regrets(self.job.experiment.problem) > 0).astype(float)
+        return wrong(regrets(self.job.experiment.problem))
 
     def counted(self, entry: Entry) -> Generator[Entry]:
         """With no precision, yield the entry whenever it has grown, up to the cap."""

@@ -1,20 +1,19 @@
-"""What a comparison found. Every figure is derived from the tallies."""
+"""What a comparison found of one policy. Every figure is derived from the tallies."""
 
 import dataclasses
 import functools
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import jax
 import numpy as np
 
-from aeajax._checks import MAX_REPLICATIONS, InputError, unknown, whole_number
-from aeajax._output import Record, printable, probability, table
-from aeajax.problem import within
+from aeajax._checks import MAX_REPLICATIONS, InputError, whole_number
+from aeajax._output import printable, probability
+from aeajax.problem import within, wrong
 from aeajax.replication import engine
 from aeajax.replication.blocks import Job, streams
 from aeajax.replication.entries import Entry
-from aeajax.replication.inference import LEVEL, Sums, fisher_less, gamma_less, holm, replications_to_count
+from aeajax.replication.inference import Sums, replications_to_count
 
 COUNTING, SAMPLING = "counting", "importance sampling"
 
@@ -27,10 +26,11 @@ class PolicyResult:
     _regrets: np.ndarray
     _delta: float
     _job: Job | None = None
+    _tolerance: float | None = None
 
     @property
     def _wrong(self) -> np.ndarray:
-        return (self._regrets > 0).astype(float)
+        return wrong(self._regrets)
 
     @functools.cached_property
     def _sums(self) -> Sums:
@@ -124,12 +124,48 @@ class PolicyResult:
 
     @property
     def _bad(self) -> np.ndarray:
-        return np.minimum(self._entry.sums((~within(self._regrets, self._delta)).astype(float)).mean, 1)
+        return self._beyond(self._delta)
+
+    def _beyond(self, margin: float) -> np.ndarray:
+        return np.minimum(self._entry.sums(wrong(self._regrets, margin)).mean, 1)
+
+    @property
+    def mean_runs(self) -> np.ndarray:
+        """The mean runs of a replication [C]: fewer than the checkpoint where certificates stop them."""
+        return self._entry.tally.counts.sum(1) / self.real_replications
+
+    @property
+    def mean_runs_error(self) -> np.ndarray:
+        """Its standard error [C]."""
+        squares, n = self._entry.tally.run_squares, self.real_replications
+        if squares is None:
+            return np.zeros(len(self.checkpoints))
+        return np.sqrt(np.maximum(squares / n - self.mean_runs**2, 0) / (n - 1 or np.nan))
+
+    def _certified(self, designs: np.ndarray) -> np.ndarray:
+        if self._entry.tally.certified is None:
+            return np.full(len(self.checkpoints), np.nan)
+        return self._entry.tally.certified[:, designs].sum(1) / self.real_replications
+
+    @property
+    def certified(self) -> np.ndarray:
+        """The fraction of replications that have stopped with a certificate [C]; NaN with no tolerance."""
+        return self._certified(np.arange(len(self._regrets)))
+
+    @property
+    def bad_certificates(self) -> np.ndarray:
+        """The fraction that have certified a design further than the tolerance from the best [C]."""
+        return self._certified(~within(self._regrets, self._tolerance or 0))
+
+    @property
+    def bad_selections(self) -> np.ndarray:
+        """The fraction that select a design further than the tolerance from the best, certified or not [C]."""
+        return self._beyond(self._tolerance or 0)
 
     @property
     def shares(self) -> np.ndarray:
         """The mean share of the runs so far that each design had, in the real replications [C, K]."""
-        return self._entry.tally.counts / (self.real_replications * self.checkpoints[:, None].astype(float))
+        return self._entry.tally.counts / self._entry.tally.counts.sum(1, keepdims=True)
 
     @property
     def failures(self) -> np.ndarray:
@@ -162,128 +198,3 @@ def distrust(result: PolicyResult) -> str | None:
         f"{printable(result.policy)}: a few weights dominate ({result.effective_errors[-1]:.0f} effective errors), so "
         "PICS may be well above its interval; allow more replications"
     )
-
-
-def _p_less(ours: PolicyResult, other: PolicyResult) -> float:
-    if ours.estimator == other.estimator == COUNTING:
-        return fisher_less(ours.errors[-1], ours.replications, other.errors[-1], other.replications)
-    return gamma_less(ours._sums.last(), other._sums.last())
-
-
-def _method(result: PolicyResult) -> list[Record]:
-    """The columns that say how each checkpoint's figures were made."""
-    return [
-        {"estimator": result.estimator, "effective_errors": effective, "real_replications": result.real_replications}
-        for effective in result.effective_errors.tolist()
-    ]
-
-
-_CURVES = ("errors", "pics", "ci_low", "ci_high", "opportunity_cost", "pgs")
-
-
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Mapping[str, PolicyResult]):
-    """The results of `compare`: a mapping from each policy's name to its `PolicyResult`.
-
-    Attributes:
-        instance: The problem's name.
-        settings: The problem, budget, seed and other settings, as plain data.
-        delta: The tolerance of a good selection.
-    """
-
-    instance: str
-    settings: Mapping[str, object]
-    delta: float
-    _results: Mapping[str, PolicyResult]
-
-    def __getitem__(self, policy: str) -> PolicyResult:
-        if policy not in self._results:
-            raise KeyError(str(unknown("policy", policy, self._results)))
-        return self._results[policy]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._results)
-
-    def __len__(self) -> int:
-        return len(self._results)
-
-    def p_values(self, policy: str) -> dict[str, float]:
-        """For each other policy, the Holm-adjusted p-value of the test that `policy` errs less at the budget.
-
-        It is Fisher's exact test between two counts, and otherwise the test that goes with the intervals.
-        """
-        if self.settings["common_random_numbers"]:
-            raise InputError("a test between policies needs independent samples; compare without common_random_numbers")
-        ours = self[policy]
-        others = {name: other for name, other in self.items() if name != policy}
-        raw = [_p_less(ours, other) for other in others.values()]
-        return dict(zip(others, holm(raw).tolist(), strict=True))
-
-    @property
-    def winner(self) -> str | None:
-        """The policy that errs significantly less than every other (Holm, 5%), if one does."""
-        if len(self) < 2 or self.settings["common_random_numbers"]:
-            return None
-        lowest = min(self, key=lambda name: self[name].pics[-1])
-        return lowest if max(self.p_values(lowest).values()) < LEVEL else None
-
-    def _rows(self, result: PolicyResult) -> list[Record]:
-        curves = {name: getattr(result, name).tolist() for name in _CURVES}
-        if result.estimator != COUNTING:
-            curves["errors"] = [None] * len(result.checkpoints)
-        return [
-            {"instance": self.instance, "policy": result.policy, "budget": budget, "replications": result.replications}
-            | {name: curve[row] for name, curve in curves.items()}
-            | {"delta": self.delta}
-            for row, budget in enumerate(result.checkpoints.tolist())
-        ]
-
-    def records(self) -> list[Record]:
-        """One dictionary per policy, at the full budget: the rows of summary.csv."""
-        return [
-            self._rows(result)[-1]
-            | {"seconds": result.seconds, "compile_seconds": result.compile_seconds}
-            | _method(result)[-1]
-            | {"replications_to_count": result.replications_to_count}
-            | {"precision": result._entry.precision, "precise": result.precise}
-            for result in self.values()
-        ]
-
-    def curve_records(self) -> list[Record]:
-        """One dictionary per policy and checkpoint, with `share_0`, `share_1`, ...: the rows of curves.csv."""
-        return [
-            row | {f"share_{design}": share for design, share in enumerate(shares)} | method
-            for result in self.values()
-            for row, shares, method in zip(self._rows(result), result.shares.tolist(), _method(result), strict=True)
-        ]
-
-    def __repr__(self) -> str:
-        winner, results = self.winner, list(self.values())
-        columns = {
-            "policy": [r.policy + " *" * (r.policy == winner) for r in results],
-            "errors": [f"{r.errors[-1]:,}/{r.replications:,}" for r in results],
-            "PICS": [probability(r.pics[-1]) for r in results],
-            "95% interval": [f"[{probability(r.ci_low[-1])}, {probability(r.ci_high[-1])}]" for r in results],
-            "opp. cost": [f"{r.opportunity_cost[-1]:.3g}" for r in results],
-        }
-        if self.delta:
-            columns[f"1 - PGS({self.delta:g})"] = [probability(r._bad[-1]) for r in results]
-        if any(r.precise is not None for r in results):
-            del columns["errors"]
-            columns["estimator"] = [r.estimator for r in results]
-            columns["replications"] = [f"{r.replications:,}" for r in results]
-            columns["to count"] = [
-                f"{n:,.0f}" if (n := r.replications_to_count) < 1e10 else f"{n:.1e}" for r in results
-            ]
-        columns["seconds"] = [f"{r.seconds:.2f}" for r in results]
-        settings: Mapping[str, Any] = self.settings
-        title = f"{printable(self.instance)}: {len(settings['means']):,} designs, budget {settings['budget']:,}"
-        notes = ["* errs less than every other policy (one-sided tests, Holm, 5%)"] if winner else []
-        notes += [
-            f"{printable(r.policy)} missed the precision of ±{100 * (r._entry.precision or 0):g}%: it stopped after "
-            f"{r.replications:,} replications"
-            for r in results
-            if r.precise is False
-        ]
-        notes += filter(None, map(distrust, results))
-        return "\n".join([title, table(list(columns), zip(*columns.values(), strict=True)), *notes])

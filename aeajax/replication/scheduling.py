@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import jax
 
-from aeajax.replication.blocks import Job, default_block_size, prepare
+from aeajax.replication.blocks import Job, block_size, prepare
 from aeajax.replication.entries import Entry
 
 Outcome = TypeVar("Outcome")
@@ -22,7 +22,7 @@ _LEAST_WORK, _MOST_WORK = 2 * 10**6, 10**8
 
 def _block_and_work(job: Job) -> tuple[int, int]:
     designs = len(job.experiment.problem.means)
-    block = job.block_size or default_block_size(designs, jax.default_backend())
+    block = block_size(job, jax.default_backend())
     return block, block * designs * int(job.experiment.checkpoints[-1])
 
 

@@ -22,15 +22,21 @@ def stream_root(seed: int, policy: str | None) -> np.ndarray:
 
 def describe(experiment: Experiment) -> dict[str, Any]:
     """The problem and its source of observations."""
-    problem = experiment.problem
-    return describe_family(problem.family) | {
-        "means": problem.means.tolist(),
-        "minimize": problem.minimize,
-        "budget": int(experiment.checkpoints[-1]),
-        "hide_variances": experiment.hide_variances,
-        "dtype": problem.means.dtype.name,
-        "user_code": source_digests(experiment),
-    }
+    problem, goal = experiment.problem, experiment.goal
+    pairing = {"correlation": experiment.correlation, "shared_noise": experiment.shared_noise or None}
+    pairing |= goal._asdict() if goal else {}
+    return (
+        describe_family(problem.family)
+        | {key: value for key, value in pairing.items() if value is not None}
+        | {
+            "means": problem.means.tolist(),
+            "minimize": problem.minimize,
+            "budget": int(experiment.checkpoints[-1]),
+            "hide_variances": experiment.hide_variances,
+            "dtype": problem.means.dtype.name,
+            "user_code": source_digests(experiment),
+        }
+    )
 
 
 def in_precision(problem: Problem, dtype: Any, budget: int) -> Problem:

@@ -66,7 +66,7 @@ def run_tilted_block(size: int, experiment: Experiment, root: Array, proposal: P
         proposal, problem, functools.partial(observation, experiment, stream, source=source), size
     )
 
-    def record(path: SamplePath, squares: Array) -> Any:
+    def record(path: SamplePath, squares: Array, _: None) -> Any:
         ratios = proposals.ratios(proposal, problem, early, path.counts, path.means, squares)
         log_weight = -jnp.log(proposals.mixture(proposal.weights, ratios)) - ratios.log_scale
         log_weight = jnp.where(ratios.log_scale == jnp.inf, -jnp.inf, jnp.minimum(log_weight, -math.log(REAL)))

@@ -44,3 +44,10 @@ class Moments:
         self.means[index], self.squares[index] = observe(*before, value, whole)
         self.counts[index] = count + 1
         self.values[index].append(value)
+
+    def among(self, designs: Any) -> "Moments":
+        """A copy with these designs only, which later runs leave unchanged."""
+        kept = Moments(0)
+        kept.counts, kept.means, kept.squares = self.counts[designs], self.means[designs], self.squares[designs]
+        kept.values, kept._whole = [self.values[i][:] for i in designs], [self._whole[i] for i in designs]
+        return kept

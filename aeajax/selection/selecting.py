@@ -3,6 +3,7 @@
 import contextlib
 import os
 import queue
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -88,6 +89,8 @@ def select(
     family: Family | None = None,
     common_random_numbers: bool = False,
     stop_at: float | None = None,
+    tolerance: float | None = None,
+    confidence: float | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
@@ -107,7 +110,7 @@ def select(
     The other arguments are those of `Study`. With `path`, the same call resumes after a crash.
 
     Returns:
-        `.best`, `.best_index`, `.counts`, `.means`, `.standard_errors` and `.probability_best`.
+        The `Selection`: `.best`, with `.certified`, `.gap` and `.shortlist`, and each design's figures.
 
     >>> select(lambda mean, rng: rng.normal(mean), [0.0, 1.0, 3.0], budget=60).best
     3.0
@@ -116,6 +119,7 @@ def select(
         raise InputError(f"simulate is {simulate!r:.80}; it must be a function of (design, rng)")
     pool, workers = adopt(executor, 1 if executor is None and workers is None else workers)
     options: dict[str, Any] = {"family": family, "common_random_numbers": common_random_numbers, "stop_at": stop_at}
+    options |= {"tolerance": tolerance, "confidence": confidence}
     study = Study(designs, budget, path, minimize=minimize, seed=seed, policy=policy, **options)
     with study, progress_bar("runs", study.budget, progress) as show, contextlib.ExitStack() as stack:
         done = study.budget - study.remaining - len(study.pending)
@@ -137,4 +141,8 @@ def select(
             vars(error)["study"] = study
             vars(error).setdefault("__notes__", []).append(f"The {done} finished runs are in this error's .study.")
             raise
-        return study.result()
+        result = study.result()
+    if study._ledger.goal:
+        for warning in result.warnings:
+            warnings.warn(warning, RuntimeWarning, stacklevel=2)
+    return result

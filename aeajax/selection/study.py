@@ -7,8 +7,6 @@ from collections.abc import Iterable, Iterator, Set
 from itertools import islice
 from typing import Any, Generic, Self, overload
 
-import numpy as np
-
 from aeajax._checks import (
     MAX_BUDGET,
     MAX_DESIGNS,
@@ -20,15 +18,17 @@ from aeajax._checks import (
     sufficient_budget,
     whole_number,
 )
+from aeajax.evidence.goal import Goal, checked_goal
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian
 from aeajax.families.named import FAMILIES, check_family, describe_family
-from aeajax.policies.names import DEFAULT, resolve
+from aeajax.policies.names import DEFAULT, is_built_in, is_default, make_policy, reads_pairs, real_name, resolve
 from aeajax.policies.protocol import Policy
 from aeajax.selection.allocator import Allocator
 from aeajax.selection.ledger import Event, Ledger
 from aeajax.selection.moments import checked_value
 from aeajax.selection.result import Selection, summarize
+from aeajax.selection.standing import Standing, Terms
 from aeajax.selection.store import Store
 from aeajax.selection.trial import Design, Trial, identity
 
@@ -50,13 +50,19 @@ class Study(Generic[Design]):
         designs: Any objects, in a fixed order.
         budget: The runs to ask for in all.
         path: An SQLite file that records every change before the call returns. If it exists, the
-            study resumes; a larger `budget` extends it, and other changed settings are refused.
+            study resumes under the rule that it began with. A larger `budget` extends it, a `tolerance`
+            replaces its own, and other changed settings are refused.
         minimize: Whether the smallest mean is best.
         seed: The root of the trials' seeds and of the policy's own randomness.
-        policy: A name, with any options (`"aea-robust:n0=10"`), or a `Policy`.
+        policy: A name, with any options (`"aea-robust:n0=10"`), or a `Policy`. The default is
+            `aea-paired` with common random numbers or a tolerance, and otherwise `aea-robust`.
         family: By default `Gaussian()`, which estimates the variances and suits most output.
-        common_random_numbers: Give the k-th runs of all designs the same seed.
-        stop_at: Ask for no more runs once a design's probability of being best reaches this.
+        common_random_numbers: Give the k-th runs of all designs the same seed, and compare them in pairs.
+        tolerance: Ask for no more runs once the leader is certified to be within this of the best,
+            in the output's units. The budget is then a cap.
+        confidence: The probability that the certificate is true, by default 0.95.
+        stop_at: Ask for no more runs once a design's probability of being best reaches this. It
+            promises nothing; `tolerance` does.
 
     >>> import numpy as np
     >>> study = Study(["a", "b"], budget=20)
@@ -78,6 +84,8 @@ class Study(Generic[Design]):
         family: Family | None = None,
         common_random_numbers: bool = False,
         stop_at: float | None = None,
+        tolerance: float | None = None,
+        confidence: float | None = None,
     ) -> None:
         self._designs = _listed(designs)
         size = len(self._designs)
@@ -88,19 +96,34 @@ class Study(Generic[Design]):
             raise InputError(f"stop_at is {stop_at}; it must be a probability strictly between 0 and 1")
         self._minimize, self._seed = flag("minimize", minimize), whole_number("seed", seed, 0, MAX_SEED)
         self._common, self._stop_at = flag("common_random_numbers", common_random_numbers), stop_at
-        self._allocator = Allocator(resolve(policy, self._family, size), self._family, self._minimize, self._seed)
+        goal = checked_goal(confidence, tolerance)
+        if goal and stop_at is not None:
+            raise InputError("stop_at and tolerance are two rules for stopping; keep tolerance, which has a guarantee")
+        self._adopt(resolve(policy, self._family, size, self._common or goal is not None))
         budget = sufficient_budget(budget, size, self._allocator.policy.n0)
-        self._ledger = Ledger(self._designs, budget, self._seed, self._common)
+        self._ledger = Ledger(self._designs, budget, self._seed, self._common, self._minimize)
 
         self._state: Any = None  # the policy's
         self._next_state: Any = None  # what it becomes once the change under way is committed
         self._lock = threading.RLock()
+        self._predates_pairing = False
         self._store = None if path is None else Store(path)
-        if self._store is not None:
-            with contextlib.closing(self._store):
-                self._resume(self._store)
+        with contextlib.closing(self):
+            if self._store is not None:
+                self._resume(self._store, policy, goal)
+            if budget > self.budget or (goal and goal != self._ledger.goal):
+                with self._change() as events:
+                    if budget > self._ledger.budget:
+                        events.append(Event("budget", value=float(budget)))
+                    if goal and goal != self._ledger.goal:
+                        events += (Event(name, value=value) for name, value in goal._asdict().items())
+        if self._ledger.goal and stop_at is not None:
+            raise InputError(f"{path} is a study that seeks a certificate; leave out stop_at")
 
-    def _resume(self, store: Store) -> None:
+    def _adopt(self, policy: Policy) -> None:
+        self._allocator = Allocator(policy, self._family, self._minimize, self._seed)
+
+    def _resume(self, store: Store, policy: str | Policy, goal: Goal | None) -> None:
         wanted = self._ledger.budget
         settings = describe_family(self._family) | {
             "designs": identity(self._designs),
@@ -109,7 +132,12 @@ class Study(Generic[Design]):
             "policy": self._allocator.policy.name,
             "common_random_numbers": self._common,
         }
-        stored = store.settings(settings | {"budget": wanted})
+        stored = store.settings(settings | {"budget": wanted, "default": is_default(policy)})
+        self._predates_pairing = "default" not in stored
+        if isinstance(policy, str) and is_default(policy):
+            own = [make_policy(real_name(policy, pairs)).name for pairs in (False, True)]
+            if stored["policy"] in own or (":" not in policy and is_built_in(stored["policy"])):
+                settings["policy"] = stored["policy"]
         for key, value in settings.items():
             if stored[key] != value:
                 raise InputError(
@@ -121,9 +149,13 @@ class Study(Generic[Design]):
                 f"{store.path} is a study with budget = {stored['budget']}, not {wanted}; a budget can only grow"
             )
         self._ledger.budget = stored["budget"]
-        if wanted > self.budget:
-            with self._change() as events:
-                events.append(Event("budget", value=float(max(wanted, self._ledger.budget))))
+        if is_default(policy):
+            rule = make_policy(stored["policy"])
+            with store.transaction(write=False):
+                seeks = goal or any(event.kind == "tolerance" for event in store.events(0))
+            if seeks and stored.get("default", rule.name == make_policy(DEFAULT).name):
+                rule = make_policy(real_name(DEFAULT, pairs=True), n0=rule.n0)
+            self._adopt(rule)
 
     def _catch_up(self, store: Store) -> None:
         """Apply what was logged before this object was made, or since by another writer."""
@@ -157,19 +189,23 @@ class Study(Generic[Design]):
             for event in events:
                 self._ledger.apply(event)
 
-    def _chances(self) -> np.ndarray | None:
-        """Each design's probability of being best, if `stop_at` needs it."""
-        moments = self._ledger.moments
-        if self._stop_at is None or moments.counts.min() < self._allocator.policy.n0:
-            return None
-        from aeajax.evidence.posterior import probability_best  # SciPy is slow to import
+    def _standing(self) -> Standing:
+        ledger, pairs = self._ledger, reads_pairs(self._allocator.policy)
+        # A policy that does not pair makes the runs that it always made, so its `stop_at` stays unpaired.
+        reports = pairs or ledger.goal is not None or not (self._predates_pairing or self._stop_at)
+        terms = Terms(
+            self._family, self._minimize, self._seed, self._common, self._common and reports, pairs, ledger.goal
+        )
+        return Standing(ledger.moments, ledger.runs, terms, ledger.certified)
 
-        return probability_best(self._family, self._minimize, moments.counts, moments.means, moments.squares)
-
-    def _is_settled(self, chances: np.ndarray | None) -> bool:
-        means = self._ledger.moments.means
-        return chances is not None and bool(
-            chances[means.argmin() if self._minimize else means.argmax()] >= self._stop_at
+    def _is_settled(self, standing: Standing) -> bool:
+        """Whether there is a reason to stop before the budget."""
+        if standing.terms.goal is None and self._stop_at is None:
+            return False
+        if standing.moments.counts.min() < self._allocator.policy.n0:
+            return False
+        return (
+            standing.is_certified() if standing.terms.goal else bool(standing.chances[standing.leader] >= self._stop_at)
         )
 
     @property
@@ -204,9 +240,13 @@ class Study(Generic[Design]):
         ledger = self._ledger
         with self._lock:
             with self._change() as events:
-                how_many = 0 if self._is_settled(self._chances()) else min(wanted, ledger.budget - ledger.spent)
+                standing = self._standing()
+                settled = self._is_settled(standing)
+                if settled and ledger.goal and ledger.certified is None:
+                    events.append(Event("certify", standing.leader))
+                how_many = 0 if settled else min(wanted, ledger.budget - ledger.spent)
                 chosen, self._next_state = self._allocator.choose(
-                    ledger.moments, ledger.counts, ledger.budget + ledger.added, ledger.asked, how_many, self._state
+                    standing, ledger.counts, ledger.budget + ledger.added, ledger.asked, how_many, self._state
                 )
                 events += (Event("ask", design, number) for number, design in enumerate(chosen, ledger.asked))
             trials = [ledger.pending[number] for number in range(ledger.asked - how_many, ledger.asked)]
@@ -263,12 +303,11 @@ class Study(Generic[Design]):
             events.append(Event("budget", value=float(self._ledger.budget + runs)))
 
     def result(self) -> Selection[Design]:
-        """The best design so far, with `.counts`, `.means`, `.standard_errors` and `.probability_best`."""
+        """The best design so far, and the evidence for it."""
         with self._current():
-            ledger = self._ledger
-            chances = self._chances() if ledger.spent < ledger.budget else None
-            early = self._is_settled(chances)
-            return summarize(self._designs, ledger.moments, self._family, self._minimize, self._seed, early, chances)
+            standing = self._standing()
+            early = self._ledger.spent < self._ledger.budget and self._is_settled(standing)
+            return summarize(self._designs, standing, early)
 
     def close(self) -> None:
         """Release the file. Nothing is lost without this, and a later call opens it again."""

@@ -29,6 +29,7 @@ class Options:
     delimiter: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    paired: bool = False
 
 
 class Column(NamedTuple):

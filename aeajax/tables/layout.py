@@ -35,6 +35,7 @@ class Observations(NamedTuple):
     values: list[float]
     lines: list[int]
     notes: list[str]
+    places: list[int] | None = None  # each run's rank by its number or seed, which pairs share
 
 
 def _only(candidates: list[Column], usual: re.Pattern[str], role: str) -> Column:
@@ -101,6 +102,21 @@ def _from_wide(columns: list[Column], lines: list[int]) -> tuple[list[str], list
     return names, designs, texts, places
 
 
+def _places(counters: list[Column], designs: list[int], paired: bool) -> list[int] | None:
+    """Seeds count in the order in which they first appear, and replication numbers by their size."""
+    for column in sorted(counters, key=lambda column: ("seed" in column.key) != paired):
+        labels = [re.sub(r"[.,]0+$", "", cell) for cell in column.cells]
+        distinct = list(dict.fromkeys(labels))
+        if all(map(str.isdecimal, distinct)) and len(distinct) < len(labels) == len(
+            set(zip(designs, labels, strict=True))
+        ):
+            rank = {label: i for i, label in enumerate(distinct if "seed" in column.key else sorted(distinct, key=int))}
+            return [rank[label] for label in labels]
+    if paired:
+        raise InputError("--paired needs a column of replication numbers or seeds that the designs share, each once")
+    return None
+
+
 def _read(path: Path, options: Options) -> Observations:
     for name, given, allowed in (("layout", options.layout, ("long", "wide")), ("decimal mark", options.decimal, ".,")):
         if given is not None and given not in tuple(allowed):
@@ -136,12 +152,15 @@ def _read(path: Path, options: Options) -> Observations:
         if len(rest) > 1 and not options.value_column:
             notes.append(f"the values were taken from column {value.name!r} (see --value-column)")
         names, designs, texts, lines = _from_long(design, value, lines)
+        places = _places([c for c in counters if c is not design and c is not value], designs, options.paired)
     else:
         names, designs, texts, lines = _from_wide(columns, lines)
+        rank = {line: place for place, line in enumerate(sorted(set(lines)))}
+        places = [rank[line] for line in lines]
     design_count(len(names))
     if len({name.casefold() for name in names}) < len(names):
         notes.append("some names differ only in letter case; they were read as different designs")
-    return Observations(names, designs, parse_all(texts, lines, cells.delimiter, options.decimal), lines, notes)
+    return Observations(names, designs, parse_all(texts, lines, cells.delimiter, options.decimal), lines, notes, places)
 
 
 def read_observations(path: Path, options: Options) -> Observations:

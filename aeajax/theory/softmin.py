@@ -3,7 +3,7 @@
 `gibbs` and `split` make Pi_t, for the functions here and for the policies alike.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import chex
 import jax
@@ -14,17 +14,27 @@ from aeajax._numerics import axis
 from aeajax._numerics.pytree import Numbers
 from aeajax.problem import Problem
 from aeajax.theory.inputs import Inputs, checked_inputs
-from aeajax.theory.pairs import Pairs
 from aeajax.theory.rates import pairs_at
 
 
-def gibbs(pairs: Pairs, t: Array | float, log_rho: Array | None = None) -> Array:
+class Rates(Protocol):
+    """What the soft minimum needs of the pairs, as `Pairs` defines it."""
+
+    @property
+    def leads(self) -> Array: ...
+    @property
+    def rate(self) -> Array: ...
+    @property
+    def terms(self) -> tuple[Array, Array]: ...
+
+
+def gibbs(pairs: Rates, t: Array | float, log_rho: Array | None = None) -> Array:
     """q_j ∝ rho_j exp(-t C_j) (eq. softmin_gradient), scaled so that the largest is 1."""
     exponents = -t * pairs.rate if log_rho is None else _exponents(pairs, t, log_rho)[0]
     return axis.relative_exp(exponents, pairs.leads)[0]
 
 
-def split(q: Array, pairs: Pairs, unused: Array | bool = False) -> Array:
+def split(q: Array, pairs: Rates, unused: Array | bool = False) -> Array:
     """Pi_t (eq. pi_soft): challenger j has the weight alpha_j ∝ q_j C_j, of which h_j goes to the leader.
 
     Designs that are tied for the lead, where this is 0/0, share equally. So that no NaN reaches a
@@ -40,7 +50,7 @@ def split(q: Array, pairs: Pairs, unused: Array | bool = False) -> Array:
     return jnp.where(pairs.leads, per_leader, for_challenger * per_weight)
 
 
-def _exponents(pairs: Pairs, t: Array | float, log_rho: Array) -> tuple[Array, Array]:
+def _exponents(pairs: Rates, t: Array | float, log_rho: Array) -> tuple[Array, Array]:
     """log rho_j - t (C_j - m), and the hard minimum m. Without m, t C would swallow log rho at t = 1e9."""
     least = lax.stop_gradient(jnp.where(pairs.leads, jnp.inf, pairs.rate).min())
     return log_rho - t * (pairs.rate - least), least

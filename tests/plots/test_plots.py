@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 import aeajax
 from aeajax import plots
 from aeajax.plots import style
-from aeajax.policies.names import RULES
+from aeajax.policies.names import ALL_RULES
 from tests.support import PROBLEMS
 
 PROBLEM = PROBLEMS["gaussian"]
@@ -55,4 +55,4 @@ def test_a_policy_keeps_its_colour_and_weighted_curves_reach_the_tail(ax):
     _, plain, with_options = style.policy_styles(["aea", "equal", "equal:n0=9"])
     assert line.get_color() == plain["color"] == with_options["color"]
     assert plain != with_options
-    assert len({own["color"] for own in style.policy_styles(RULES)}) == len(RULES)
+    assert len({own["color"] for own in style.policy_styles(ALL_RULES)}) == len(ALL_RULES)

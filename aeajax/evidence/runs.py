@@ -1,0 +1,92 @@
+"""Each design's runs in the order of their numbers, and the moments of the runs that two designs share."""
+
+import copy
+import math
+from array import array
+from typing import Any
+
+import numpy as np
+
+from aeajax.policies.protocol import observe
+from aeajax.theory.paired import TERMS, Own, Shared, from_sums, terms
+
+_KEPT = 32  # anchors whose sums are kept, as the lead passes to and fro
+_FEW = 6  # runs that are quicker to add without NumPy
+
+
+class Runs:
+    """Scores (values, negated when minimising) by design and run number. NaN marks a run that is missing.
+
+    Memory is linear in the runs and in K: sums are kept against a few recent anchors, not for all pairs.
+    """
+
+    def __init__(self, designs: int, minimize: bool) -> None:
+        self.sign = -1.0 if minimize else 1.0
+        self.scores = [array("d") for _ in range(designs)]
+        self.lengths = np.zeros(designs, int)
+        self.origins = np.zeros(designs)  # each design's first score, which keeps sums of squares exact
+        self.binary = True  # whether every value so far is 0 or 1
+        self.own = Own(*np.zeros((3, designs)))
+        self._sums: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # by anchor: the run numbers summed, and the sums
+
+    def append(self, design: int, value: float) -> None:
+        """Add the design's next run."""
+        score, (counts, means, squares) = self.sign * value, self.own
+        self.scores[design].append(score)
+        self.lengths[design] += 1
+        if not math.isnan(value):
+            self.binary = self.binary and value in (0, 1)
+            if not (count := counts.item(design)):
+                self.origins[design] = score
+            means[design], squares[design] = observe(count, means.item(design), squares.item(design), score, False)
+            counts[design] = count + 1
+
+    def begin(self, design: int, values: np.ndarray) -> None:
+        """Give a design that has no runs all these at once."""
+        self.scores[design], self.lengths[design] = array("d", (self.sign * values).tobytes()), len(values)
+        if len(scores := self.sign * values[~np.isnan(values)]):
+            self.binary = self.binary and bool(np.isin(scores, (0, self.sign)).all())
+            self.origins[design], self.own.count[design], self.own.mean[design] = scores[0], len(scores), scores.mean()
+            self.own.squares[design] = len(scores) * (scores - scores[0]).var()
+
+    def sums(self, anchor: int) -> np.ndarray:
+        """The sums of each design's pair with the anchor [TERMS, K]. Runs are added one by one, so the
+        result does not depend on when it was asked for before."""
+        done, sums = self._sums.pop(anchor, None) or (0 * self.lengths, np.zeros((TERMS, len(self.lengths))))
+        reach, origins, ours = np.minimum(self.lengths, self.lengths[anchor]), self.origins, self.scores[anchor]
+        for j in (reach > done).nonzero()[0].tolist():
+            start, stop, theirs = done.item(j), reach.item(j), self.scores[j]
+            if stop - start > _FEW:
+                a = np.frombuffer(ours[start:stop]) - origins[anchor]
+                d = a - (np.frombuffer(theirs[start:stop]) - origins[j])
+                sums[:, j] = np.column_stack([sums[:, j], np.array(terms(a, d))[:, ~np.isnan(d)]]).cumsum(1)[:, -1]
+                continue
+            for run in range(start, stop):
+                score = ours[run] - origins.item(anchor)
+                if not math.isnan(lead := score - (theirs[run] - origins.item(j))):
+                    sums[:, j] += terms(score, lead)
+        if len(self._sums) >= _KEPT:
+            del self._sums[next(iter(self._sums))]
+        self._sums[anchor] = reach, sums
+        return sums
+
+    def against(self, anchor: int) -> Shared:
+        """The moments of the runs that each design shares with the anchor."""
+        return from_sums(self.sums(anchor).copy(), self.origins[anchor], self.origins)
+
+    def of(self, design: int) -> np.ndarray:
+        """A copy of the design's scores."""
+        return np.array(self.scores[design])
+
+    def differences(self, anchor: int, design: int) -> np.ndarray:
+        """The anchor's lead at each run number that both have reached."""
+        reach = min(self.lengths[anchor], self.lengths[design])
+        return np.array(self.scores[anchor][:reach]) - np.array(self.scores[design][:reach])
+
+    def among(self, designs: Any) -> "Runs":
+        """A copy with these designs only, which later runs leave unchanged."""
+        kept = copy.copy(self)
+        kept.scores, kept._sums = [self.scores[j][:] for j in designs], {}
+        kept.lengths, kept.origins = self.lengths[designs], self.origins[designs]
+        kept.own = Own(*(values[designs] for values in self.own))
+        return kept

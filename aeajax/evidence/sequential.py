@@ -1,0 +1,97 @@
+"""Tests of a pair that hold however often one looks.
+
+Each gives log E for the hypothesis that the other design beats the anchor by `margin`. If it does
+so by that much or more, E ever reaches x with probability at most 1/x (Ville's inequality). E grows
+with the margin. Arrays are those of `theory.paired`, of JAX or of NumPy.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from aeajax.families.base import Family
+from aeajax.theory.paired import Shared
+
+Test = Callable[[Shared, Any], Any]
+
+# (weight, c) of half-normal priors with variance 1/c on the standardised difference. The first suits
+# close designs; the second lets a handful of runs rule out a hopeless one.
+_PRIORS = ((0.95, 8.0), (0.05, 0.02))
+UNVARIED_RUNS = 20  # differences that have not varied count only from this many runs
+# (weight, stake) of the bets on whole-number data; the weights sum to less than 1.
+_BETS = [(3 / ((i + 3) * (i + 4)), 0.9 * 0.55**i) for i in range(24)]
+
+
+def _log_mixture(xp: Any, weights: Sequence[Any], logs: Sequence[Any]) -> Any:
+    stacked = xp.stack([log + math.log(weight) for weight, log in zip(weights, logs, strict=True)])
+    top = stacked.max(0)
+    return top + xp.log(xp.exp(stacked - top[None]).sum(0))
+
+
+def student(shared: Shared, margin: Any) -> Any:
+    """For normal differences of any variance: the one-sided t mixture of Wang and Ramdas (arXiv 2310.03722).
+
+    With D = d + margin, S = sum(D) > 0 and V = sum(D^2):
+
+        E = 2 sqrt(c / (n + c)) [((n + c) V / ((n + c) V - S^2))^(n/2) - 1]
+    """
+    xp = shared.count.__array_namespace__()
+    n, mean = xp.maximum(shared.count, 1), shared.difference + margin
+    counts = (mean > 0) & ((shared.squares > 0) | (n >= UNVARIED_RUNS))
+    noise = (xp.sqrt(shared.squares / n) / xp.where(counts, mean, 1)) ** 2
+    logs = []
+    for _, c in _PRIORS:
+        power = xp.maximum(n / 2 * xp.log1p(n / ((n + c) * noise + c)), 1e-30)
+        logs.append(0.5 * xp.log(4 * c / (n + c)) + power + xp.log(-xp.expm1(-power)))
+    return xp.where(counts, _log_mixture(xp, [weight for weight, _ in _PRIORS], logs), -xp.inf)
+
+
+def _bets(xp: Any, like: Any) -> tuple[Any, Callable[[Any], Any]]:
+    """The stakes along a new first axis, and the mixture over it."""
+    weights, stakes = zip(*_BETS, strict=True)
+    return xp.asarray(stakes, like.dtype).reshape(-1, *[1] * like.ndim), lambda logs: _log_mixture(xp, weights, logs)
+
+
+def bernoulli(shared: Shared, margin: Any) -> Any:
+    """For runs of 0 or 1, however they depend within a pair: a mixture over stakes f of
+
+    E = prod_k (1 - f + f (1 + d_k) / (1 - margin))
+    """
+    xp, n = shared.count.__array_namespace__(), shared.count
+    total, unequal = n * shared.difference, shared.squares + n * shared.difference**2
+    wins, losses = xp.maximum(unequal + total, 0)[None] / 2, xp.maximum(unequal - total, 0)[None] / 2
+    f, mixture = _bets(xp, n)
+    odds = (1 / xp.where(margin + 0 * n < 1, 1 - margin, 1))[None]
+    logs = losses * xp.log1p(-f) + (n[None] - wins - losses) * xp.log1p(f * (odds - 1))
+    return xp.where(margin < 1, mixture(logs + wins * xp.log1p(f * (2 * odds - 1))), xp.inf)
+
+
+def _poisson_logs(shared: Shared, margin: Any) -> tuple[Any, Callable[[Any], Any]]:
+    xp, n = shared.count.__array_namespace__(), shared.count
+    both, lead = n * abs(2 * shared.anchor - shared.difference), n * shared.difference
+    f, mixture = _bets(xp, n)
+    up, down = ((both + lead) / 2)[None], ((both - lead) / 2)[None]
+    return up * xp.log1p(f) + down * xp.log1p(-f) + f * (n * margin)[None], mixture
+
+
+def poisson(shared: Shared, margin: Any) -> Any:
+    """For independent Poisson runs with totals X_b and X_j: a mixture over stakes f of
+
+        E = (1 + f)^X_b (1 - f)^X_j exp(n f margin)
+
+    As E (1 + f)^X = exp(f mean), the two means enter through their difference alone.
+    """
+    logs, mixture = _poisson_logs(shared, margin)
+    return mixture(logs)
+
+
+def dependent_poisson(shared: Shared, margin: Any) -> Any:
+    """For Poisson runs that share their noise: the root of each bet, by Cauchy and Schwarz."""
+    logs, mixture = _poisson_logs(shared, margin)
+    return mixture(logs / 2)
+
+
+def suited_to(family: Family, common: bool) -> Test:
+    """The test for runs of this family, with or without common random numbers."""
+    exact = {"bernoulli": bernoulli, "poisson": dependent_poisson if common else poisson}
+    return exact.get(family.name, student)

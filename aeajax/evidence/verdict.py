@@ -1,0 +1,93 @@
+"""What the paired tests say of a leader: who may still be best, by how much, and what a certificate would cost."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from aeajax.evidence.goal import Goal
+from aeajax.evidence.sequential import Test, student
+from aeajax.theory.paired import Shared
+
+_MOST_RUNS = 1e12
+
+
+def _least(holds: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray, halvings: int) -> np.ndarray:
+    """Where a condition begins to hold, by bisection of logarithms, erring high; infinite if it fails at `high`."""
+    reached = holds(high)
+    for _ in range(halvings):
+        middle = np.sqrt(low * high)
+        above = holds(middle)
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return np.where(reached, high, np.inf)
+
+
+@dataclasses.dataclass(frozen=True)
+class Verdict:
+    """The tests of the leader against each design, at the goal's confidence.
+
+    Attributes:
+        earned: Whether the leader was certified earlier. The promise covers every moment, so that stands.
+    """
+
+    test: Test
+    goal: Goal
+    leader: int
+    shared: Shared
+    earned: bool = False
+
+    def _clears(self, shared: Shared, margin: np.ndarray | float) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return self.goal._replace(tolerance=margin).surplus(self.test, np.int64(self.leader), shared) >= 0
+
+    def _ceilings(self, shared: Shared) -> np.ndarray:
+        """The most by which each design can beat the anchor: the least margin that the test rejects."""
+        size = np.sqrt(shared.squares) if self.test is student else np.ones_like(shared.squares)
+        unit = np.where(size > 0, size, np.where(shared.difference == 0, 1, abs(shared.difference)))
+        ends = np.full_like(unit, 1e-9), np.full_like(unit, 1e18)
+        radius = _least(lambda r: self._clears(shared, r * unit - shared.difference), *ends, 36)
+        bounds = np.where((size > 0) | np.isinf(radius), radius * unit, 0) - shared.difference
+        return np.where(np.arange(len(bounds)) == self.leader, 0, bounds)
+
+    @functools.cached_property
+    def ceilings(self) -> np.ndarray:
+        """Upper bounds on each design's true score less the leader's [K]."""
+        return self._ceilings(self.shared)
+
+    @functools.cached_property
+    def floors(self) -> np.ndarray:
+        """The lower bounds that go with them [K]."""
+        shared = self.shared
+        return -self._ceilings(shared._replace(anchor=shared.anchor - shared.difference, difference=-shared.difference))
+
+    @functools.cached_property
+    def certified(self) -> bool:
+        return self.earned or bool(self._clears(self.shared, self.goal.tolerance).all())
+
+    @property
+    def gap(self) -> float:
+        """The most by which the leader can fall short of the best."""
+        return float(min(self.ceilings.max(), self.goal.tolerance if self.certified else math.inf)) + 0.0
+
+    @functools.cached_property
+    def contenders(self) -> np.ndarray:
+        """Which designs may still be best [K]."""
+        only_leader = self.certified and self.goal.tolerance == 0
+        return (~self._clears(self.shared, 0.0) & (not only_leader)) | (
+            np.arange(len(self.shared.count)) == self.leader
+        )
+
+    def runs_needed(self, leads: np.ndarray, counts: np.ndarray, tolerance: float) -> float:
+        """About how many more runs would certify the leader at this tolerance, if the spreads stay as they are
+        and it keeps these `leads` [K]. NaN while a pair shares fewer than two runs."""
+        shared = self.shared
+        if shared.count.min() < 2:
+            return math.nan
+        ahead = shared._replace(difference=np.maximum(leads, 0))
+        most = np.full_like(shared.count, _MOST_RUNS)
+        needed = _least(lambda n: self._clears(ahead.grown(n), tolerance), shared.count + 1, most, 16)
+        more = np.where(self._clears(shared, tolerance), 0, np.ceil(needed) - shared.count)
+        level = np.where(more > 0, np.minimum(counts, counts[self.leader]) + more, 0)
+        return float(np.maximum(level - counts, 0).sum() + max(level.max() - counts[self.leader], 0))

@@ -1,0 +1,130 @@
+"""A selection in words and as a table."""
+
+import decimal
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from aeajax._output import printable, table
+from aeajax.evidence.assumptions import doubt
+
+if TYPE_CHECKING:
+    from aeajax.selection.result import Selection
+
+_SHOWN, _NAMED = 20, 8
+
+
+def _rounded(number: float, digits: int, rounding: str) -> float:
+    """A bound is rounded outwards, so that it stays one."""
+    return float(decimal.Context(digits, rounding).create_decimal(f"{number:.12g}"))
+
+
+def _about(runs: float) -> str:
+    return f"about {_rounded(runs, 2, decimal.ROUND_UP):,.0f} more run{'s' * (runs > 1)}"
+
+
+def _outlook(selection: "Selection") -> str:
+    tolerance, needed = selection.tolerance, selection.runs_needed
+    claim = f"within {tolerance:g} of the best" if tolerance else "as the best"
+    if selection.certified:
+        return f"Certified {claim}."
+    if math.isnan(needed):
+        return f"Not certified {claim}: some designs have too few runs to say how many it would take."
+    if math.isinf(needed):
+        return f"Not certified {claim}: designs look tied, which no number of runs settles; set a tolerance above 0."
+    return (
+        f"Not certified {claim}: that would take {_about(needed)}{'' if tolerance else ', or fewer with a tolerance'}."
+    )
+
+
+def summary(selection: "Selection") -> list[str]:
+    """The first lines: the best design, what is guaranteed of it, and any warnings."""
+    terms, shortlist = selection._standing.terms, selection.shortlist
+    goal = f"{'smallest' if selection.minimize else 'largest'} {'paired ' * terms.selects_pairs}mean"
+    if np.nanmin(selection._standing.leads, initial=0) < 0 and selection._standing.certified is not None:
+        goal = "certified"
+    early = ", stopped early" * selection.stopped_early
+    names = "; ".join(f"{printable(design):.60}" for design in shortlist[:_NAMED])
+    names += f" and {len(shortlist) - _NAMED:,} more" * (len(shortlist) > _NAMED)
+    if len(shortlist) == 1:
+        promise = "no other design can be the best."
+    else:
+        gap = _rounded(selection.gap, 3, decimal.ROUND_UP)
+        cost = f"it is at most {gap:g} worse than the best" if gap < math.inf else "there is no bound yet on its loss"
+        promise = f"{cost}, and {len(shortlist):,} designs may still be best: {names}"
+    return [
+        f"Best design: {printable(selection.best)} ({goal} after {selection.counts.sum():,} runs{early})",
+        f"With {100 * selection.confidence:.10g}% confidence, {promise}",
+        _outlook(selection),
+        *(f"Warning: {warning}" for warning in selection.warnings),
+    ]
+
+
+def warnings(selection: "Selection") -> Iterator[str]:
+    """Reasons to distrust the result."""
+    standing = selection._standing
+    if standing.terms.reports_pairs and not standing.terms.selects_pairs and np.nanmin(standing.leads, initial=0) < 0:
+        other = printable(selection.designs[int(np.nanargmin(standing.leads))])
+        yield f"paired differences favour {other:.80}; the policy that was asked for selects by the means alone"
+    if found := doubt(standing.runs, standing.verdict):
+        design, reason = found
+        subject = "" if design is None else f"design {printable(selection.designs[design]):.80} "
+        yield f"the guarantee may not hold: {subject}{reason}"
+
+
+def _figure(number: float, form: str) -> str:
+    return "-" if np.isnan(number) else format(number, form)
+
+
+def columns(selection: "Selection", designs: list[int]) -> dict[str, list[str]]:
+    """The table of these designs. A mean has as many digits as its standard error warrants."""
+
+    def mean(index: int) -> str:
+        value, error = selection.means[index], selection.standard_errors[index]
+        digits = int(np.clip(np.log10(abs(value) / error) + 3, 4, 15)) if error > 0 and value else 10
+        return _figure(value, f".{digits}g")
+
+    def interval(low: float, high: float) -> str:
+        ends = _rounded(low, 3, decimal.ROUND_FLOOR), _rounded(high, 3, decimal.ROUND_CEILING)
+        return "[{:g}, {:g}]".format(*ends) if math.isfinite(high - low) else "-"
+
+    shown = {
+        "design": [str(selection.designs[i]) for i in designs],
+        "runs": [f"{selection.counts[i]:,}" for i in designs],
+        "mean": [mean(i) for i in designs],
+        "std. error": [_figure(selection.standard_errors[i], ".3g") for i in designs],
+        "P(best)": [_figure(selection.probability_best[i], ".3f") for i in designs],
+    }
+    if selection._compares:
+        differences, intervals, best = selection.differences, selection.intervals, selection.best_index
+        shown["difference"] = ["" if i == best else _figure(differences[i], "+.3g") for i in designs]
+        shown["interval"] = ["" if i == best else interval(*intervals[i]) for i in designs]
+    return shown
+
+
+def as_table(shown: dict[str, list[str]]) -> str:
+    return table(list(shown), zip(*shown.values(), strict=True))
+
+
+def as_json(selection: "Selection", extra: dict[str, list[Any]]) -> dict[str, Any]:
+    """Plain data, with `extra` columns for the designs. What is unknown or infinite is None."""
+
+    def finite(record: dict[str, Any]) -> dict[str, Any]:
+        return {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in record.items()}
+
+    designs = [
+        finite(record | {key: column[i] for key, column in extra.items()})
+        for i, record in enumerate(selection.records())
+    ]
+    found = {"best": str(selection.best), "designs": designs, "shortlist": list(map(str, selection.shortlist))}
+    keys = "certified", "gap", "confidence", "tolerance", "runs_needed", "warnings"
+    return found | finite({key: getattr(selection, key) for key in keys})
+
+
+def text(selection: "Selection") -> str:
+    """The summary, and the table of the leading designs."""
+    order = selection._ranking
+    rest = [f"... and {len(order) - _SHOWN:,} more; see .records()"] if len(order) > _SHOWN else []
+    return "\n".join([*summary(selection), as_table(columns(selection, order[:_SHOWN])), *rest])

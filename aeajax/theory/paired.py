@@ -1,0 +1,129 @@
+"""One design against each other, on the runs that the two share.
+
+Larger scores are better. Arrays are [K] or [K, R], of JAX or of NumPy: a study keeps its books in
+NumPy, and takes these formulas with it.
+"""
+
+from typing import Any, NamedTuple
+
+TERMS = 6
+_SHRINKAGE = 5  # runs' worth of the other pairs' correlation in each pair's slope
+
+
+class Own(NamedTuple):
+    """Each design's runs: how many, their mean score, and their squared deviations from it."""
+
+    count: Any
+    mean: Any
+    squares: Any
+
+
+class Shared(NamedTuple):
+    """Moments over the shared runs, of the anchor's score a and of its lead d = a - x_j."""
+
+    count: Any
+    anchor: Any  # the mean of a
+    difference: Any  # the mean of d
+    anchor_squares: Any  # sums of products of deviations: of a with a,
+    products: Any  # of a with d,
+    squares: Any  # and of d with d, which is 0 if d has varied by rounding alone
+
+    def grown(self, count: Any) -> "Shared":
+        """As if there were this many shared runs, with the same means and spread."""
+        factor = count / self.count.__array_namespace__().maximum(self.count, 1)
+        return Shared(count, self.anchor, self.difference, *(sums * factor for sums in self[3:]))
+
+
+def terms(a: Any, d: Any) -> list[Any]:
+    """What one shared run adds to a pair's sums."""
+    return [0 * d + 1, a, d, a * a, a * d, d * d]
+
+
+def flipped(sums: Any) -> list[Any]:
+    """A pair's sums with the other design as the anchor."""
+    n, a, d, aa, ad, dd = sums
+    return [n, a - d, -d, aa - 2 * ad + dd, dd - ad, dd]
+
+
+def from_sums(sums: Any, anchor_origin: Any, origins: Any) -> Shared:
+    """The moments, from sums of the `terms` of scores less their designs' origins."""
+    n, a, d, aa, ad, dd = sums
+    xp = n.__array_namespace__()
+    mean_a, mean_d = a / xp.maximum(n, 1), d / xp.maximum(n, 1)
+    anchor, difference, squares = anchor_origin + mean_a, anchor_origin - origins + mean_d, dd - d * mean_d
+    eps = 16 * float(xp.finfo(n.dtype).eps)
+    varied = squares > eps * n * dd + eps**2 * (aa + n * (anchor**2 + difference**2))
+    products = xp.where(varied, ad - a * mean_d, 0)
+    return Shared(n, anchor, difference, xp.maximum(aa - a * mean_a, 0), products, xp.where(varied, squares, 0))
+
+
+def is_anchor(anchor: Any, like: Any) -> Any:
+    """A mask in the shape of `like` that is true at the anchor."""
+    xp = like.__array_namespace__()
+    return xp.arange(len(like), dtype=anchor.dtype).reshape(-1, *[1] * (like.ndim - 1)) == anchor[None]
+
+
+def at_anchor(anchor: Any, values: Any) -> Any:
+    """The anchor's value, [1, ...]."""
+    return values.__array_namespace__().take_along_axis(values, anchor[None], axis=0)
+
+
+def _ratio(top: Any, bottom: Any) -> Any:
+    xp = bottom.__array_namespace__()
+    return xp.where(bottom > 0, top / xp.where(bottom > 0, bottom, 1), 0)
+
+
+class Contrast(NamedTuple):
+    """The anchor's estimated lead over each design."""
+
+    lead: Any
+    slope: Any  # of d on the score of the design with more runs
+    shared_variance: Any  # the part of the estimate's variance that comes from the shared runs
+    longer_variance: Any  # the part that further runs of that design alone would lower
+
+
+def contrast(own: Own, anchor: Any, shared: Shared) -> Contrast:
+    """The mean difference on the shared runs, corrected by regression on the design that has more.
+
+        lead = mean(d) + slope (that design's mean over all its runs - its mean over the shared ones)
+
+    With equal counts, or noise that cancels, this is the paired difference. With independent runs
+    the slope tends to 1 in size, and the lead to the difference of the means.
+    """
+    xp = own.mean.__array_namespace__()
+    first = Own(*(at_anchor(anchor, values) for values in own))
+    anchor_is_longer = first.count >= own.count
+    longer = Own(*(xp.where(anchor_is_longer, *both) for both in zip(first, own, strict=True)))
+    _, other_mean, _, other_squares, other_products, _ = flipped(shared)
+    mean = xp.where(anchor_is_longer, shared.anchor, other_mean)
+    squares = xp.maximum(xp.where(anchor_is_longer, shared.anchor_squares, other_squares), 0)
+    products = xp.where(anchor_is_longer, shared.products, other_products)
+
+    freedom = xp.maximum(shared.count - 1, 1)
+    variance = longer.squares / xp.maximum(longer.count - 1, 1)
+    varied = (shared.squares > 0).astype(variance.dtype)
+    correlation = _ratio(products, xp.sqrt(squares) * xp.sqrt(shared.squares))
+    typical = _ratio(correlation.sum(0, keepdims=True), varied.sum(0, keepdims=True))
+    expected = typical * xp.sqrt(variance) * xp.sqrt(shared.squares / freedom)
+    slope = _ratio(products + _SHRINKAGE * expected, squares + _SHRINKAGE * variance)
+
+    # A pair that has not varied may hide a rare event, so every pair gets a run's worth of the average.
+    residual = xp.maximum(shared.squares - 2 * slope * products + slope**2 * squares, 0)
+    pooled = (residual / freedom).sum(0, keepdims=True) / (len(residual) - 1)
+    signed = xp.where(anchor_is_longer, slope, -slope)
+    lead = xp.where(shared.count > 0, shared.difference + signed * (longer.mean - mean), first.mean - own.mean)
+    return Contrast(
+        xp.where(is_anchor(anchor, lead), 0, lead),
+        signed,
+        (residual + pooled) / xp.maximum(shared.count, 1) ** 2,
+        slope**2 * variance / xp.maximum(longer.count, 1),
+    )
+
+
+def busiest(own: Own) -> Any:
+    """The design with the most runs; of several, the one with the best mean.
+
+    Pairs alone need not rank designs consistently, so the leader is the design that leads this one by most.
+    """
+    xp = own.mean.__array_namespace__()
+    return xp.where(own.count == own.count.max(0, keepdims=True), own.mean, -xp.inf).argmax(0)
