@@ -28,10 +28,12 @@ api: .venv/dev
 # simoptlib pins NumPy, so the examples get an environment of their own.
 examples: .venv-examples/ready
 	for example in docs/examples/*.py; do .venv-examples/bin/python $$example || exit 1; done
+	mkdir -p results/examples && rm -f results/examples/queue.db* && cp docs/examples/queue.* results/examples
+	.venv-examples/bin/aeajax run results/examples/queue.toml
 
 experiments-quick: .venv/benchmark
 	rm -rf results/quick
-	for name in paper paper.timing coverage robustness tuning calibration guarantee pairing benchmark benchmark.precision; do \
+	for name in paper paper.timing coverage robustness tuning calibration guarantee pairing kills benchmark benchmark.precision; do \
 		$(BIN)/python -m experiments.$$name --quick || exit 1; \
 	done
 

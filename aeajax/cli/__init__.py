@@ -10,12 +10,14 @@ import typer
 import aeajax
 from aeajax._checks import InputError
 from aeajax._output import printable
-from aeajax.cli import allocate, compare, next
+from aeajax.cli import allocate, compare, next, run, show
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("compare")(compare.command)
 app.command("allocate")(allocate.command)
 app.command("next")(next.command)
+app.command("run")(run.command)
+app.command("show")(show.command)
 
 
 def _show_version(asked: bool) -> None:

@@ -3,9 +3,14 @@
 import hashlib
 import os
 import platform
+import re
+import warnings
 from pathlib import Path
+from typing import Any
 
 import platformdirs
+
+_UNREADABLE = "Error reading persistent compilation cache entry"
 
 
 def _processor() -> str:
@@ -21,6 +26,20 @@ def _processor() -> str:
 def _is_private(folder: Path) -> bool:
     status = folder.stat()
     return not hasattr(os, "getuid") or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
+
+
+def _drop_damaged_entries(folder: Path) -> None:
+    """JAX warns of an entry that it cannot read, and never replaces it. Once it is gone, JAX writes it afresh."""
+    show = warnings.showwarning
+
+    def drop(message: Warning | str, *details: Any, **more: Any) -> None:
+        if not (found := re.match(_UNREADABLE + r" for '(\w+)'", str(message))):
+            return show(message, *details, **more)
+        for entry in folder.glob(f"{found[1]}-*"):
+            entry.unlink(missing_ok=True)
+
+    warnings.showwarning = drop
+    warnings.filterwarnings("always", _UNREADABLE)
 
 
 def use_compilation_cache() -> None:
@@ -44,3 +63,4 @@ def use_compilation_cache() -> None:
         return
     jax.config.update("jax_compilation_cache_dir", str(folders[-1]))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    _drop_damaged_entries(folders[-1])

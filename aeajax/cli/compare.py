@@ -1,9 +1,11 @@
 """`aeajax compare`."""
 
 import contextlib
-import io
+import logging
 import sys
 import warnings
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,33 +14,34 @@ from typer import Argument, Option
 
 import aeajax
 from aeajax._checks import InputError
-from aeajax._output import printable, write_atomically
+from aeajax._output import printable
 from aeajax.cli.cache import use_compilation_cache
+from aeajax.cli.reporting import save_plot
 
 
-def _cluster(address: str | None) -> contextlib.AbstractContextManager[Any]:
+@contextlib.contextmanager
+def _cluster(address: str | None, advice: str) -> Iterator[Any]:
     if address is None:
-        return contextlib.nullcontext()
+        yield None
+        return
     try:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask: install aeajax with its dask extra") from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs a traceback for each lost connection
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     if not client.nthreads():
         print("The scheduler has no workers yet; waiting for them.", file=sys.stderr)
-    return client
-
-
-def _save_plot(comparison: Any, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    figure, image = Figure(figsize=(8, 4.5), layout="constrained"), io.BytesIO()
-    aeajax.plots.pics_curves(comparison, figure.subplots())
-    figure.savefig(image, format="png", dpi=150)
-    write_atomically(path, image.getvalue())
+    with client:
+        try:
+            yield client
+        except Exception as error:
+            if isinstance(error, InputError) or (client.status == "running" and not isinstance(error, CancelledError)):
+                raise
+            raise ConnectionError(f"lost the Dask scheduler at {address}; start it again. {advice}") from None
 
 
 def command(
@@ -81,8 +84,9 @@ def command(
     budget = own_budget if budget is None else budget
     if budget is None:
         raise InputError(f"{instance} gives no budget; add a line such as budget = 2000, or pass --budget")
+    advice = "Finished blocks are saved: the same command resumes." if out else "With --out, a run can resume."
     try:
-        with _cluster(scheduler) as executor, warnings.catch_warnings():
+        with _cluster(scheduler, advice) as executor, warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*a few weights dominate")  # the table's notes say so
             comparison = aeajax.compare(
                 problem,
@@ -106,12 +110,11 @@ def command(
                 executor=executor,
             )
     except KeyboardInterrupt:
-        advice = "Finished blocks are saved: the same command resumes." if out else "With --out, a run can resume."
         print(f"Interrupted. {advice}", file=sys.stderr)
         raise typer.Exit(130) from None
     if out is None:
         print(f"{comparison}\nNothing was saved; --out DIR keeps the tables and the plot.")
         return
     comparison = aeajax.load_comparison(out, delta=delta)
-    _save_plot(comparison, out / "pics.png")
+    save_plot(aeajax.plots.pics_curves, comparison, out / "pics.png")
     print(f"{comparison}\nSaved summary.csv, curves.csv and pics.png in {printable(out)}")

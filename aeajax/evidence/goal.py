@@ -19,7 +19,7 @@ class Goal(NamedTuple):
         Only the K - 1 pairs that hold the true best can make a statement false, hence the threshold.
         """
         xp = shared.count.__array_namespace__()
-        surplus = test(shared, self.tolerance) - xp.log((len(shared.count) - 1) / (1 - self.confidence))
+        surplus = test(shared, self.tolerance) - xp.log(max(len(shared.count) - 1, 1) / (1 - self.confidence))
         return xp.where(is_anchor(leader, surplus), xp.inf, surplus)
 
 

@@ -3,7 +3,6 @@
 import copy
 import math
 from array import array
-from typing import Any
 
 import numpy as np
 
@@ -28,6 +27,7 @@ class Runs:
         self.binary = True  # whether every value so far is 0 or 1
         self.own = Own(*np.zeros((3, designs)))
         self._sums: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # by anchor: the run numbers summed, and the sums
+        self._views: dict[bytes, dict[int, tuple[np.ndarray, np.ndarray]]] = {}
 
     def append(self, design: int, value: float) -> None:
         """Add the design's next run."""
@@ -83,10 +83,15 @@ class Runs:
         reach = min(self.lengths[anchor], self.lengths[design])
         return np.array(self.scores[anchor][:reach]) - np.array(self.scores[design][:reach])
 
-    def among(self, designs: Any) -> "Runs":
-        """A copy with these designs only, which later runs leave unchanged."""
-        kept = copy.copy(self)
-        kept.scores, kept._sums = [self.scores[j][:] for j in designs], {}
-        kept.lengths, kept.origins = self.lengths[designs], self.origins[designs]
-        kept.own = Own(*(values[designs] for values in self.own))
-        return kept
+    def among(self, designs: np.ndarray) -> "Runs":
+        """A view of these designs, which holds until the next run. The next view of them inherits its sums."""
+        view = copy.copy(self)
+        view.scores, view.own = [self.scores[j] for j in designs], Own(*(values[designs] for values in self.own))
+        view.lengths, view.origins = self.lengths[designs], self.origins[designs]
+        self._views = {designs.tobytes(): self._views.get(designs.tobytes(), {})}
+        view._sums, view._views = self._views[designs.tobytes()], {}
+        return view
+
+    def copy(self) -> "Runs":
+        """A copy that later runs leave unchanged."""
+        return copy.deepcopy(self, {id(self._sums): {}, id(self._views): {}})

@@ -79,10 +79,10 @@ class Verdict:
             np.arange(len(self.shared.count)) == self.leader
         )
 
-    def runs_needed(self, leads: np.ndarray, counts: np.ndarray, tolerance: float) -> float:
-        """About how many more runs would certify the leader at this tolerance, if the spreads stay as they are
+    def runs_needed(self, leads: np.ndarray, counts: np.ndarray) -> float:
+        """About how many more runs would certify the leader if the spreads stay as they are
         and it keeps these `leads` [K]. NaN while a pair shares fewer than two runs."""
-        shared = self.shared
+        shared, tolerance = self.shared, self.goal.tolerance
         if shared.count.min() < 2:
             return math.nan
         ahead = shared._replace(difference=np.maximum(leads, 0))

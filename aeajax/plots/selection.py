@@ -11,7 +11,7 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
     """The `top` designs' differences from the leader with their intervals, their runs and their probabilities
     of being best. The Axes' own x coordinate is the leader's mean plus the difference."""
     ax, shown, best = axes(ax), selection._ranking[:top], selection.best_index
-    origin, contenders = selection.means[best], selection._standing.verdict.contenders
+    origin, contenders = selection.means[best], selection._contenders
     points, intervals = origin + selection.differences, origin + selection.intervals
     limit = origin + selection.tolerance * (-1 if selection.minimize else 1)
     # The wide interval of a design with few runs leaves the picture, rather than squeeze the others.
@@ -30,10 +30,13 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
     ax.axvline(origin, color="tab:orange", linewidth=0.8)
     if selection.tolerance:
         ax.axvline(limit, color="black", linewidth=0.8, linestyle="--")
-    rows, chances = range(len(shown)), selection.probability_best
-    ax.set_yticks(rows, [literal(selection.designs[design], 32) for design in shown])
+    rows, chances, failures = range(len(shown)), selection.probability_best, selection.failures
+    ax.set_yticks(rows, [literal(selection.names[design], 32) for design in shown])
     notes = [
-        f"{selection.counts[i]:,} runs" + ("" if np.isnan(chances[i]) else f", P(best) {chances[i]:.2f}") for i in shown
+        f"{selection.counts[i]:,} runs"
+        + f", {failures[i]:,} failed" * bool(failures[i])
+        + ("" if np.isnan(chances[i]) else f", P(best) {chances[i]:.2f}")
+        for i in shown
     ]
     side = ax.secondary_yaxis("right")
     side.set_yticks(rows, notes, fontsize="small")
@@ -49,5 +52,5 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
         + "; dashed: the tolerance"
         * bool(selection.tolerance)
     )
-    ax.set_title(f"Best: {literal(selection.best)}")
+    ax.set_title(f"Best: {literal(selection.names[best])}")
     return ax

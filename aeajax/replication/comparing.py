@@ -13,7 +13,7 @@ import numpy as np
 
 from aeajax._checks import MAX_REPLICATIONS, MAX_SEED, InputError, finite_number, flag, whole_number
 from aeajax._executors import Executor, adopt
-from aeajax._output import progress_bar
+from aeajax._progress import progress_bar
 from aeajax.evidence.goal import checked_goal
 from aeajax.policies.protocol import Policy
 from aeajax.problem import Problem
@@ -122,7 +122,7 @@ def compare(
         workers: Tasks to run at once; by default, one per core, device or executor slot.
         executor: Any `concurrent.futures`-style executor or Dask client, in place of local threads.
         block_size: Replications per compiled block; by default it suits the device.
-        progress: Whether to draw a progress bar; by default, only on a terminal.
+        progress: Whether to draw a progress bar; by default, on a terminal and in Jupyter.
 
     Returns:
         A mapping from each policy's name to its `PolicyResult`.

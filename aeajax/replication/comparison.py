@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from aeajax._checks import InputError, unknown
-from aeajax._output import Record, printable, probability, table
+from aeajax._output import Record, html_table, printable, probability, table
 from aeajax.replication.inference import LEVEL, fisher_less, gamma_less, holm
 from aeajax.replication.results import COUNTING, PolicyResult, distrust
 
@@ -108,7 +108,7 @@ class Comparison(Mapping[str, PolicyResult]):
             for row, shares, method in zip(self._rows(result), result.shares.tolist(), _method(result), strict=True)
         ]
 
-    def __repr__(self) -> str:
+    def _page(self) -> tuple[list[str], dict[str, list[str]], list[str]]:
         winner, results = self.winner, list(self.values())
         columns = {
             "policy": [r.policy + " *" * (r.policy == winner) for r in results],
@@ -148,4 +148,11 @@ class Comparison(Mapping[str, PolicyResult]):
             if r.precise is False
         ]
         notes += filter(None, map(distrust, results))
-        return "\n".join([title, table(list(columns), zip(*columns.values(), strict=True)), *notes])
+        return [title], columns, notes
+
+    def __repr__(self) -> str:
+        above, columns, below = self._page()
+        return "\n".join([*above, table(list(columns), zip(*columns.values(), strict=True)), *below])
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._page())

@@ -1,6 +1,7 @@
 """Result folders: the settings, one tally per policy, and tables derived from them.
 
-Format 1. `settings.json` holds the format number and the settings that all tallies share.
+Format 1. `settings.json` holds the format number and the settings that all tallies share,
+and in newer folders their checksum.
 `tallies/*.npz` each hold replications 0 to n - 1 of one policy, and are replaced atomically as n
 grows. The random streams are part of the format: a later release must extend a tally with the
 same ones.
@@ -36,6 +37,8 @@ from aeajax.replication.results import PolicyResult
 
 FORMAT = 2
 _PAIRING = ("correlation", "shared_noise", "tolerance", "confidence")
+_KEYS = {"aeajax_format", "instance", "settings", "versions", "checksum"}
+_SETTINGS = ("means", "minimize", "budget", "seed", "common_random_numbers", "user_code")
 _RESULT_SUFFIXES = (".csv", ".json", ".npz", ".png")
 
 
@@ -48,28 +51,50 @@ def assemble(
     return Comparison(instance, settings, delta, results)
 
 
+def _checksum(record: Mapping[str, Any]) -> str:
+    return hashlib.sha256(json.dumps([record["instance"], record["settings"]], sort_keys=True).encode()).hexdigest()[
+        :16
+    ]
+
+
 def _read_record(folder: Path) -> dict[str, Any]:
+    path = folder / "settings.json"
     try:
-        record = json.loads((folder / "settings.json").read_text(encoding="utf-8-sig"))
-        version, _, _ = record["aeajax_format"], record["instance"], record["settings"]["means"]
-    except (OSError, ValueError, KeyError, TypeError):
+        record = json.loads(path.read_text(encoding="utf-8-sig"))
+        if isinstance(version := record["aeajax_format"], int) and version > FORMAT:
+            raise InputError(
+                f"{folder} has format {version} and this aeajax reads up to format {FORMAT}; upgrade aeajax"
+            )
+        settings = record["settings"]
+        whole = version in (1, 2) and record.keys() <= _KEYS and all(key in settings for key in _SETTINGS)
+        whole = whole and np.array(settings["means"], float).ndim == 1 and isinstance(settings["budget"], int)
+        if whole and record.get("checksum", _checksum(record)) == _checksum(record):
+            return record
+    except OSError:
         raise InputError(f"{folder} has no readable settings.json of aeajax; choose another folder") from None
-    if version not in range(1, FORMAT + 1):
-        raise InputError(f"{folder} has format {version} and this aeajax reads up to format {FORMAT}; upgrade aeajax")
-    return record
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError):
+        pass
+    raise InputError(f"{path} is damaged, or is not aeajax's; restore it, or choose another folder")
 
 
-def _read_entry(path: Path) -> Entry:
-    try:
-        with path.open("rb") as file:
-            return from_file(file)
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
-        raise InputError(f"{path} is damaged; restore it, or delete it to run that policy again") from None
+def _read_entry(path: Path, settings: Mapping[str, Any]) -> Entry:
+    with contextlib.suppress(Exception), path.open("rb") as file:  # a damaged zip can raise almost anything
+        if zipfile.ZipFile(file).testzip() is None:
+            file.seek(0)
+            entry = from_file(file)
+            shaped = entry.tally.counts.shape == (len(entry.checkpoints), len(settings["means"]))
+            if shaped and ("tolerance" in settings) == (entry.tally.run_squares is not None):
+                return entry
+    raise InputError(f"{path} is damaged; restore it, or delete it to run that policy again")
 
 
 def read_entries(folder: Path) -> list[Entry]:
     """Every policy's progress, in the order in which the policies were added."""
-    return sorted(map(_read_entry, folder.glob("tallies/[!.]*.npz")), key=lambda entry: entry.position)
+    settings = _read_record(folder)["settings"]
+    entries = (_read_entry(path, settings) for path in folder.glob("tallies/[!.]*.npz"))
+    return sorted(entries, key=lambda entry: entry.position)
 
 
 def write_entry(folder: Path, entry: Entry) -> None:
@@ -100,7 +125,7 @@ def store_code(folder: Path, digests: list[str]) -> None:
 
 
 def _write_record(folder: Path, record: Mapping[str, Any]) -> None:
-    write_atomically(folder / "settings.json", json.dumps(record, indent=1).encode())
+    write_atomically(folder / "settings.json", json.dumps({**record, "checksum": _checksum(record)}, indent=1).encode())
 
 
 def _admit(folder: Path, instance: str, settings: Mapping[str, Any]) -> None:
@@ -133,6 +158,8 @@ def claim(folder: Path, instance: str, settings: Mapping[str, Any]) -> Iterator[
             (folder / "tallies").mkdir(exist_ok=True)
         except filelock.Timeout:
             raise InputError(f"another run is writing to {folder}; wait for it or choose another folder") from None
+        except NotImplementedError:
+            raise InputError(f"the file system of {folder} has no locks; choose a folder on another") from None
         except OSError as error:
             raise InputError(f"cannot write results to the folder {folder}: {error.strerror}") from None
         yield

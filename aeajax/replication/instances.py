@@ -1,14 +1,13 @@
 """The paper's six test instances, and problem files."""
 
-import codecs
 import os
-import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from aeajax._checks import MAX_BUDGET, InputError, unknown, whole_number
+from aeajax._toml import read_toml
 from aeajax.families.exponential import Exponential
 from aeajax.families.gaussian import Gaussian, estimates_variance
 from aeajax.families.named import named_family
@@ -39,19 +38,10 @@ PAPER: dict[str, tuple[Any, Any, int]] = {
     "E2": ([1.0] + [0.9] * 9, Exponential(), 20_000),
 }
 _KEYS = ("family", "means", "variance", "budget", "minimize", "costs")
-_MAX_FILE_BYTES = 20_000_000
 
 
 def _read(path: Path) -> tuple[Instance, Any]:
-    if path.stat().st_size > _MAX_FILE_BYTES:
-        raise InputError(f"a problem file may have at most {_MAX_FILE_BYTES:,} bytes")
-    raw = path.read_bytes()
-    # Only comments can hold anything but ASCII, so their code page does not matter.
-    utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    fields = tomllib.loads("\n".join(raw.decode("utf-16" if utf16 else "utf-8-sig", "replace").splitlines()) + "\n")
-    for key in fields:
-        if key not in _KEYS:
-            raise unknown("key", key, _KEYS)
+    fields = read_toml(path, _KEYS)
     for key, example in (("family", '"gaussian"'), ("means", "[1.0, 2.5]")):
         if key not in fields:
             raise InputError(f"{key} is missing; add a line such as {key} = {example}")
@@ -88,7 +78,5 @@ def instance_with_costs(name: str | os.PathLike[str]) -> tuple[Instance, Any]:
         raise InputError(f"{unknown('instance', name, PAPER)}, or the path of a problem file")
     try:
         return _read(path)
-    except OSError as error:
-        raise InputError(f"cannot read the problem file {path}: {error.strerror}") from None
-    except (InputError, tomllib.TOMLDecodeError) as error:
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -52,7 +52,6 @@ class Allocator:
                 f"policy {policy.name!r} is a baseline for compare; with a tolerance, the default certifies"
             )
         self.policy, self._minimize, self._seed = policy, minimize, derive_seed(seed, "policy")
-        self._family = family
         # Below this many finished runs, a design has no estimate to go by.
         self._least = (
             min(policy.n0, 2) if estimates_variance(family) or reads_pairs(policy) or not family.lattice else 1
@@ -77,7 +76,9 @@ class Allocator:
                 design = int(counts.argmin())
                 if informed and counts[design] >= self.policy.n0:
                     packed[-1] = number
-                    choice, state = _step(self.policy, self._minimize, test, self._family, packed, pairs, state)
+                    choice, state = _step(
+                        self.policy, self._minimize, test, standing.terms.family, packed, pairs, state
+                    )
                     design = np.asarray(choice).item()
                     if not isinstance(design, int) or not 0 <= design < len(counts):
                         raise no_design(self.policy, len(counts))
@@ -92,7 +93,7 @@ class Allocator:
         np.savez(content, *jax.tree.leaves(state))
         return content.getvalue()
 
-    def thaw(self, frozen: bytes, designs: int) -> Any:
+    def thaw(self, frozen: bytes, family: Family, designs: int) -> Any:
         """The state again; None, a fresh start, if it does not fit the policy as it is now."""
         if reads_pairs(self.policy):
             return None  # it keeps none
@@ -100,7 +101,7 @@ class Allocator:
             leaves = [arrays[f"arr_{i}"] for i in range(len(arrays))]
             step = functools.partial(_step, self.policy, self._minimize, None)
             expected, structure = jax.tree.flatten(
-                jax.eval_shape(step, self._family, np.ones(4 * designs + 3), None, None)[1]
+                jax.eval_shape(step, family, np.ones(4 * designs + 3), None, None)[1]
             )
         fits = [leaf.shape for leaf in leaves] == [leaf.shape for leaf in expected]
         return jax.tree.unflatten(structure, leaves) if fits else None

@@ -1,42 +1,58 @@
 """The state of a study, which changes only by applying events."""
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
-from aeajax._checks import InputError
+from aeajax._checks import MAX_BUDGET, InputError
 from aeajax.evidence.goal import Goal
 from aeajax.evidence.runs import Runs
-from aeajax.selection.moments import Moments
-from aeajax.selection.trial import Trial, derive_seed
+from aeajax.selection.moments import LARGEST, Moments
+from aeajax.selection.result import History, Selection, summarize
+from aeajax.selection.settings import Settings
+from aeajax.selection.standing import Standing, Terms
+from aeajax.selection.store import Damage, Event
+
+# A design is retired after this many failures in a row, or twice as many if it has ever succeeded. They
+# must span several rounds of asking, so that one lost batch retires nothing.
+RETIRING_FAILURES, _RETIRING_ROUNDS = 10, 3
 
 
-class Event(NamedTuple):
-    kind: str  # "ask", "tell", "fail", "add", "budget", "tolerance", "confidence" or "certify"
-    design: int | None = None
-    trial: int | None = None
-    value: float | None = None
+class Pending(NamedTuple):
+    design: int
+    run: int
+    owner: str | None  # the `select` that is making the run
+
+
+class _Streak(NamedTuple):
+    failures: int = 0
+    rounds: int = 0
+    asked: int = 0  # the trials asked for when the last round failed
 
 
 class Ledger:
     """What a sequence of events adds up to. The same events always give the same ledger."""
 
-    def __init__(
-        self, designs: tuple[Any, ...], budget: int, seed: int, common_random_numbers: bool, minimize: bool
-    ) -> None:
-        self.budget = budget
-        self.moments = Moments(len(designs))
-        self.runs = Runs(len(designs), minimize)
+    def __init__(self, designs: int, settings: Settings) -> None:
+        self.settings, self.budget = settings, settings.budget
+        self.moments, self.runs = Moments(designs), Runs(designs, settings.minimize)
         self.goal: Goal | None = None
         self.certified: int | None = None
-        self.counts = np.zeros(len(designs))  # finished and pending runs
-        self.pending: dict[int, Trial] = {}
+        self.command: str | None = None
+        self.counts = np.zeros(designs)  # finished and pending runs
+        self.pending: dict[int, Pending] = {}
+        self.finished: list[tuple[int, Event]] = []  # with each run's number
+        self.failures: dict[int, Counter[str]] = {}
+        self.retired: set[int] = set()
         self.events = self.asked = self.spent = self.added = 0
-        self._runs = [0] * len(designs)  # failed ones too, so that no seed comes twice
-        self._entered = [0] * len(designs)  # the run numbers that have gone into `runs`
+        self._runs = [0] * designs  # failed ones too, so that no seed comes twice
+        self._entered = [0] * designs  # the run numbers that have gone into `runs`
         self._early: dict[tuple[int, int], float] = {}  # runs that ended before an earlier one of their design
-        self._designs, self._seed, self._common = designs, seed, common_random_numbers
+        self._streaks: dict[int, _Streak] = {}
 
     def _end(self, design: int, run: int, value: float) -> None:
         """Runs are evidence in the order of their numbers, as quick ones may differ from slow ones.
@@ -44,39 +60,98 @@ class Ledger:
         self._early[design, run] = value
         while (ended := self._early.pop((design, self._entered[design]), None)) is not None:
             self._entered[design] += 1
-            if self._common or not math.isnan(ended):
+            if self.settings.common or not math.isnan(ended):
                 self.runs.append(design, ended)
 
+    def _begin(self, design: int) -> int:
+        self._runs[design] += 1
+        self.counts[design] += 1
+        return self._runs[design] - 1
+
+    def _succeed(self, design: int, run: int, value: float, event: Event) -> None:
+        self._end(design, run, value)
+        self.moments.add(design, value)
+        self.finished.append((run, event))
+        if self._streaks.pop(design, None) and design in self.retired:
+            self._retire(self.retired - {design})
+
+    def _fail(self, design: int, number: int, message: str) -> None:
+        self._end(design, self.pending.pop(number).run, math.nan)
+        self.counts[design] -= 1
+        self.spent -= 1
+        self.failures.setdefault(design, Counter())[message] += 1
+        failures, rounds, asked = self._streaks.get(design, _Streak())
+        rounds, asked = (rounds + 1, self.asked) if number >= asked else (rounds, asked)
+        self._streaks[design] = _Streak(failures + 1, rounds, asked)
+        if rounds >= _RETIRING_ROUNDS and failures + 1 >= RETIRING_FAILURES * (2 if self.moments.counts[design] else 1):
+            self._retire(self.retired | {design})
+
+    def _retire(self, designs: set[int]) -> None:
+        if designs != self.retired:
+            self.retired, self.certified = designs, None
+
     def apply(self, event: Event) -> None:
+        kind, design, number, value, detail = event
+        if kind == "design" and isinstance(design, int) and design >= len(self.counts):
+            raise InputError("designs have been added to this study's file; open it again with all of them")
+        known = isinstance(design, int) and 0 <= design < len(self.counts)
+        is_open = known and number in self.pending and self.pending[number].design == design
         match event:
-            case Event("ask", int(design)):
-                run = self._runs[design]
-                seed = derive_seed(self._seed, "all" if self._common else design, run)
-                self.pending[self.asked] = Trial(self._designs[design], design, seed, run, self.asked)
-                self._runs[design] += 1
-                self.counts[design] += 1
+            case Event("ask", int(design)) if known and number == self.asked:
+                self.pending[self.asked] = Pending(design, self._begin(design), detail)
                 self.asked += 1
                 self.spent += 1
-            case Event("tell", int(design), int(number), float(value)):
-                self._end(design, self.pending.pop(number).run, value)
-                self.moments.add(design, value)
-            case Event("fail", int(design), int(number)):
-                self._end(design, self.pending.pop(number).run, math.nan)
-                self.counts[design] -= 1
-                self.spent -= 1
-            case Event("add", int(design), None, float(value)):
-                self.moments.add(design, value)
-                self._end(design, self._runs[design], value)
-                self._runs[design] += 1
-                self.counts[design] += 1
+            case Event("claim", int(), int(number)) if is_open:
+                self.pending[number] = self.pending[number]._replace(owner=detail)
+            case Event("tell", int(design), int(number), float(value)) if is_open and abs(value) <= LARGEST:
+                self._succeed(design, self.pending.pop(number).run, value, event)
+            case Event("fail", int(design), int(number)) if is_open:
+                self._fail(design, number, detail or "")
+            case Event("add", int(design), None, float(value)) if known and abs(value) <= LARGEST:
+                self._succeed(design, self._begin(design), value, event)
                 self.added += 1
                 self.certified = None
+            case Event("budget", value=float(value)) if self.budget <= value <= MAX_BUDGET:
+                self.budget = int(value)
+                self._retire(set())  # their streaks stand, so one more failure retires them again
             case Event("tolerance" | "confidence", None, None, float(value)):
-                self.goal, self.certified = (self.goal or Goal())._replace(**{event.kind: value}), None
-            case Event("certify", int(design)):
+                self.goal, self.certified = (self.goal or Goal())._replace(**{kind: value}), None
+            case Event("certify", int(design)) if known:
                 self.certified = design
-            case Event("budget", value=float(budget)):
-                self.budget = int(budget)
+            case Event("design"):
+                self.certified = None
+            case Event("command"):
+                self.command = detail
             case _:
-                raise InputError(f"the study file is damaged: event {self.events} is {tuple(event)}")
+                raise Damage(f"event {self.events} is {tuple(event)!r:.120}")
         self.events += 1
+
+    @property
+    def active(self) -> np.ndarray:
+        """The designs that are in the running: those not retired, or all if none is left."""
+        everyone = np.arange(len(self.counts))
+        return np.delete(everyone, list(self.retired)) if 0 < len(self.retired) < len(everyone) else everyone
+
+    def standing(self, pairs_runs: bool, stops_at: bool = False) -> Standing:
+        """The active designs' standing, under a policy that pairs runs or does not."""
+        settings, moments, runs, certified = self.settings, self.moments, self.runs, self.certified
+        # A policy that does not pair makes the runs that it always made, so its `stop_at` stays unpaired.
+        reports = pairs_runs or self.goal is not None or not (settings.default is None or stops_at)
+        family = settings.family
+        if self.retired:
+            active = self.active
+            moments, runs, family = moments.among(active), runs.among(active), jax.tree.map(lambda x: x[active], family)
+            certified = None if certified is None else int(active.searchsorted(certified))
+        common = settings.common
+        terms = Terms(family, settings.minimize, settings.seed, common, common and reports, pairs_runs, self.goal)
+        return Standing(moments, runs, terms, certified)
+
+    def selection(
+        self, designs: Sequence[Any], names: Sequence[str] | None, standing: Standing, early: bool
+    ) -> Selection:
+        """The result so far."""
+        messages = tuple(dict(self.failures.get(design, {})) for design in range(len(designs)))
+        history = History(
+            self.moments.copy(), self.active, messages, frozenset(self.retired), self.finished[:], self.settings
+        )
+        return summarize(designs, standing, early, names, history)

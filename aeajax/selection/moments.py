@@ -16,7 +16,7 @@ _EXACT = 2.0**48  # a whole total below this can be recovered from its mean
 
 def checked_value(value: Any, family: Family, design: Any) -> float:
     """One observation as a float, or an error that names the design."""
-    if getattr(value, "shape", None) == ():
+    if getattr(value, "shape", None) == () and not getattr(value, "mask", False):
         value = value.item()
     is_real = issubclass(type(value), numbers.Real | decimal.Decimal)
     if not is_real or value != value or not abs(value) <= LARGEST:
@@ -46,8 +46,20 @@ class Moments:
         self.values[index].append(value)
 
     def among(self, designs: Any) -> "Moments":
-        """A copy with these designs only, which later runs leave unchanged."""
+        """A view of these designs, which holds until the next run."""
         kept = Moments(0)
         kept.counts, kept.means, kept.squares = self.counts[designs], self.means[designs], self.squares[designs]
-        kept.values, kept._whole = [self.values[i][:] for i in designs], [self._whole[i] for i in designs]
+        kept.values, kept._whole = [self.values[i] for i in designs], [self._whole[i] for i in designs]
         return kept
+
+    def copy(self) -> "Moments":
+        """A copy that later runs leave unchanged."""
+        kept = self.among(np.arange(len(self.counts)))
+        kept.values = [values[:] for values in kept.values]
+        return kept
+
+    @property
+    def repeat(self) -> bool:
+        """Whether every design has a few runs, all the same. Equal zeros or ones are what a rare event looks like."""
+        rare = np.ptp(self.means) == 0 and self.means[0] in (0, 1)
+        return bool(self.counts.min() >= 3 and not self.squares.any() and not rare)

@@ -7,13 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aeajax._output import printable, table
+from aeajax._output import clipped, html_table, printable, table
 from aeajax.evidence.assumptions import doubt
 
 if TYPE_CHECKING:
     from aeajax.selection.result import Selection
 
-_SHOWN, _NAMED = 20, 8
+_SHOWN, _NAMED, _FAILING = 20, 8, 5
+REPEATS = (
+    "every design gave the same value in all its runs. If the simulator is meant to be random, it ignores its rng "
+    "or seed and these figures mean nothing: draw from rng, or seed your own generator with int(rng.integers(2**31))"
+)
 
 
 def _rounded(number: float, digits: int, rounding: str) -> float:
@@ -41,10 +45,11 @@ def _outlook(selection: "Selection") -> str:
 
 def summary(selection: "Selection") -> list[str]:
     """The first lines: the best design, what is guaranteed of it, and any warnings."""
-    terms, shortlist = selection._standing.terms, selection.shortlist
+    terms, shortlist = selection._standing.terms, [selection.names[i] for i in selection._shortlisted]
     goal = f"{'smallest' if selection.minimize else 'largest'} {'paired ' * terms.selects_pairs}mean"
     if np.nanmin(selection._standing.leads, initial=0) < 0 and selection._standing.certified is not None:
         goal = "certified"
+    among = " and leaving out the retired designs" * (len(selection._history.active) < len(selection.designs))
     early = ", stopped early" * selection.stopped_early
     names = "; ".join(f"{printable(design):.60}" for design in shortlist[:_NAMED])
     names += f" and {len(shortlist) - _NAMED:,} more" * (len(shortlist) > _NAMED)
@@ -55,23 +60,50 @@ def summary(selection: "Selection") -> list[str]:
         cost = f"it is at most {gap:g} worse than the best" if gap < math.inf else "there is no bound yet on its loss"
         promise = f"{cost}, and {len(shortlist):,} designs may still be best: {names}"
     return [
-        f"Best design: {printable(selection.best)} ({goal} after {selection.counts.sum():,} runs{early})",
-        f"With {100 * selection.confidence:.10g}% confidence, {promise}",
+        f"Best design: {printable(shortlist[0])} ({goal} after {selection.counts.sum():,} runs{early})",
+        f"With {100 * selection.confidence:.10g}% confidence{among}, {promise}",
         _outlook(selection),
         *(f"Warning: {warning}" for warning in selection.warnings),
     ]
 
 
+def _failures(selection: "Selection") -> Iterator[str]:
+    """The failures of the leading designs, with the commonest message of each."""
+    failures = selection.failures
+    failing = [i for i in selection._ranking if failures[i]]
+    for i in failing[:_FAILING]:
+        fate = "and was retired" if i in selection._history.retired else "which its mean leaves out"
+        messages = selection.failure_messages[i]
+        message = printable(clipped(" ".join(max(messages, key=messages.__getitem__).split()), 400))
+        yield (
+            f"design {printable(selection.names[i]):.80} failed {failures[i]:,} of "
+            f"{failures[i] + selection.counts[i]:,} runs, {fate}" + f": {message}" * bool(message)
+        )
+    if len(failing) > _FAILING:
+        yield f"{len(failing) - _FAILING:,} more designs had failures"
+
+
+def doubts(selection: "Selection") -> Iterator[str]:
+    """Signs in the values that the figures cannot be trusted."""
+    standing = selection._standing
+    if standing.moments.repeat:
+        yield REPEATS
+    elif found := doubt(standing.runs, standing.verdict):
+        design, reason = found
+        subject = (
+            "" if design is None else f"design {printable(selection.names[selection._history.active[design]]):.80} "
+        )
+        yield f"the guarantee may not hold: {subject}{reason}"
+
+
 def warnings(selection: "Selection") -> Iterator[str]:
     """Reasons to distrust the result."""
     standing = selection._standing
+    yield from _failures(selection)
     if standing.terms.reports_pairs and not standing.terms.selects_pairs and np.nanmin(standing.leads, initial=0) < 0:
-        other = printable(selection.designs[int(np.nanargmin(standing.leads))])
+        other = printable(selection.names[selection._history.active[np.nanargmin(standing.leads)]])
         yield f"paired differences favour {other:.80}; the policy that was asked for selects by the means alone"
-    if found := doubt(standing.runs, standing.verdict):
-        design, reason = found
-        subject = "" if design is None else f"design {printable(selection.designs[design]):.80} "
-        yield f"the guarantee may not hold: {subject}{reason}"
+    yield from doubts(selection)
 
 
 def _figure(number: float, form: str) -> str:
@@ -91,12 +123,14 @@ def columns(selection: "Selection", designs: list[int]) -> dict[str, list[str]]:
         return "[{:g}, {:g}]".format(*ends) if math.isfinite(high - low) else "-"
 
     shown = {
-        "design": [str(selection.designs[i]) for i in designs],
+        "design": [selection.names[i] for i in designs],
         "runs": [f"{selection.counts[i]:,}" for i in designs],
         "mean": [mean(i) for i in designs],
         "std. error": [_figure(selection.standard_errors[i], ".3g") for i in designs],
         "P(best)": [_figure(selection.probability_best[i], ".3f") for i in designs],
     }
+    if (failures := selection.failures).any():
+        shown["failed"] = [f"{failures[i]:,}" + ", retired" * (i in selection._history.retired) for i in designs]
     if selection._compares:
         differences, intervals, best = selection.differences, selection.intervals, selection.best_index
         shown["difference"] = ["" if i == best else _figure(differences[i], "+.3g") for i in designs]
@@ -118,13 +152,23 @@ def as_json(selection: "Selection", extra: dict[str, list[Any]]) -> dict[str, An
         finite(record | {key: column[i] for key, column in extra.items()})
         for i, record in enumerate(selection.records())
     ]
-    found = {"best": str(selection.best), "designs": designs, "shortlist": list(map(str, selection.shortlist))}
+    found = {"best": selection.names[selection.best_index], "designs": designs}
+    found["shortlist"] = [selection.names[i] for i in selection._shortlisted]
     keys = "certified", "gap", "confidence", "tolerance", "runs_needed", "warnings"
     return found | finite({key: getattr(selection, key) for key in keys})
 
 
-def text(selection: "Selection") -> str:
-    """The summary, and the table of the leading designs."""
+def _page(selection: "Selection") -> tuple[list[str], dict[str, list[str]], list[str]]:
+    """The summary, the table of the leading designs, and a line for the rest."""
     order = selection._ranking
     rest = [f"... and {len(order) - _SHOWN:,} more; see .records()"] if len(order) > _SHOWN else []
-    return "\n".join([*summary(selection), as_table(columns(selection, order[:_SHOWN])), *rest])
+    return summary(selection), columns(selection, order[:_SHOWN]), rest
+
+
+def text(selection: "Selection") -> str:
+    above, shown, below = _page(selection)
+    return "\n".join([*above, as_table(shown), *below])
+
+
+def html(selection: "Selection") -> str:
+    return html_table(*_page(selection))

@@ -2,18 +2,33 @@
 
 import dataclasses
 import functools
+import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Generic
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
 from aeajax._checks import InputError
 from aeajax._output import Record, write_csv
 from aeajax.selection import report
+from aeajax.selection.moments import Moments
+from aeajax.selection.settings import Settings
 from aeajax.selection.standing import Standing
+from aeajax.selection.store import Event
 from aeajax.selection.trial import Design
+
+
+class History(NamedTuple):
+    """What has happened to all designs, the retired ones included."""
+
+    moments: Moments
+    active: np.ndarray  # the designs that the standing is of
+    messages: tuple[dict[str, int], ...]
+    retired: frozenset[int] = frozenset()
+    finished: Sequence[tuple[int, Event]] = ()  # with each run's number
+    settings: Settings | None = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +57,34 @@ class Selection(Generic[Design]):
     minimize: bool
     stopped_early: bool
     _standing: Standing
+    _history: History
+    _names: Sequence[str] | None
+
+    def _spread(self, values: np.ndarray, retired: Any) -> np.ndarray:
+        """The standing's figures for all designs."""
+        spread = np.full((len(self.designs), *values.shape[1:]), retired, values.dtype)
+        spread[self._history.active] = values
+        return spread
+
+    @functools.cached_property
+    def names(self) -> tuple[str, ...]:
+        """The designs as text."""
+        return tuple(self._names or map(str, self.designs))
+
+    @property
+    def failures(self) -> np.ndarray:
+        """Failed runs, which no other figure includes."""
+        return np.array([sum(messages.values()) for messages in self._history.messages])
+
+    @property
+    def failure_messages(self) -> tuple[dict[str, int], ...]:
+        """For each design, how often it failed with each message."""
+        return self._history.messages
+
+    @property
+    def retired(self) -> np.ndarray:
+        """Whether a design was given up as it kept failing. It is then left out of the comparison."""
+        return np.isin(np.arange(len(self.designs)), list(self._history.retired))
 
     @property
     def best(self) -> Design:
@@ -72,33 +115,39 @@ class Selection(Generic[Design]):
     @property
     def shortlist(self) -> list[Design]:
         """The designs that may still be the true best, from `best` down."""
-        return [self.designs[i] for i in self._ranking if self._standing.verdict.contenders[i]]
+        return [self.designs[i] for i in self._shortlisted]
+
+    @functools.cached_property
+    def _contenders(self) -> np.ndarray:
+        return self._spread(self._standing.verdict.contenders, False)
+
+    @property
+    def _shortlisted(self) -> list[int]:
+        return [i for i in self._ranking if self._contenders[i]]
 
     @property
     def differences(self) -> np.ndarray:
         """Each design's estimated mean less that of `best`; in a paired study, from the shared runs."""
-        return (self._standing.leads if self.minimize else -self._standing.leads) + 0.0
+        return self._spread(self._standing.leads if self.minimize else -self._standing.leads, np.nan) + 0.0
 
     @property
     def intervals(self) -> np.ndarray:
         """The paired test's lower and upper bounds on the true differences [K, 2]."""
         floors, ceilings = self._standing.verdict.floors, self._standing.verdict.ceilings
-        return np.stack([-ceilings, -floors] if self.minimize else [floors, ceilings], axis=1) + 0.0
+        return self._spread(np.stack([-ceilings, -floors] if self.minimize else [floors, ceilings], 1), np.nan) + 0.0
 
     @property
     def runs_needed(self) -> float:
         """About how many more runs a certificate would take if the differences stay as they look.
         Infinite for a tie at tolerance 0; NaN until every design has two runs."""
-        return 0.0 if self.certified else self._runs_needed(self.tolerance)
+        standing = self._standing
+        return 0.0 if self.certified else standing.verdict.runs_needed(standing.leads, standing.moments.counts)
 
-    def _runs_needed(self, tolerance: float) -> float:
-        return self._standing.verdict.runs_needed(self._standing.leads, self.counts, tolerance)
-
-    @property
+    @functools.cached_property
     def probability_best(self) -> np.ndarray:
         """Each design's posterior probability of being best: an estimate under the family's
         assumptions, not a guarantee. NaN until every design has enough runs for a posterior."""
-        return self._standing.chances
+        return self._spread(self._standing.chances, 0)
 
     @functools.cached_property
     def warnings(self) -> list[str]:
@@ -108,7 +157,7 @@ class Selection(Generic[Design]):
     @functools.cached_property
     def _ranking(self) -> list[int]:
         """The designs' positions, best first."""
-        order = np.argsort(self._standing.leads, kind="stable").tolist()
+        order = np.argsort(self._spread(self._standing.leads, np.nan), kind="stable").tolist()
         return sorted(order, key=lambda i: i != self.best_index)
 
     @property
@@ -118,15 +167,36 @@ class Selection(Generic[Design]):
 
     def records(self) -> list[Record]:
         """One dictionary per design, with its name as text. In a paired study, or with a tolerance, it also has
-        the difference from `best`, that difference's interval, and whether the design is on the shortlist."""
+        the difference from `best`, that difference's interval, and whether the design is on the shortlist.
+        If runs have failed, it has `failures` and `retired`."""
         columns = {"count": self.counts, "mean": self.means, "standard_error": self.standard_errors}
         columns["probability_best"] = self.probability_best
         if self._compares:
             low, high = self.intervals.T
             columns |= {"difference": self.differences, "difference_low": low, "difference_high": high}
-            columns["shortlist"] = self._standing.verdict.contenders
-        rows = zip(map(str, self.designs), *(column.tolist() for column in columns.values()), strict=True)
+            columns["shortlist"] = self._contenders
+        if self.failures.any():
+            columns |= {"failures": self.failures, "retired": self.retired}
+        rows = zip(self.names, *(column.tolist() for column in columns.values()), strict=True)
         return [dict(zip(["name", *columns], row, strict=True)) for row in rows]
+
+    def runs(self) -> list[dict[str, object]]:
+        """One dictionary per finished run, for `pandas.DataFrame`: the design's name, the run's number and seeds,
+        the design's items if it is a mapping, and the outputs, or `value`. A name that is taken gains an underscore."""
+        rows, settings = [], self._history.settings
+        for run, (kind, index, _, value, outputs) in self._history.finished:
+            assert settings is not None
+            assert index is not None
+            seed, short = settings.seeds(index, run) if kind == "tell" else (None, None)
+            row: dict[str, object] = {"design": self.names[index], "run": run, "seed": seed, "seed32": short}
+            design, extras = self.designs[index], json.loads(outputs) if outputs else {"value": value}
+            parameters = design.items() if isinstance(design, Mapping) else ()
+            for name, item in (*extras.items(), *parameters):
+                while str(name) in row:
+                    name = f"{name}_"
+                row[str(name)] = item
+            rows.append(row)
+        return rows
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `records()` as CSV."""
@@ -135,17 +205,28 @@ class Selection(Generic[Design]):
     def __repr__(self) -> str:
         return report.text(self)
 
+    def _repr_html_(self) -> str:
+        return report.html(self)
 
-def summarize(designs: Sequence[Any], standing: Standing, stopped_early: bool = False) -> Selection:
+
+def summarize(
+    designs: Sequence[Any],
+    standing: Standing,
+    stopped_early: bool = False,
+    names: Sequence[str] | None = None,
+    history: History | None = None,
+) -> Selection:
     """A snapshot, which later runs leave unchanged."""
     if not standing.moments.counts.any():
-        raise InputError("there is no result yet, as no run has finished")
+        failures = [message for messages in (history.messages if history else ()) for message in messages if message]
+        raise InputError(
+            "there is no result yet, as no run has finished" + "".join(f"; one failed: {m}" for m in failures[:1])
+        )
     standing = standing.frozen()
-    moments, minimize = standing.moments, standing.terms.minimize
+    history = history or History(standing.moments, np.arange(len(designs)), tuple({} for _ in designs))
+    moments, best = history.moments, int(history.active[standing.leader])
     counts = moments.counts.astype(int)
     means = np.where(counts > 0, moments.means, np.nan)
     errors = np.sqrt(moments.squares / np.where(counts > 1, counts * (counts - 1.0), np.nan))
-    observations = tuple(map(np.array, moments.values))
-    return Selection(
-        tuple(designs), standing.leader, counts, means, errors, observations, minimize, stopped_early, standing
-    )
+    figures = counts, means, errors, tuple(map(np.array, moments.values))
+    return Selection(tuple(designs), best, *figures, standing.terms.minimize, stopped_early, standing, history, names)

@@ -1,80 +1,51 @@
 """`select`: a study that runs the simulator itself."""
 
 import contextlib
+import functools
 import os
-import queue
-import warnings
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from aeajax._checks import InputError
+from aeajax._checks import InputError, unknown
 from aeajax._executors import Executor, adopt
-from aeajax._output import progress_bar
 from aeajax.families.base import Family
 from aeajax.policies.names import DEFAULT
 from aeajax.policies.protocol import Policy
+from aeajax.selection.driving import checked_timeout, drive, skips
 from aeajax.selection.result import Selection
 from aeajax.selection.study import Study
-from aeajax.selection.trial import Design, Simulator, Trial, simulate_once
+from aeajax.selection.trial import Design, Simulator, simulate_once
 
 
-@contextlib.contextmanager
-def _blaming(trial: Trial) -> Iterator[None]:
+def _at_once(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    future: Future[Any] = Future()
     try:
-        yield
+        future.set_result(function(*arguments))
     except Exception as error:
-        vars(error).setdefault("__notes__", []).append(
-            f"In run {trial.run} of design {trial.design!r:.80}, with seed {trial.seed}."
-        )
-        raise
+        future.set_exception(error)
+    return future
 
 
-def _run_serially(study: Study, simulate: Simulator, finished: Callable[[], None]) -> None:
-    backlog = study.pending
-    while trial := backlog.pop(0) if backlog else study.ask():
-        with _blaming(trial):
-            study.tell(trial, simulate_once(simulate, trial.design, trial.seed))
-        finished()
+def _launcher(
+    simulate: Simulator, executor: Any, workers: int | None, timeout: float | None, stack: contextlib.ExitStack
+) -> tuple[Callable[[Any, int], Any], int]:
+    """What starts a run from its design and seed and returns its future, and how many may be under way."""
+    kind = executor if isinstance(executor, str) else None
+    if kind not in (None, "processes", "threads"):
+        raise unknown("executor", kind, ("processes", "threads"))
+    if timeout is not None and executor is not None and kind != "processes":
+        raise InputError('timeout ends a run\'s process, so it needs executor="processes"')
+    pool, workers = adopt(None if kind else executor, 1 if executor is None and workers is None else workers)
+    if kind == "processes" or timeout is not None:
+        from aeajax.selection.processes import Processes
 
-
-def _run_in_parallel(
-    study: Study, simulate: Simulator, finished: Callable[[], None], executor: Any, workers: int
-) -> None:
-    """Start a run whenever one ends. After an error, start no more, but keep those under way."""
-    backlog, running = study.pending, dict[int, tuple[Trial, Any]]()
-    ended: queue.SimpleQueue[int] = queue.SimpleQueue()
-    errors: list[Exception] = []
-
-    def record(number: int) -> None:
-        trial, future = running.pop(number)
-        try:
-            with _blaming(trial):
-                study.tell(trial, future.result())
-            finished()
-        except Exception as error:
-            errors.append(error)
-
-    try:
-        while True:
-            try:
-                while not errors and len(running) < workers and (trial := backlog.pop(0) if backlog else study.ask()):
-                    future = executor.submit(simulate_once, simulate, trial.design, trial.seed)
-                    running[trial.number] = trial, future
-                    future.add_done_callback(lambda _, number=trial.number: ended.put(number))
-            except Exception as error:
-                errors.append(error)
-            if not running:
-                break
-            record(ended.get())
-    finally:  # on Ctrl-C: keep what has ended, without waiting for the rest
-        for number, (_, future) in list(running.items()):
-            if future.done() and not future.cancelled() and future.exception() is None:
-                record(number)
-            else:
-                future.cancel()
-    if errors:
-        raise errors[0]
+        processes = Processes(functools.partial(simulate_once, simulate), workers, timeout)
+        return stack.enter_context(contextlib.closing(processes)).start, workers
+    if pool is None and workers > 1:
+        pool = ThreadPoolExecutor(workers)
+        stack.callback(pool.shutdown, wait=False)
+    return functools.partial(_at_once if pool is None else pool.submit, simulate_once, simulate), workers
 
 
 def select(
@@ -91,21 +62,28 @@ def select(
     stop_at: float | None = None,
     tolerance: float | None = None,
     confidence: float | None = None,
+    objective: str | None = None,
+    names: Iterable[str] | None = None,
+    on_error: str = "raise",
+    timeout: float | None = None,
     workers: int | None = None,
-    executor: Executor | None = None,
+    executor: Executor | str | None = None,
     progress: bool | None = None,
 ) -> Selection[Design]:
     """Find the best design with `budget` calls of `simulate(design, rng) -> float`.
 
     `rng` is a NumPy generator whose seed depends only on `seed`, the design's position and how
-    many runs it has had. If the simulator raises or returns no usable number, the error gains
-    the attribute `study`, which holds every finished run.
+    many runs it has had.
 
     Args:
-        workers: Runs at once. By default 1, or as many as the executor has slots. Without an
-            executor they are threads.
-        executor: Any `concurrent.futures`-style executor, or a Dask client.
-        progress: Whether to draw a progress bar; by default, only on a terminal.
+        on_error: What to do if a run raises, times out or gives no usable number. "raise" stops, and the
+            error gains the attribute `study`, which holds every finished run. "skip" records the
+            failure and goes on; a design that keeps failing is retired.
+        timeout: The seconds after which a run's process and its children are ended. It implies processes.
+        workers: Runs at once. By default 1, or as many as the executor has slots or the machine has
+            cores. Without an executor they are threads, which share the simulator's state.
+        executor: "processes", any `concurrent.futures`-style executor, or a Dask client.
+        progress: Whether to draw a progress bar; by default, on a terminal and in Jupyter.
 
     The other arguments are those of `Study`. With `path`, the same call resumes after a crash.
 
@@ -117,32 +95,10 @@ def select(
     """
     if not callable(simulate):
         raise InputError(f"simulate is {simulate!r:.80}; it must be a function of (design, rng)")
-    pool, workers = adopt(executor, 1 if executor is None and workers is None else workers)
+    skip, timeout = skips(on_error), checked_timeout(timeout)
     options: dict[str, Any] = {"family": family, "common_random_numbers": common_random_numbers, "stop_at": stop_at}
-    options |= {"tolerance": tolerance, "confidence": confidence}
-    study = Study(designs, budget, path, minimize=minimize, seed=seed, policy=policy, **options)
-    with study, progress_bar("runs", study.budget, progress) as show, contextlib.ExitStack() as stack:
-        done = study.budget - study.remaining - len(study.pending)
-
-        def finished() -> None:
-            nonlocal done
-            show(done := done + 1)
-
-        show(done)
-        if pool is None and workers > 1:
-            pool = ThreadPoolExecutor(workers)
-            stack.callback(pool.shutdown, wait=False)
-        try:
-            if pool is None:
-                _run_serially(study, simulate, finished)
-            else:
-                _run_in_parallel(study, simulate, finished, pool, workers)
-        except BaseException as error:
-            vars(error)["study"] = study
-            vars(error).setdefault("__notes__", []).append(f"The {done} finished runs are in this error's .study.")
-            raise
-        result = study.result()
-    if study._ledger.goal:
-        for warning in result.warnings:
-            warnings.warn(warning, RuntimeWarning, stacklevel=2)
-    return result
+    options |= {"tolerance": tolerance, "confidence": confidence, "objective": objective, "names": names}
+    with contextlib.ExitStack() as stack:
+        launch, workers = _launcher(simulate, executor, workers, timeout, stack)
+        study = Study(designs, budget, path, minimize=minimize, seed=seed, policy=policy, **options)
+        return drive(study, lambda trial: launch(trial.design, trial.seed), workers, skip, progress)

@@ -134,7 +134,6 @@ class Standing:
 
     def frozen(self) -> "Standing":
         """A copy that later runs leave unchanged."""
-        everyone = np.arange(len(self.moments.counts))
-        copy = dataclasses.replace(self, moments=self.moments.among(everyone), runs=self.runs.among(everyone))
+        copy = dataclasses.replace(self, moments=self.moments.copy(), runs=self.runs.copy())
         vars(copy).update(vars(self) | vars(copy))  # keep what has been worked out
         return copy

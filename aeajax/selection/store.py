@@ -1,99 +1,263 @@
-"""The study file: an SQLite log of everything that has happened, from which a study is rebuilt.
+"""The log of everything that has happened in a study, from which it is rebuilt: in memory, or in an SQLite file.
 
-Format 1 (`PRAGMA user_version`). `study` has one row: the settings as JSON, and the policy's
-latest state. `events` has a row for each ask, tell, failure, added observation and new budget.
-The rollback journal is kept, not WAL, so that the study is one file and network drives work.
+Format 1 (`PRAGMA user_version`). `study` has one row: the settings as JSON, with the designs, and the
+policy's latest state. `events` has a row for each ask, tell, failure, added observation and new budget.
+
+Format 2 gives events a `detail` and more kinds (see `Event`), which now also list the designs. The
+policy's state moves to `head`, beside a `seal`: a digest of the settings, every event and that state.
+A file of format 1 is read as it is, and migrated by the first change.
 """
 
 import contextlib
+import hashlib
 import json
+import logging
 import os
 import sqlite3
+import tempfile
+import time
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from aeajax._checks import InputError
-from aeajax.selection.ledger import Event
+from aeajax._output import write_atomically
+from aeajax.selection import locks
 
-FORMAT = 1
+Outcome = TypeVar("Outcome")
+
+FORMAT = 2
 _APPLICATION_ID = int.from_bytes(b"aeaj", "big")
-_LOCK_SECONDS = 30
-_SCHEMA = (
+_PATIENCE = 30  # seconds of waiting for the file's lock before saying so
+_FIRST = (
     f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT}",
     "CREATE TABLE study (settings TEXT NOT NULL, policy_state BLOB)",
     "CREATE TABLE events (position INTEGER PRIMARY KEY, kind TEXT NOT NULL, design INTEGER, trial INTEGER, value REAL)",
 )
+_SECOND = (
+    "ALTER TABLE events ADD COLUMN detail TEXT",
+    "CREATE TABLE head (seal BLOB, policy_state BLOB)",
+    "INSERT INTO head SELECT NULL, policy_state FROM study",
+    "UPDATE study SET policy_state = NULL",
+    "PRAGMA user_version = 2",
+)
 
 
-class Store:
-    """A connection that opens on demand. Reads and writes happen inside `transaction`."""
+class Event(NamedTuple):
+    """One change. The kinds, and what their `detail` holds:
+
+    - "ask" and "claim": which `select` is making the run; "fail": the message;
+    - "tell" and "add": all outputs as JSON, if they have names;
+    - "design": its name, fingerprint and known variance, as JSON; "command": that of `aeajax run`;
+    - "budget", "tolerance", "confidence" and "certify": nothing.
+    """
+
+    kind: str
+    design: int | None = None
+    trial: int | None = None
+    value: float | None = None
+    detail: str | None = None
+
+
+class Damage(Exception):
+    """A log that cannot be what was written."""
+
+
+class MemoryStore:
+    """The log of a study that has no file. It holds the policy's state as it is."""
+
+    def __init__(self) -> None:
+        self._events: list[Event] = []
+        self._state: Any = None
+
+    def transact(self, work: Callable[[], Outcome], write: bool) -> Outcome:
+        return work()
+
+    def events(self, start: int) -> list[Event]:
+        return self._events[start:]
+
+    def policy_state(self) -> Any:
+        return self._state
+
+    def append(self, events: Sequence[Event], policy_state: Any) -> None:
+        self._state = self._state if policy_state is None else policy_state
+        self._events.extend(events)
+
+    def close(self) -> None:
+        pass
+
+
+def _chained(digest: bytes, items: Iterable[Any]) -> bytes:
+    for item in items:
+        digest = hashlib.blake2b(
+            digest + (item if isinstance(item, bytes) else ascii(item).encode()), digest_size=16
+        ).digest()
+    return digest
+
+
+def _journal(path: Path) -> str:
+    """With a write-ahead log, readers never block a commit. It needs shared memory, so a local disk."""
+    return f"PRAGMA journal_mode = {'WAL' if locks.is_local(path) else 'DELETE'}"
+
+
+class FileStore:
+    """A connection that opens on demand. Reads and writes happen inside `transact`."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).absolute()
+        self.path = Path(path).resolve()
         self._connection: sqlite3.Connection | None = None
+        self._has_written = False
+        self._verified: tuple[int, bytes] | None = None  # how many events have been read, and their digest
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FileStore, (self.path,)
+
+    def _beside(self, suffix: str) -> Path:
+        return self.path.with_name(self.path.name + suffix)
+
+    def create(self, settings: dict[str, Any]) -> None:
+        """Make the file if there is none. It appears whole, so an empty file is never one of ours."""
+        if self.path.exists():
+            return
+        text = json.dumps(settings)
+        with tempfile.TemporaryDirectory() as scratch:
+            with contextlib.closing(sqlite3.connect(draft := Path(scratch, "new"), isolation_level=None)) as new:
+                new.execute("PRAGMA synchronous = OFF")
+                new.executescript(";".join(_FIRST))
+                new.execute("INSERT INTO study VALUES (?, NULL)", [text])
+                new.executescript(";".join(_SECOND))
+                new.execute("UPDATE head SET seal = ?", [_chained(b"", [text, None])])
+                new.execute(_journal(self.path))
+            content = draft.read_bytes()
+        try:
+            with locks.creating(self.path):
+                if not self.path.exists():
+                    for suffix in ("-wal", "-shm", "-journal"):  # of a deleted study; SQLite would apply them
+                        self._beside(suffix).unlink(missing_ok=True)
+                    write_atomically(self.path, content)
+        except OSError as error:
+            raise InputError(f"cannot make the study file {self.path}: {error.strerror}") from None
 
     def _execute(self, statement: str, *parameters: Any) -> sqlite3.Cursor:
-        return self._connect().execute(statement, parameters)
+        assert self._connection is not None
+        return self._connection.execute(statement, parameters)
 
-    def _connect(self) -> sqlite3.Connection:
-        if self._connection is None:
-            self._connection = sqlite3.connect(
-                self.path, timeout=_LOCK_SECONDS, isolation_level=None, check_same_thread=False
-            )
-            weakref.finalize(self, self._connection.close)
-            self._connection.execute("PRAGMA synchronous = FULL")
-        return self._connection
+    def _one(self, statement: str) -> Any:
+        rows = self._execute(statement).fetchall()
+        if len(rows) != 1:
+            raise Damage(f"{statement} gives {len(rows)} rows")
+        return rows[0][0]
+
+    def _is_recovering(self) -> bool:
+        with contextlib.suppress(OSError):
+            return self._beside("-journal").exists() or self._beside("-wal").stat().st_size > 0
+        return False
+
+    def _connect(self) -> None:
+        # Only SQLite may open the file: closing it anywhere else in the process would drop SQLite's locks.
+        if not self.path.is_file():
+            raise InputError(f"cannot use {self.path} as a study file: there is no such file")
+        if not (size := self.path.stat().st_size):
+            raise InputError(f"{self.path} is empty, so any study in it is lost; delete it to start afresh")
+        frozen = not os.access(self.path.parent, os.W_OK) and not self._is_recovering()
+        address = f"{self.path.as_uri()}?{'immutable=1' if frozen else 'mode=rw'}"
+        self._connection = sqlite3.connect(address, 0.5, isolation_level=None, check_same_thread=False, uri=True)
+        self._finalizer = weakref.finalize(self, self._connection.close)
+        try:
+            # EXTRA also syncs the folder once a rollback journal is gone, so that a commit outlasts a power cut.
+            self._execute("PRAGMA synchronous = EXTRA")
+            self._execute("PRAGMA wal_autocheckpoint = 1")  # the file alone is whole, unless a reader holds it back
+            if size % self._one("PRAGMA page_size") and not self._is_recovering():
+                raise Damage("it has been cut short")
+        except BaseException:
+            self.close()
+            raise
 
     def close(self) -> None:
         if self._connection is not None:
-            self._connection.close()
-            self._connection = None
+            self._connection, self._has_written = None, False
+            self._finalizer()
 
-    @contextlib.contextmanager
-    def transaction(self, write: bool) -> Iterator[None]:
-        """All or nothing. A writer holds the file's lock from the start, so writers take turns."""
+    def _attempt(self, work: Callable[[], Outcome], write: bool) -> Outcome:
+        if self._connection is None:
+            self._connect()
+        assert self._connection is not None
+        self._connection.rollback()  # whatever an interruption has left open
+        if write and not self._has_written:
+            self._one(_journal(self.path))
+            self._has_written = True
+        with self._connection:
+            self._execute("BEGIN IMMEDIATE" if write else "BEGIN")
+            return work()
+
+    def transact(self, work: Callable[[], Outcome], write: bool) -> Outcome:
+        """All or nothing. Writers take turns, and wait as long as it takes: giving up would lose a run."""
+        speak_at = time.monotonic() + _PATIENCE
+        while True:
+            try:
+                return self._attempt(work, write)
+            except (Damage, UnicodeDecodeError) as error:
+                raise self.damaged(error) from None
+            except sqlite3.Error as error:
+                code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+                if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR):
+                    raise self.damaged(error) from None
+                if code != sqlite3.SQLITE_BUSY:
+                    raise InputError(f"cannot use {self.path} as a study file: {error}; nothing was changed") from error
+            time.sleep(0.01)
+            if time.monotonic() > speak_at:
+                logging.getLogger("aeajax").warning("waiting for another program to release %s", self.path)
+                speak_at = float("inf")
+
+    def damaged(self, reason: object) -> InputError:
+        return InputError(f"{self.path} is damaged ({reason!s:.200}); it was left as it is. Restore a copy of it")
+
+    def _version(self) -> int:
+        return self._one("PRAGMA user_version")
+
+    def settings(self) -> Any:
+        """The stored settings, after checking the file's structure."""
+        if self._one("PRAGMA application_id") != _APPLICATION_ID:
+            raise InputError(f"{self.path} is another program's database, or damaged; choose another path")
+        if (version := self._version()) > FORMAT:
+            raise InputError(f"{self.path} has format {version} and this aeajax reads up to {FORMAT}; upgrade aeajax")
+        if (verdict := self._one("PRAGMA integrity_check(1)")) != "ok":
+            raise Damage(" ".join(verdict.split()))
+        if self._one("SELECT count(*) FROM sqlite_master WHERE name = 'head'") != version - 1:
+            raise Damage(f"its tables are not those of format {version}")
         try:
-            with self._connect():
-                self._execute("BEGIN IMMEDIATE" if write else "BEGIN")
-                yield
-        except sqlite3.Error as error:
-            raise InputError(f"cannot use {self.path} as a study file: {error}; nothing was changed") from error
-
-    def settings(self, fresh: dict[str, Any]) -> dict[str, Any]:
-        """The stored settings; a new or empty file is given `fresh` first."""
-        with self.transaction(write=False):
-            empty = self._is_empty()
-        with self.transaction(write=empty):
-            if self._is_empty():
-                for statement in _SCHEMA:
-                    self._execute(statement)
-                self._execute("INSERT INTO study VALUES (?, NULL)", json.dumps(fresh))
-            if self._execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
-                raise InputError(f"{self.path} is another program's database; choose another path")
-            (version,) = self._execute("PRAGMA user_version").fetchone()
-            if version != FORMAT:
-                raise InputError(
-                    f"{self.path} has format {version} and this aeajax reads format {FORMAT}; upgrade aeajax"
-                )
-            return json.loads(self._execute("SELECT settings FROM study").fetchone()[0])
-
-    def _is_empty(self) -> bool:
-        return self._execute("SELECT 1 FROM sqlite_master").fetchone() is None
+            return json.loads(self._one("SELECT settings FROM study"))
+        except (TypeError, ValueError):
+            raise Damage("its settings cannot be read") from None
 
     def events(self, start: int) -> list[Event]:
-        """The events from this position on."""
-        query = "SELECT kind, design, trial, value FROM events WHERE position >= ? ORDER BY position"
-        return [Event(*row) for row in self._execute(query, start)]
+        """The events from this position on, checked against the seal."""
+        if self._verified is None or self._verified[0] > start:
+            self._verified = 0, _chained(b"", [self._one("SELECT settings FROM study")])
+        (done, digest), sealed = self._verified, self._version() > 1
+        columns = f"position, kind, design, trial, value, {'detail' if sealed else 'NULL'}"
+        rows = self._execute(f"SELECT {columns} FROM events WHERE position >= ? ORDER BY position", done).fetchall()
+        digest = _chained(digest, rows)
+        if [row[0] for row in rows] != list(range(done, done + len(rows))):
+            raise Damage("events are missing")
+        if sealed and self._one("SELECT seal FROM head") != _chained(digest, [self.policy_state()]):
+            raise Damage("its content does not match its checksum")
+        self._verified = done + len(rows), digest
+        return [Event(*row[1:]) for row in rows[start - done :]]
 
     def policy_state(self) -> bytes | None:
-        return self._execute("SELECT policy_state FROM study").fetchone()[0]
+        return self._one(f"SELECT policy_state FROM {'head' if self._version() > 1 else 'study'}")
 
-    def append(self, start: int, events: Sequence[Event], policy_state: bytes | None) -> None:
-        """Log events from this position on, with the policy's new state if there is one."""
-        rows = ((position, *event) for position, event in enumerate(events, start))
-        self._connect().executemany("INSERT INTO events VALUES (?, ?, ?, ?, ?)", rows)
-        if policy_state is not None:
-            self._execute("UPDATE study SET policy_state = ?", policy_state)
+    def append(self, events: Sequence[Event], policy_state: bytes | None) -> None:
+        """Log events after those just read, with the policy's new state if there is one."""
+        assert self._connection is not None
+        assert self._verified is not None
+        for statement in _SECOND if self._version() < 2 else ():
+            self._execute(statement)
+        done, digest = self._verified
+        # SQLite drops the sign of a zero.
+        rows = [(n, *e._replace(value=None if e.value is None else e.value + 0.0)) for n, e in enumerate(events, done)]
+        self._connection.executemany("INSERT INTO events VALUES (?, ?, ?, ?, ?, ?)", rows)
+        state = policy_state or self.policy_state()
+        self._execute("UPDATE head SET seal = ?, policy_state = ?", _chained(digest, [*rows, state]), state)

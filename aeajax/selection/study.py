@@ -3,42 +3,35 @@
 import contextlib
 import os
 import threading
-from collections.abc import Iterable, Iterator, Set
-from itertools import islice
-from typing import Any, Generic, Self, overload
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Generic, Self, TypeVar, overload
 
-from aeajax._checks import (
-    MAX_BUDGET,
-    MAX_DESIGNS,
-    MAX_SEED,
-    InputError,
-    design_count,
-    finite_number,
-    flag,
-    sufficient_budget,
-    whole_number,
-)
+import cloudpickle
+import numpy as np
+
+from aeajax._checks import MAX_BUDGET, MAX_SEED, InputError, finite_number, flag, sufficient_budget, whole_number
+from aeajax._output import clipped
 from aeajax.evidence.goal import Goal, checked_goal
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian
-from aeajax.families.named import FAMILIES, check_family, describe_family
-from aeajax.policies.names import DEFAULT, is_built_in, is_default, make_policy, reads_pairs, real_name, resolve
+from aeajax.families.named import FAMILIES, check_family
+from aeajax.policies.names import DEFAULT, is_default, reads_pairs, resolve
 from aeajax.policies.protocol import Policy
+from aeajax.selection import resuming
 from aeajax.selection.allocator import Allocator
-from aeajax.selection.ledger import Event, Ledger
+from aeajax.selection.designs import checked_names, fingerprint, listed
+from aeajax.selection.ledger import Ledger
+from aeajax.selection.locks import Presence
 from aeajax.selection.moments import checked_value
-from aeajax.selection.result import Selection, summarize
-from aeajax.selection.standing import Standing, Terms
-from aeajax.selection.store import Store
-from aeajax.selection.trial import Design, Trial, identity
+from aeajax.selection.outputs import split_outputs
+from aeajax.selection.result import Selection
+from aeajax.selection.settings import Settings
+from aeajax.selection.standing import Standing
+from aeajax.selection.store import Event, FileStore, MemoryStore
+from aeajax.selection.trial import Design, Trial
 
-
-def _listed(designs: Iterable[Any]) -> tuple[Any, ...]:
-    if isinstance(designs, str | bytes | Set) or not isinstance(designs, Iterable):
-        raise InputError(f"designs is {designs!r:.80}; pass them in a fixed order, such as a list or a range")
-    listed = tuple(islice(designs.tolist() if getattr(designs, "ndim", 0) == 1 else designs, MAX_DESIGNS + 1))  # type: ignore[attr-defined]
-    design_count(len(listed))
-    return listed
+Outcome = TypeVar("Outcome")
+Value = float | Mapping[str, object]
 
 
 class Study(Generic[Design]):
@@ -50,8 +43,8 @@ class Study(Generic[Design]):
         designs: Any objects, in a fixed order.
         budget: The runs to ask for in all.
         path: An SQLite file that records every change before the call returns. If it exists, the
-            study resumes under the rule that it began with. A larger `budget` extends it, a `tolerance`
-            replaces its own, and other changed settings are refused.
+            study resumes under the rule that it began with. A larger `budget` extends it, further
+            designs at the end join it, a `tolerance` replaces its own, and other changes are refused.
         minimize: Whether the smallest mean is best.
         seed: The root of the trials' seeds and of the policy's own randomness.
         policy: A name, with any options (`"aea-robust:n0=10"`), or a `Policy`. The default is
@@ -63,6 +56,9 @@ class Study(Generic[Design]):
         confidence: The probability that the certificate is true, by default 0.95.
         stop_at: Ask for no more runs once a design's probability of being best reaches this. It
             promises nothing; `tolerance` does.
+        objective: The output to rank, if a run gives a mapping of several. All are stored.
+        names: A text for each design, for tables and plots. A file then recognises the designs by
+            these, rather than by their content.
 
     >>> import numpy as np
     >>> study = Study(["a", "b"], budget=20)
@@ -86,127 +82,162 @@ class Study(Generic[Design]):
         stop_at: float | None = None,
         tolerance: float | None = None,
         confidence: float | None = None,
+        objective: str | None = None,
+        names: Iterable[str] | None = None,
     ) -> None:
-        self._designs = _listed(designs)
+        self._designs = listed(designs)
         size = len(self._designs)
-        self._family = check_family(Gaussian() if family is None else family).for_designs(size)
-        if self._family.name not in FAMILIES:
+        self._names = None if names is None else checked_names(names, size)
+        family = check_family(Gaussian() if family is None else family).for_designs(size)
+        if family.name not in FAMILIES:
             raise InputError("a Study takes a built-in family; Gaussian() suits other output")
         if stop_at is not None and not 0 < (stop_at := finite_number("stop_at", stop_at)) < 1:
             raise InputError(f"stop_at is {stop_at}; it must be a probability strictly between 0 and 1")
-        self._minimize, self._seed = flag("minimize", minimize), whole_number("seed", seed, 0, MAX_SEED)
-        self._common, self._stop_at = flag("common_random_numbers", common_random_numbers), stop_at
-        goal = checked_goal(confidence, tolerance)
-        if goal and stop_at is not None:
+        if (goal := checked_goal(confidence, tolerance)) and stop_at is not None:
             raise InputError("stop_at and tolerance are two rules for stopping; keep tolerance, which has a guarantee")
-        self._adopt(resolve(policy, self._family, size, self._common or goal is not None))
-        budget = sufficient_budget(budget, size, self._allocator.policy.n0)
-        self._ledger = Ledger(self._designs, budget, self._seed, self._common, self._minimize)
-
-        self._state: Any = None  # the policy's
-        self._next_state: Any = None  # what it becomes once the change under way is committed
-        self._lock = threading.RLock()
-        self._predates_pairing = False
-        self._store = None if path is None else Store(path)
+        if not isinstance(objective, str | None):
+            raise InputError(f"objective is {objective!r:.80}; it must be the name of an output")
+        minimize, seed = flag("minimize", minimize), whole_number("seed", seed, 0, MAX_SEED)
+        common = flag("common_random_numbers", common_random_numbers)
+        rule = resolve(policy, family, size, common or goal is not None)
+        budget = sufficient_budget(budget, size, rule.n0)
+        self._settings = Settings(family, minimize, seed, common, objective, rule.name, is_default(policy), budget)
+        self._allocator, self._stop_at = Allocator(rule, family, minimize, seed), stop_at
+        self._store: FileStore | MemoryStore = MemoryStore() if path is None else FileStore(path)
+        self._start()
         with contextlib.closing(self):
-            if self._store is not None:
+            if isinstance(self._store, FileStore):
                 self._resume(self._store, policy, goal)
-            if budget > self.budget or (goal and goal != self._ledger.goal):
-                with self._change() as events:
-                    if budget > self._ledger.budget:
-                        events.append(Event("budget", value=float(budget)))
-                    if goal and goal != self._ledger.goal:
-                        events += (Event(name, value=value) for name, value in goal._asdict().items())
-        if self._ledger.goal and stop_at is not None:
-            raise InputError(f"{path} is a study that seeks a certificate; leave out stop_at")
+            elif goal:
+                self._change(lambda _: _setting(goal))
 
-    def _adopt(self, policy: Policy) -> None:
-        self._allocator = Allocator(policy, self._family, self._minimize, self._seed)
+    def _start(self) -> None:
+        self._lock = threading.RLock()
+        self._kept: Ledger | None = None  # None while it may be half changed, so that it is rebuilt from the log
+        self._thawed: tuple[Any, Any] = None, None  # the policy's state as the store holds it, and as it is used
 
-    def _resume(self, store: Store, policy: str | Policy, goal: Goal | None) -> None:
-        wanted = self._ledger.budget
-        settings = describe_family(self._family) | {
-            "designs": identity(self._designs),
-            "minimize": self._minimize,
-            "seed": self._seed,
-            "policy": self._allocator.policy.name,
-            "common_random_numbers": self._common,
-        }
-        stored = store.settings(settings | {"budget": wanted, "default": is_default(policy)})
-        self._predates_pairing = "default" not in stored
-        if isinstance(policy, str) and is_default(policy):
-            own = [make_policy(real_name(policy, pairs)).name for pairs in (False, True)]
-            if stored["policy"] in own or (":" not in policy and is_built_in(stored["policy"])):
-                settings["policy"] = stored["policy"]
-        for key, value in settings.items():
-            if stored[key] != value:
-                raise InputError(
-                    f"{store.path} is a study with {key} = {stored[key]!r:.200}, not {value!r:.200}; "
-                    "pass the same, or choose another path"
-                )
-        if wanted < stored["budget"]:
-            raise InputError(
-                f"{store.path} is a study with budget = {stored['budget']}, not {wanted}; a budget can only grow"
-            )
-        self._ledger.budget = stored["budget"]
+    def _resume(self, store: FileStore, policy: str | Policy, goal: Goal | None) -> None:
+        ours = self._settings
+        entries = resuming.entries_for(self._designs, self._names, ours)
+        store.create(ours.described())
+
+        def examine() -> resuming.Stored:
+            stored = resuming.read(store)
+            resuming.check_settings(store, stored.settings, ours, policy)
+            return stored
+
+        stored = store.transact(examine, write=False)
+        changes = resuming.changed_designs(store, stored, self._designs, entries)
+        self._settings = stored.settings._replace(family=ours.family)
+        sought = self._read(lambda ledger: ledger.goal)
+        if sought and self._stop_at is not None:
+            raise InputError(f"{store.path} is a study that seeks a certificate; leave out stop_at")
         if is_default(policy):
-            rule = make_policy(stored["policy"])
-            with store.transaction(write=False):
-                seeks = goal or any(event.kind == "tolerance" for event in store.events(0))
-            if seeks and stored.get("default", rule.name == make_policy(DEFAULT).name):
-                rule = make_policy(real_name(DEFAULT, pairs=True), n0=rule.n0)
-            self._adopt(rule)
+            rule = resuming.own_rule(stored.settings, bool(goal or sought))
+            self._allocator = Allocator(rule, ours.family, ours.minimize, ours.seed)
 
-    def _catch_up(self, store: Store) -> None:
-        """Apply what was logged before this object was made, or since by another writer."""
-        events = store.events(self._ledger.events)
+        def update(ledger: Ledger) -> list[Event]:
+            # Another process may have entered designs since the look above.
+            now = stored if ledger.events == len(stored.events) else examine()
+            events = list(changes) if now is stored else resuming.changed_designs(store, now, self._designs, entries)
+            needed = ledger.spent + (len(entries) - len(now.entries)) * self._allocator.policy.n0
+            if max(ours.budget, ledger.budget) < needed:
+                raise InputError(f"the new designs need their first runs; raise the budget to at least {needed}")
+            events += [Event("budget", value=float(ours.budget))] * (ours.budget > ledger.budget)
+            return events + (_setting(goal) if goal and goal != ledger.goal else [])
+
+        if changes or ours.budget > self.budget or (goal and goal != sought):
+            self._change(update)
+
+    def _applied(self, ledger: Ledger, events: list[Event]) -> Ledger:
+        self._kept = None
         for event in events:
-            self._ledger.apply(event)
-        if any(event.kind == "ask" for event in events) and (frozen := store.policy_state()):
-            self._state = self._allocator.thaw(frozen, len(self._designs))
+            ledger.apply(event)
+        self._kept = ledger
+        return ledger
 
-    @contextlib.contextmanager
-    def _current(self, write: bool = False) -> Iterator[None]:
-        with self._lock, self._store.transaction(write) if self._store else contextlib.nullcontext():
-            if self._store:
-                self._catch_up(self._store)
-            yield
+    def _caught_up(self) -> Ledger:
+        """The ledger, with what was logged before this object was made, or since by another writer."""
+        ledger = self._kept or Ledger(len(self._designs), self._settings)
+        return self._applied(ledger, self._store.events(ledger.events))
 
-    @contextlib.contextmanager
-    def _change(self) -> Iterator[list[Event]]:
-        """Collect events, commit them, and only then apply them, so that an error changes nothing."""
-        events: list[Event] = []
+    def _read(self, look: Callable[[Ledger], Outcome]) -> Outcome:
         with self._lock:
-            with self._current(write=True):
-                self._next_state = self._state
-                yield events
-                if self._store:
-                    moved = self._next_state is not self._state
-                    self._store.append(
-                        self._ledger.events, events, self._allocator.freeze(self._next_state) if moved else None
-                    )
-            self._state = self._next_state
-            for event in events:
-                self._ledger.apply(event)
+            return look(self._store.transact(self._caught_up, write=False))
 
-    def _standing(self) -> Standing:
-        ledger, pairs = self._ledger, reads_pairs(self._allocator.policy)
-        # A policy that does not pair makes the runs that it always made, so its `stop_at` stays unpaired.
-        reports = pairs or ledger.goal is not None or not (self._predates_pairing or self._stop_at)
-        terms = Terms(
-            self._family, self._minimize, self._seed, self._common, self._common and reports, pairs, ledger.goal
-        )
-        return Standing(ledger.moments, ledger.runs, terms, ledger.certified)
+    def _change(self, decide: Callable[[Ledger], list[Event]]) -> list[Trial[Design]]:
+        """Commit the events, and only then apply them, so that an error changes nothing. Returns the trials begun."""
+
+        def commit() -> tuple[Ledger, list[Event]]:
+            ledger = self._caught_up()
+            if events := decide(ledger):
+                self._store.append(events, self._thawed[0] if events[0].kind == "ask" else None)
+            return ledger, events
+
+        with self._lock:
+            ledger, events = self._store.transact(commit, write=True)
+            self._applied(ledger, events)
+            return [self._trial(ledger, event.trial) for event in events if event.kind in ("ask", "claim")]
+
+    def _trial(self, ledger: Ledger, number: Any) -> Trial[Design]:
+        design, run, _ = ledger.pending[number]
+        seed, short = self._settings.seeds(design, run)
+        return Trial(self._designs[design], design, seed, run, number, seed32=short)
+
+    def _standing(self, ledger: Ledger) -> Standing:
+        return ledger.standing(reads_pairs(self._allocator.policy), self._stop_at is not None)
 
     def _is_settled(self, standing: Standing) -> bool:
         """Whether there is a reason to stop before the budget."""
-        if standing.terms.goal is None and self._stop_at is None:
+        counts, goal = standing.moments.counts, standing.terms.goal
+        if (goal is None and self._stop_at is None and len(counts) > 1) or counts.min() < self._allocator.policy.n0:
             return False
-        if standing.moments.counts.min() < self._allocator.policy.n0:
-            return False
-        return (
-            standing.is_certified() if standing.terms.goal else bool(standing.chances[standing.leader] >= self._stop_at)
+        if goal:
+            return standing.is_certified()
+        return len(counts) == 1 or bool(standing.chances[standing.leader] >= self._stop_at)
+
+    def _policy_state(self, standing: Standing) -> Any:
+        """None, a fresh start, if the number of designs in the running has changed."""
+        stored, designs = self._store.policy_state(), len(standing.moments.counts)
+        if isinstance(stored, bytes):
+            is_ours = stored == self._thawed[0]
+            stored = (
+                self._thawed[1] if is_ours else (designs, self._allocator.thaw(stored, standing.terms.family, designs))
+            )
+        return stored[1] if stored and stored[0] == designs else None
+
+    def _asks(self, ledger: Ledger, wanted: int, owner: str | None = None) -> list[Event]:
+        if len(ledger.retired) == len(self._designs):
+            return []
+        standing, active = self._standing(ledger), ledger.active
+        if self._is_settled(standing):
+            return [Event("certify", int(active[standing.leader]))] if ledger.goal and ledger.certified is None else []
+        how_many, counts = min(wanted, ledger.budget - ledger.spent), ledger.counts[active]
+        if len(active) == 1:  # its first runs show that it works; there is nothing to compare it with
+            how_many = min(how_many, self._allocator.policy.n0 - int(counts[0]))
+        chosen, state = self._allocator.choose(
+            standing, counts, ledger.budget + ledger.added, ledger.asked, how_many, self._policy_state(standing)
         )
+        sized = len(active), state
+        self._thawed = self._allocator.freeze(state) if isinstance(self._store, FileStore) else sized, sized
+        return [Event("ask", active.item(i), number, None, owner) for number, i in enumerate(chosen, ledger.asked)]
+
+    def _take(self, presence: Presence, unowned_before: int) -> tuple[Trial[Design] | None, bool]:
+        """For `select`: a pending trial that nobody is making, or else a new one; and whether others are at work."""
+        busy = False
+
+        def decide(ledger: Ledger) -> list[Event]:
+            nonlocal busy
+            presence.announce()
+            owners = {owner for *_, owner in ledger.pending.values() if owner}
+            alive = set(filter(presence.is_alive, owners))
+            busy = bool(alive - {presence.name})
+            for number, (design, _, owner) in ledger.pending.items():
+                if owner not in alive and (owner or number < unowned_before):
+                    return [Event("claim", design, number, None, presence.name)]
+            return self._asks(ledger, 1, presence.name)
+
+        return next(iter(self._change(decide)), None), busy
 
     @property
     def designs(self) -> tuple[Design, ...]:
@@ -215,20 +246,17 @@ class Study(Generic[Design]):
     @property
     def budget(self) -> int:
         """The runs to ask for in all, extensions included."""
-        with self._current():
-            return self._ledger.budget
+        return self._read(lambda ledger: ledger.budget)
 
     @property
     def remaining(self) -> int:
         """The part of the budget that is neither finished nor pending."""
-        with self._current():
-            return self._ledger.budget - self._ledger.spent
+        return self._read(lambda ledger: ledger.budget - ledger.spent)
 
     @property
     def pending(self) -> list[Trial[Design]]:
         """The trials asked for and not yet told or failed. After a crash, run these first."""
-        with self._current():
-            return list(self._ledger.pending.values())
+        return self._read(lambda ledger: [self._trial(ledger, number) for number in ledger.pending])
 
     @overload
     def ask(self) -> Trial[Design] | None: ...
@@ -237,83 +265,92 @@ class Study(Generic[Design]):
     def ask(self, n: int | None = None) -> Trial[Design] | list[Trial[Design]] | None:
         """The next trial, or None when none is left; with `n`, a list of up to n trials."""
         wanted = 1 if n is None else whole_number("n", n, 0, MAX_BUDGET)
-        ledger = self._ledger
-        with self._lock:
-            with self._change() as events:
-                standing = self._standing()
-                settled = self._is_settled(standing)
-                if settled and ledger.goal and ledger.certified is None:
-                    events.append(Event("certify", standing.leader))
-                how_many = 0 if settled else min(wanted, ledger.budget - ledger.spent)
-                chosen, self._next_state = self._allocator.choose(
-                    standing, ledger.counts, ledger.budget + ledger.added, ledger.asked, how_many, self._state
-                )
-                events += (Event("ask", design, number) for number, design in enumerate(chosen, ledger.asked))
-            trials = [ledger.pending[number] for number in range(ledger.asked - how_many, ledger.asked)]
+        trials = self._change(lambda ledger: self._asks(ledger, wanted))
         return trials if n is not None else next(iter(trials), None)
 
-    def _open(self, trial: Trial | int) -> Trial:
+    def _open(self, ledger: Ledger, trial: Trial | int) -> tuple[int, int]:
+        """The design and the number of a pending trial."""
         number = trial.number if isinstance(trial, Trial) else whole_number("the trial's number", trial, 0, 2**63)
-        found = self._ledger.pending.get(number)
-        if found is None or (isinstance(trial, Trial) and trial != found):
+        found = ledger.pending.get(number)
+        if found is None or (isinstance(trial, Trial) and trial != self._trial(ledger, number)):
             label = f"trial {number}" + (f" of design {trial.design!r:.80}" if isinstance(trial, Trial) else "")
-            ended = found is None and number < self._ledger.asked
+            ended = found is None and number < ledger.asked
             raise InputError(
                 f"{label} {'was already told or failed' if ended else 'is not one that this study asked for'}"
             )
-        return found
+        return found.design, number
 
-    def tell(self, trial: Trial | int, value: float) -> None:
+    def _checked(self, design: int, value: Any) -> tuple[float, str | None]:
+        """The value to rank, and all outputs as JSON."""
+        shown = (self._names or self._designs)[design]
+        ranked, outputs = split_outputs(value, self._settings.objective, shown)
+        return checked_value(ranked, self._settings.family, shown), outputs
+
+    def tell(self, trial: Trial | int, value: Value) -> None:
         """Record the result of a pending trial, given as itself or by its number."""
-        with self._change() as events:
-            trial = self._open(trial)
-            events.append(Event("tell", trial.index, trial.number, checked_value(value, self._family, trial.design)))
 
-    def fail(self, trial: Trial | int) -> None:
-        """Give up a pending trial. Its budget is free again; its seed is not used again."""
-        with self._change() as events:
-            trial = self._open(trial)
-            events.append(Event("fail", trial.index, trial.number))
+        def decide(ledger: Ledger) -> list[Event]:
+            design, number = self._open(ledger, trial)
+            return [Event("tell", design, number, *self._checked(design, value))]
 
-    def add(self, design: Design | int, values: float | Iterable[float], *, by_index: bool = False) -> None:
+        self._change(decide)
+
+    def fail(self, trial: Trial | int, message: object = "") -> None:
+        """Give up a pending trial. Its budget is free again; its seed is not used again.
+
+        A design that fails 10 times in a row, or 20 if it has ever succeeded, is retired.
+        """
+        self._change(lambda ledger: [Event("fail", *self._open(ledger, trial), None, clipped(message, 2000) or None)])
+
+    def _position(self, design: Any) -> int:
+        matches = [i for i, other in enumerate(self._designs) if other is design]
+        if not matches and (mark := fingerprint(design)):
+            matches = [i for i, other in enumerate(self._designs) if fingerprint(other) == mark]
+        matches = matches or [
+            i for i, name in enumerate(self._names or ()) if isinstance(design, str) and name == design
+        ]
+        if len(matches) != 1:
+            raise InputError(
+                f"{len(matches)} designs equal {design!r:.80}; pass exactly one, or its position with by_index=True"
+            )
+        return matches[0]
+
+    def add(self, design: Design | int, values: Value | Iterable[Value], *, by_index: bool = False) -> None:
         """Add earlier observations of a design. They count as its runs, but cost no budget.
 
         Args:
             by_index: `design` is a position among the designs, not the design itself.
         """
-        if by_index:
-            index = whole_number("the design's index", design, 0, len(self._designs) - 1)
-        else:
-            matches = [i for i, other in enumerate(self._designs) if other is design]
-            matches = matches or [i for i, other in enumerate(identity(self._designs)) if other == identity(design)]
-            if len(matches) != 1:
-                raise InputError(
-                    f"{len(matches)} designs equal {design!r:.80}; pass exactly one, or its position with by_index=True"
-                )
-            (index,) = matches
-        single = isinstance(values, str | bytes) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0
-        checked = [checked_value(v, self._family, self._designs[index]) for v in ([values] if single else values)]  # type: ignore[union-attr]
-        with self._change() as events:
-            events += (Event("add", index, value=value) for value in checked)
+        last = len(self._designs) - 1
+        index = whole_number("the design's index", design, 0, last) if by_index else self._position(design)
+        single = isinstance(values, str | bytes | Mapping) or not np.iterable(values)
+        checked = [self._checked(index, value) for value in ([values] if single else values)]  # type: ignore[union-attr]
+        self._change(lambda _: [Event("add", index, None, *outputs) for outputs in checked])
 
     def extend(self, runs: int) -> None:
-        """Raise the budget by this many runs."""
-        with self._change() as events:
-            runs = whole_number("runs", runs, 0, MAX_BUDGET - self._ledger.budget)
-            events.append(Event("budget", value=float(self._ledger.budget + runs)))
+        """Raise the budget by this many runs. Even with 0, each retired design gets another try."""
+
+        def decide(ledger: Ledger) -> list[Event]:
+            return [
+                Event("budget", value=float(ledger.budget + whole_number("runs", runs, 0, MAX_BUDGET - ledger.budget)))
+            ]
+
+        self._change(decide)
 
     def result(self) -> Selection[Design]:
         """The best design so far, and the evidence for it."""
-        with self._current():
-            standing = self._standing()
-            early = self._ledger.spent < self._ledger.budget and self._is_settled(standing)
-            return summarize(self._designs, standing, early)
+
+        def look(ledger: Ledger) -> Selection[Design]:
+            standing = self._standing(ledger)
+            early = ledger.spent < ledger.budget and self._is_settled(standing)
+            return ledger.selection(self._designs, self._names, standing, early)
+
+        return self._read(look)
 
     def close(self) -> None:
         """Release the file. Nothing is lost without this, and a later call opens it again."""
         with self._lock:
-            if self._store:
-                self._store.close()
+            self._store.close()
 
     def __enter__(self) -> Self:
         return self
@@ -321,7 +358,24 @@ class Study(Generic[Design]):
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def __getstate__(self) -> bytes:
+        """An error of `select` holds its study, and must cross processes. A design that cannot does so as its name."""
+        fields = {name: value for name, value in vars(self).items() if name not in ("_lock", "_kept", "_thawed")}
+        try:
+            return cloudpickle.dumps(fields)
+        except Exception:
+            return cloudpickle.dumps(fields | {"_designs": self._names or tuple(map(str, self._designs))})
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(cloudpickle.loads(state))
+        self._start()
+
     def __repr__(self) -> str:
-        pending, budget = len(self._ledger.pending), self._ledger.budget
-        done = self._ledger.spent - pending
-        return f"<Study of {len(self._designs)} designs: {done} of {budget} runs finished, {pending} pending>"
+        spent, pending, budget = self._read(lambda ledger: (ledger.spent, len(ledger.pending), ledger.budget))
+        return (
+            f"<Study of {len(self._designs)} designs: {spent - pending} of {budget} runs finished, {pending} pending>"
+        )
+
+
+def _setting(goal: Goal) -> list[Event]:
+    return [Event(name, value=value) for name, value in goal._asdict().items()]

@@ -2,14 +2,14 @@
 
 import dataclasses
 import hashlib
-import re
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+_MASK = 2**31 - 1
 Design = TypeVar("Design")
-Simulator = Callable[[Design, np.random.Generator], float]
+Simulator = Callable[[Design, np.random.Generator], float | Mapping[str, object]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Trial(Generic[Design]):
         seed: The seed for this run, below 2^53.
         run: k: this is the design's k-th run, from 0, failed and added ones included.
         number: The trial's position among all that the study has asked for.
+        seed32: A seed from 1 to 2^31 - 2, for generators that take no more, such as `np.random.seed`.
     """
 
     design: Design = dataclasses.field(compare=False)
@@ -29,6 +30,11 @@ class Trial(Generic[Design]):
     seed: int
     run: int
     number: int
+    seed32: int = dataclasses.field(default=1, kw_only=True, compare=False)
+
+
+class RunFailed(RuntimeError):
+    """A program's run has failed, or every design keeps failing."""
 
 
 def derive_seed(*parts: object) -> int:
@@ -36,19 +42,16 @@ def derive_seed(*parts: object) -> int:
     return int.from_bytes(hashlib.sha256("/".join(map(str, parts)).encode()).digest()[:8], "big") >> 11
 
 
+def short_seed(root: int, run: int) -> int:
+    """A seed from 1 to 2^31 - 2. It scrambles root + run one-to-one, so a design's runs never share one."""
+    word = 1 + (root + run) % (_MASK - 1)
+    while True:
+        for multiplier in (0x21F0AAAD, 0x735A2D97):
+            word = (word ^ word >> 15) * multiplier & _MASK
+        if (word := word ^ word >> 15) != _MASK:
+            return word
+
+
 def simulate_once(simulate: Simulator, design: Any, seed: int) -> Any:
     """Make one run."""
     return simulate(design, np.random.default_rng(seed))
-
-
-def identity(design: Any) -> Any:
-    """Plain data that recognise a design in another process, so without addresses or set order."""
-    if isinstance(design, np.ndarray | np.generic):
-        return identity(design.tolist())
-    if isinstance(design, list | tuple):
-        return [identity(item) for item in design]
-    if isinstance(design, Mapping | Set):
-        return sorted(map(identity, design.items() if isinstance(design, Mapping) else design), key=repr)
-    if isinstance(design, str | int) or (isinstance(design, float) and np.isfinite(design)):
-        return design
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(design))

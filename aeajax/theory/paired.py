@@ -109,7 +109,7 @@ def contrast(own: Own, anchor: Any, shared: Shared) -> Contrast:
 
     # A pair that has not varied may hide a rare event, so every pair gets a run's worth of the average.
     residual = xp.maximum(shared.squares - 2 * slope * products + slope**2 * squares, 0)
-    pooled = (residual / freedom).sum(0, keepdims=True) / (len(residual) - 1)
+    pooled = (residual / freedom).sum(0, keepdims=True) / max(len(residual) - 1, 1)
     signed = xp.where(anchor_is_longer, slope, -slope)
     lead = xp.where(shared.count > 0, shared.difference + signed * (longer.mean - mean), first.mean - own.mean)
     return Contrast(

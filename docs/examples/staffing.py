@@ -1,7 +1,6 @@
 """How many agents should a call centre have? A SimPy model, run on two processes. Needs `simpy`."""
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
+import time
 
 import numpy as np
 import simpy
@@ -10,11 +9,11 @@ import aeajax
 
 ARRIVALS, SERVICE = 1.0, 3.0  # calls a minute; mean minutes a call
 WAGE, WAITING = 0.5, 1.0  # the cost of an agent's minute and of a caller's
-SHIFT = 480.0
+SHIFT = 7 * 24 * 60.0
 
 
 def cost(agents: int, rng: np.random.Generator) -> float:
-    """The cost per minute of one shift."""
+    """The cost per minute of one week."""
     world = simpy.Environment()
     desks = simpy.Resource(world, agents)
     waits = []
@@ -36,9 +35,14 @@ def cost(agents: int, rng: np.random.Generator) -> float:
     return WAGE * agents + WAITING * sum(waits) / SHIFT
 
 
-if __name__ == "__main__":
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        result = aeajax.select(cost, range(4, 10), budget=200, minimize=True, executor=pool)
-    print(result)
-    # In the steady state, Erlang's C formula gives costs of 3.53, 2.85 and 3.10 for 4, 5 and 6 agents.
-    assert result.best == 5
+def timed(budget: int, **options):
+    began = time.perf_counter()
+    return aeajax.select(cost, range(4, 10), budget, minimize=True, **options), time.perf_counter() - began
+
+
+timed(31)  # compiles the policy, so that neither timing includes that
+result, parallel = timed(90, executor="processes", workers=2)
+print(result)
+print(f"Two processes were {timed(90)[1] / parallel:.2f} times as fast as one.")
+# In the steady state, Erlang's C formula gives costs of 3.53, 2.85 and 3.10 for 4, 5 and 6 agents.
+assert result.best == 5

@@ -19,7 +19,9 @@ def rows(path):
     return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["--version"], ["compare", "--help"], ["next", "--help"]])
+@pytest.mark.parametrize(
+    "arguments", [["--help"], ["--version"], ["compare", "--help"], ["next", "--help"], ["run", "--help"]]
+)
 def test_help_and_version_do_not_import_jax(arguments):
     done = run_python("-X", "importtime", "-m", "aeajax", *arguments)
     assert "aeajax" in done.stdout
@@ -123,7 +125,7 @@ def test_next_advises_as_a_study_would(cli, tmp_path, minimize):
     assert [d["add"] for d in advice["designs"]] == np.bincount([t.index for t in study.ask(25)], minlength=4).tolist()
     assert [d["mean"] for d in advice["designs"]] == pytest.approx(values.mean(0))
     assert [row["name"] for row in rows(tmp_path / "plan.csv")] == ["'=1+1", *NAMES[1:]]
-    assert [line.split()[0] for line in cli(*command)[1].splitlines()[3:]] == NAMES
+    assert [line.split()[0] for line in cli(*command)[1].splitlines()[-4:]] == NAMES
 
 
 def test_next_gives_a_new_design_its_first_runs_and_never_overwrites_the_data(cli, tmp_path):
@@ -153,6 +155,11 @@ def test_the_compilation_cache_is_private(tmp_path):
     entries = cached()
     assert entries
     assert stat.S_IMODE((tmp_path / "aeajax").stat().st_mode) == 0o700
+    sizes = [entry.stat().st_size for entry in entries]
+    for entry in entries:
+        entry.write_bytes(entry.read_bytes()[:20])
+    assert cached() == entries
+    assert all(entry.stat().st_size > size / 2 for entry, size in zip(entries, sizes, strict=True))
     for entry in entries:
         entry.unlink()
     (tmp_path / "aeajax").chmod(0o777)

@@ -1,5 +1,6 @@
 """Result folders: resuming, adding, refusing, and surviving kills."""
 
+import contextlib
 import csv
 import dataclasses
 import json
@@ -212,3 +213,40 @@ def test_code_from_another_version_is_told_apart_by_its_results(tmp_path, name, 
     with pytest.raises(InputError, match=message):
         compare(budget=60, replications=400, checkpoints=2, out=folder, **program.FOLDERS[name] | change)
     assert contents(folder) == before
+
+
+@pytest.mark.parametrize("pattern", ["settings.json", "tallies/*.npz"])
+def test_damage_to_a_folder_is_reported_or_harmless(tmp_path, pattern):
+    expected = aeajax.compare(PROBLEMS["gaussian"], "aea", 90, 300, checkpoints=4, out=tmp_path).curve_records()
+    whole = (path := next(tmp_path.glob(pattern))).read_bytes()
+    for place in range(0, len(whole), len(whole) // 600 + 1):
+        for form in (whole[:place], whole[:place] + bytes([whole[place] ^ 1 << place % 8]) + whole[place + 1 :]):
+            path.write_bytes(form)
+            with contextlib.suppress(InputError):
+                assert aeajax.load_comparison(tmp_path).curve_records() == expected
+
+
+@pytest.mark.slow
+def test_a_lost_scheduler_gives_advice_to_resume(tmp_path):
+    local, quiet = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"), {"stderr": subprocess.DEVNULL}
+    card = "--scheduler-file", tmp_path / "scheduler.json"
+    with (
+        python_process("-m", "distributed.cli.dask_scheduler", "--port", 0, *local, *card, **quiet) as scheduler,
+        python_process("-m", "distributed.cli.dask_worker", "--no-nanny", "--nthreads", 1, *local, *card, **quiet),
+    ):
+        wait_until(lambda: card[1].exists() and card[1].read_text().endswith("}"))
+        flags = (
+            "--replications",
+            10**7,
+            "--out",
+            tmp_path / "out",
+            "--scheduler",
+            json.loads(card[1].read_text())["address"],
+        )
+        with python_process(
+            "-m", "aeajax", "compare", "G1", "--policy", "equal", *flags, stderr=subprocess.PIPE
+        ) as command:
+            wait_until(lambda: list(tmp_path.glob("out/tallies/[!.]*.npz")))
+            scheduler.kill()
+            lines = command.communicate(timeout=120)[1].splitlines()
+    assert (command.returncode, len(lines) <= 2, "the same command resumes" in lines[-1]) == (1, True, True)

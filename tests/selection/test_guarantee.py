@@ -138,10 +138,10 @@ def test_a_stored_study_keeps_its_rule(tmp_path):
 @pytest.mark.parametrize("common", [False, True])
 def test_constant_and_identical_designs(common):
     options = {"common_random_numbers": common}
-    with pytest.warns(RuntimeWarning, match="same amount in every run"):
+    with pytest.warns(RuntimeWarning, match="same value in all its runs"):
         apart = select(lambda value, rng: value, [2.0, 3.0, 3.0], 500, tolerance=0.1, **options)
     assert (apart.certified, apart.gap, apart.shortlist, apart.counts.max()) == (True, 0, [3.0, 3.0], 20)
-    with pytest.warns(RuntimeWarning, match="same amount in every run"):
+    with pytest.warns(RuntimeWarning, match="same value in all its runs"):
         tied = select(lambda value, rng: value, [3.0, 3.0], 90, tolerance=0, **options)
     assert (tied.certified, tied.counts.sum(), tied.runs_needed) == (False, 90, math.inf)
     noisy = select(lambda _, rng: rng.random() < 0.5, ["a", "b"], 300, tolerance=0, **options)

@@ -1,9 +1,11 @@
 """Study files."""
 
 import contextlib
+import pickle
 import shutil
 import sqlite3
 import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -66,17 +68,144 @@ def test_two_writers_share_one_budget(tmp_path):
     assert Study(DESIGNS, 80, tmp_path / "run.db").result().counts.sum() == 80
 
 
-def test_a_failed_commit_leaves_the_study_unchanged(tmp_path, monkeypatch):
-    monkeypatch.setattr("aeajax.selection.store._LOCK_SECONDS", 0.01)
+def test_two_selects_and_a_reader_share_a_file(tmp_path):
+    code = f"""
+import sys, time, aeajax
+def simulate(design, rng):
+    sys.stdout.write(str(value := rng.normal(design)) + " ")
+    time.sleep(0.02)
+    return value
+sys.stdin.readline()
+assert aeajax.select(simulate, {DESIGNS}, 200, path=sys.argv[1], workers=int(sys.argv[2])).counts.sum() == 200
+"""
+    Study(DESIGNS, 200, path := tmp_path / "run.db")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with (
+        contextlib.closing(sqlite3.connect(path)) as reader,
+        python_process("-c", code, path, 1, **pipes) as first,
+        python_process("-c", code, path, 2, **pipes) as second,
+    ):
+        reader.executescript("BEGIN; SELECT * FROM events;")
+        for process in (first, second):
+            print(file=process.stdin, flush=True)
+        made = [list(map(float, process.communicate(timeout=120)[0].split())) for process in (first, second)]
+        assert (first.returncode, second.returncode) == (0, 0)
+    assert min(map(len, made)) > 0
+    assert sorted(made[0] + made[1]) == sorted(np.concatenate(Study(DESIGNS, 200, path).result().observations))
+    assert not list(tmp_path.glob(".*"))
+
+
+def test_on_a_network_drive_a_commit_waits_for_the_reader(tmp_path, monkeypatch):
+    monkeypatch.setattr("aeajax.selection.locks.is_local", lambda path: False)
     study = Study(DESIGNS, 20, tmp_path / "run.db")
     trial = study.ask()
-    with contextlib.closing(sqlite3.connect(tmp_path / "run.db")) as reader:
+    with contextlib.closing(sqlite3.connect(tmp_path / "run.db")) as reader, ThreadPoolExecutor(1) as pool:
+        assert reader.execute("PRAGMA journal_mode").fetchone() == ("delete",)
         reader.executescript("BEGIN; SELECT * FROM events;")
-        with pytest.raises(InputError, match="locked"):
-            study.tell(trial, 1.0)
-    assert study.pending == [trial]
-    study.tell(trial, 2.0)
+        told = pool.submit(study.tell, trial, 2.0)
+        with pytest.raises(TimeoutError):
+            told.result(1.2)
+        reader.rollback()
+        told.result(60)
     assert observed(study.result()) == [[2.0], [], []]
+
+
+def test_a_deleted_study_leaves_nothing_to_the_next(tmp_path):
+    study = Study(DESIGNS, 20, tmp_path / "old.db")
+    study.add(0.3, [1.0, 2.0])
+    shutil.copy(tmp_path / "old.db-wal", tmp_path / "run.db-wal")
+    with pytest.raises(InputError, match="no run has finished"):
+        Study(DESIGNS, 20, tmp_path / "run.db").result()
+
+
+@pytest.mark.parametrize("in_file", [False, True])
+def test_an_interruption_at_any_line_leaves_a_sound_study(tmp_path, in_file):
+    class Interrupter:
+        def __init__(self, lines):
+            self.lines = lines
+
+        def __call__(self, frame, event, _):
+            if frame.f_code.co_filename.endswith(("ledger.py", "moments.py", "runs.py")):
+                self.lines -= event == "line"
+                if self.lines == 0:
+                    raise KeyboardInterrupt
+                return self
+            return None
+
+    for lines in range(150, 330, 3):
+        path = tmp_path / f"{lines}.db" if in_file else None
+        before = sys.gettrace()
+        sys.settrace(Interrupter(lines))
+        try:
+            with pytest.raises(KeyboardInterrupt) as caught:
+                select(normal, DESIGNS, 15, path=path)
+        finally:
+            sys.settrace(before)
+        with caught.value.study as study:
+            while trial := next(iter(study.pending), None) or study.ask():
+                study.tell(trial, normal(trial.design, np.random.default_rng(trial.seed)))
+            assert observed(study.result()) == observed(select(normal, DESIGNS, 15))
+
+
+@pytest.mark.parametrize("in_file", [False, True])
+def test_errors_can_be_pickled_with_their_study(tmp_path, in_file):
+    designs = [lambda: 1, lambda: 2, lambda: 1 / 0]
+    with pytest.raises(ZeroDivisionError) as caught:
+        select(lambda design, rng: design(), designs, 30, path=tmp_path / "run.db" if in_file else None)
+    with pickle.loads(pickle.dumps(caught.value)).study as study:
+        assert (study.result().best(), [trial.index for trial in study.pending]) == (2, [2])
+
+
+def damaged_forms(whole, stride):
+    yield from (whole[:size] for size in [*range(0, len(whole), 16 * stride), *range(len(whole) - 9, len(whole))])
+    for place in range(0, len(whole), stride):
+        if place < 100 or any(whole[max(0, place - 8) : place + 8]):
+            yield whole[:place] + bytes([whole[place] ^ 1 << place % 8]) + whole[place + 1 :]
+
+
+@pytest.mark.parametrize("stride", [23, pytest.param(1, marks=pytest.mark.slow)])
+def test_damage_is_reported_or_harmless(tmp_path, stride):
+    def content():
+        with Study(DESIGNS, 30, path, objective="wait") as study:
+            return study.result().runs(), study.result().failure_messages, study.pending, study.budget
+
+    whole, reported = (FIXTURES / "study-format-2.db").read_bytes(), 0
+    (path := tmp_path / "run.db").write_bytes(whole)
+    expected = content()
+    for form in damaged_forms(whole, stride):
+        path.write_bytes(form)
+        try:
+            found = content()
+        except InputError as error:
+            found = expected if str(path) in str(error) and path.read_bytes() == form else error
+            reported += 1
+        assert found == expected
+    assert reported > 1000 / stride
+
+
+def test_damage_to_format_1_is_named(tmp_path):
+    whole, path = (FIXTURES / "study-format-1.db").read_bytes(), tmp_path / "run.db"
+    for form in damaged_forms(whole, 7):
+        path.write_bytes(form)
+        with contextlib.suppress(InputError), Study(DESIGNS, 30, path) as study:
+            study.result()
+            assert len(form) == len(whole)
+
+
+def test_a_file_of_format_2_opens_whole(tmp_path):
+    """It has 18 told runs (wait = design + number/10), 1 failed, 2 pending, a certificate and a late design."""
+    study = Study(DESIGNS, 30, shutil.copy(FIXTURES / "study-format-2.db", tmp_path), objective="wait")
+    result = study.result()
+    assert (result.counts.sum(), result.tolerance, len(study.pending)) == (18, 0.01, 2)
+    assert result.failure_messages == ({"no licence": 1}, {}, {})
+    assert result.runs()[0] == {
+        "design": "0.3",
+        "run": 0,
+        "seed": study._settings.seeds(1, 0)[0],
+        "seed32": 374941040,
+        "wait": 0.4,
+        "queue": 1,
+    }
 
 
 def test_the_budget_can_grow(tmp_path):
@@ -115,7 +244,7 @@ def test_any_objects_are_recognised_again(tmp_path):
     [
         (None, "not a database"),
         ("CREATE TABLE mine (x)", "another program's"),
-        ("PRAGMA user_version = 2", "upgrade aeajax"),
+        ("PRAGMA user_version = 3", "upgrade aeajax"),
     ],
 )
 def test_other_files_are_left_alone(tmp_path, script, message):
@@ -139,4 +268,7 @@ def test_a_file_of_format_1_opens_whole(tmp_path):
     assert (study.budget, study.remaining, study.result().counts.sum()) == (35, 13, 22)
     assert observed(study.result())[0][:3] == [-1.0, 1.0, 0.4]
     assert [(trial.number, trial.seed) for trial in study.pending] == [(21, 4316425559575307), (22, 7070841140173504)]
+    assert (tmp_path / "study-format-1.db").read_bytes() == (FIXTURES / "study-format-1.db").read_bytes()
     assert len(study.ask(99)) == 13
+    migrated = Study(DESIGNS, 30, tmp_path / "study-format-1.db")
+    assert (observed(migrated.result()), len(migrated.pending)) == (observed(study.result()), 15)

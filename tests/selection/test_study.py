@@ -56,6 +56,7 @@ def test_a_constant_design_neither_captures_nor_loses_the_budget(constant):
 
 @pytest.mark.parametrize("policy", ["aea-robust", *(pytest.param(name, marks=pytest.mark.slow) for name in RULES)])
 @pytest.mark.parametrize("values", [[0.1, 0.3, 0.2], [0.0, 0.0, 0.0], [2.0, 2.0, 1.0]])
+@pytest.mark.filterwarnings("ignore:every design gave the same value")
 def test_all_constant_designs(values, policy):
     result = select(lambda value, rng: value, values, 60, policy=policy)
     assert result.best == max(values)

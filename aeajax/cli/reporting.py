@@ -1,0 +1,67 @@
+"""What the commands write, beside their tables."""
+
+import io
+import json
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import aeajax
+from aeajax._checks import InputError
+from aeajax._output import write_atomically, write_csv
+
+AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+Plot = Annotated[Path | None, Option(help="Also draw the result to this file: .png, .pdf or .svg.")]
+RunsFile = Annotated[Path | None, Option("--runs", help="Also write every run and its outputs to this CSV file.")]
+
+
+def _format(plot: Path) -> str:
+    if (suffix := plot.suffix[1:].lower() or "png") not in ("png", "pdf", "svg"):
+        raise InputError(f"--plot is {plot}; its name must end in .png, .pdf or .svg")
+    return suffix
+
+
+def check_outputs(inputs: Iterable[Path], plot: Path | None, *others: Path | None) -> None:
+    """Refuse, before any work, a file that cannot be written or that holds the input."""
+    if plot is not None:
+        _format(plot)
+    sources = list(inputs)
+    for output in filter(None, (plot, *others)):
+        if not output.absolute().parent.is_dir():
+            raise InputError(f"cannot write {output}, as its folder does not exist")
+        for source in sources:
+            if output.resolve() == source.resolve() or (
+                output.exists() and source.exists() and output.samefile(source)
+            ):
+                raise InputError(f"writing {output} would overwrite the input {source}; choose another file")
+
+
+def save_plot(draw: Callable[[Any, Any], Any], subject: Any, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure, image = Figure(figsize=(8, 4.5), layout="constrained"), io.BytesIO()
+    draw(subject, figure.subplots())
+    figure.savefig(image, format=_format(path), dpi=150)
+    write_atomically(path, image.getvalue())
+
+
+def report_study(result: Any, ledger: Any, as_json: bool, plot: Path | None, runs: Path | None) -> None:
+    """Print a study's result with its progress, and write the files that were asked for."""
+    from aeajax.selection import report
+
+    pending = len(ledger.pending)
+    if as_json:
+        extra = {"failures": result.failures.tolist(), "failure_messages": list(result.failure_messages)}
+        print(json.dumps(report.as_json(result, extra) | {"budget": ledger.budget, "pending": pending}))
+    else:
+        print(*report.summary(result), report.as_table(report.columns(result, result._ranking)), sep="\n")
+        print(
+            f"{ledger.spent - pending:,} of {ledger.budget:,} runs have finished"
+            + f", {pending:,} are pending" * bool(pending)
+        )
+    if runs is not None:
+        write_csv(runs, result.runs())
+    if plot is not None:
+        save_plot(aeajax.plots.design_means, result, plot)

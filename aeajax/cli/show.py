@@ -1,0 +1,40 @@
+"""`aeajax show`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from aeajax._output import printable
+from aeajax.cli.cache import use_compilation_cache
+from aeajax.cli.reporting import AsJson, Plot, RunsFile, check_outputs, report_study
+
+
+def command(
+    file: Annotated[Path, Argument(help="A study file, of `aeajax run`, select or Study.")],
+    as_json: AsJson = False,
+    plot: Plot = None,
+    runs: RunsFile = None,
+) -> None:
+    """Report on a study, finished or running, without changing it."""
+    from aeajax.selection.stored import read_study, stored_result
+
+    use_compilation_cache()
+    check_outputs([file], plot, runs)
+    ledger, names = read_study(file)
+    if ledger.moments.counts[ledger.active].any():
+        report_study(stored_result(ledger, names), ledger, as_json, plot, runs)
+        return
+    messages = [dict(ledger.failures.get(design, {})) for design in range(len(names))]
+    designs = [
+        {"name": name, "count": int(count), "failures": sum(own.values()), "failure_messages": own}
+        for name, count, own in zip(names, ledger.moments.counts, messages, strict=True)
+    ]
+    if as_json:
+        print(json.dumps({"best": None, "designs": designs, "budget": ledger.budget, "pending": len(ledger.pending)}))
+        return
+    print(f"There is no result yet: {len(ledger.pending):,} of {ledger.budget:,} runs are pending.")
+    for name, own in zip(names, messages, strict=True):
+        if own:
+            print(printable(f"{name} failed {sum(own.values()):,} runs: {' '.join(next(reversed(own)).split())}"))
