@@ -33,13 +33,14 @@ examples: .venv-examples/ready
 
 experiments-quick: .venv/benchmark
 	rm -rf results/quick
-	for name in paper paper.timing coverage robustness tuning calibration guarantee pairing kills benchmark benchmark.precision; do \
+	for name in paper paper.timing coverage robustness tuning calibration guarantee pairing kills benchmark benchmark.precision benchmark.tables; do \
 		$(BIN)/python -m experiments.$$name --quick || exit 1; \
 	done
 
 benchmark: .venv/benchmark
 	$(BIN)/python -m experiments.benchmark
 	$(BIN)/python -m experiments.benchmark.precision
+	$(BIN)/python -m experiments.benchmark.tables
 
 packaging:
 	bash .ci/packaging

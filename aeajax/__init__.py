@@ -36,6 +36,7 @@ _EXPORTS = {
     "selection.study": ["Study"],
     "selection.trial": ["Trial"],
     "selection.result": ["Selection"],
+    "advising": ["advise", "Advice"],
     "_checks": ["InputError"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}

@@ -9,10 +9,15 @@ MAX_DESIGNS = 100_000
 MAX_BUDGET = 1_000_000_000
 MAX_REPLICATIONS = 1_000_000_000
 MAX_SEED = 2**64 - 1
+LARGEST = 1e100  # of a run: squares and their products must not overflow
 
 
 class InputError(ValueError):
     """Input that aeajax cannot use. The message names the cause."""
+
+
+class Refusal(InputError):
+    """An error of several lines, each of which is safe to print."""
 
 
 def scalar(name: str, value: object) -> object:

@@ -14,7 +14,7 @@ TOPICS = {
     "Theory": ("theory",),
     "Policies": ("policies",),
     "Comparing policies": ("replication",),
-    "Your own simulator": ("selection",),
+    "Your own simulator": ("selection", "advising"),
     "Plots and errors": ("plots", "_checks"),
 }
 

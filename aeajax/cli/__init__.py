@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import aeajax
-from aeajax._checks import InputError
+from aeajax._checks import InputError, Refusal
 from aeajax._output import printable
 from aeajax.cli import allocate, compare, next, run, show
 
@@ -43,9 +43,9 @@ def main(arguments: list[str] | None = None) -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="aeajax")
+        app(arguments, prog_name="aeajax", obj=sys.argv[1:] if arguments is None else arguments)
     except InputError as error:
-        print(f"error: {printable(error)}", file=sys.stderr)
+        print(f"error: {error if isinstance(error, Refusal) else printable(error)}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:
         print(f"error: {printable(error)}", file=sys.stderr)

@@ -1,23 +1,35 @@
 """`aeajax next`."""
 
 import json
+import shlex
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
-from aeajax._checks import InputError
+import aeajax
 from aeajax._output import printable, write_csv
 from aeajax.cli.cache import use_compilation_cache
+from aeajax.cli.reporting import AsJson, Plot, check_outputs, save_plot
+
+
+def _flags(options: dict[str, Any]) -> list[str]:
+    words = []
+    for name, given in options.items():
+        for value in given if isinstance(given, list) else [given]:
+            words += [f"--{name.replace('_', '-')}", *[str(value)] * (value is not True)]
+    return words
 
 
 def command(
-    file: Annotated[Path, Argument(help="The results so far: CSV or xlsx, long (design, value) or wide.")],
-    add: Annotated[int, Option(help="How many more runs to share out.")],
+    context: Context,
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="The results so far, as CSV or xlsx.")],
+    add: Annotated[int, Option(help="How many more runs to share out.")] = 0,
     minimize: Annotated[bool, Option("--minimize", help="The smallest mean is best.")] = False,
-    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    as_json: AsJson = False,
     out: Annotated[Path | None, Option(help="Also write the table to this CSV file.")] = None,
+    plot: Plot = None,
     policy: Annotated[str | None, Option(help="The policy, with any options. [default: as select]")] = None,
     family: Annotated[str, Option(help="gaussian, exponential, bernoulli or poisson.")] = "gaussian",
     seed: Annotated[int, Option(help="For ties and randomised policies.")] = 0,
@@ -28,9 +40,20 @@ def command(
     paired: Annotated[
         bool, Option("--paired", help="Runs with the same replication number or seed share their random numbers.")
     ] = False,
-    layout: Annotated[str | None, Option(help="long (a row per run) or wide (a column per design).")] = None,
-    design_column: Annotated[str | None, Option(help="The name or number of the designs' column.")] = None,
-    value_column: Annotated[str | None, Option(help="The name or number of the values' column.")] = None,
+    layout: Annotated[
+        str | None, Option(help="long (a row per run), wide (a column per design), rows (a row per design) or summary.")
+    ] = None,
+    design_column: Annotated[
+        list[str] | None, Option(help="The name or number of a column of the design. Repeat for more.")
+    ] = None,
+    value_column: Annotated[str | None, Option(help="The column of the values to rank.")] = None,
+    run_column: Annotated[str | None, Option(help="The column that numbers the runs.")] = None,
+    step_column: Annotated[str | None, Option(help="The column that counts within a run.")] = None,
+    per_run: Annotated[str | None, Option(help="With several rows per run, its value: last or mean.")] = None,
+    where: Annotated[
+        list[str] | None, Option(metavar="COL=VALUE", help="Keep these rows; COL!=VALUE drops them. Repeat for more.")
+    ] = None,
+    skip_missing: Annotated[bool, Option("--skip-missing", help="Leave out runs that have no value.")] = False,
     ignore_column: Annotated[list[str] | None, Option(help="A column to leave out. Repeat for more.")] = None,
     header_row: Annotated[int | None, Option(help="The line that names the columns; 0 if none does.")] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None,
@@ -39,41 +62,30 @@ def command(
     sheet: Annotated[str | None, Option(help="The workbook's sheet.")] = None,
 ) -> None:
     """Name the current best design, and say how many more runs to give each."""
+    from aeajax.advising import advice_for
     from aeajax.evidence.goal import checked_goal
     from aeajax.families.named import named_family
     from aeajax.policies.names import DEFAULT
-    from aeajax.selection import report
-    from aeajax.selection.advice import advise
-    from aeajax.tables.columns import Options
-    from aeajax.tables.layout import read_observations
+    from aeajax.selection.report import as_table
+    from aeajax.tables.options import Options
 
     use_compilation_cache()
-    goal = checked_goal(confidence, tolerance)
+    check_outputs(files, plot, out)
     options = Options(
-        layout,
-        design_column,
-        value_column,
-        ignore_column or (),
-        header_row,
-        decimal,
-        delimiter,
-        encoding,
-        sheet,
-        paired,
-    )
-    observations = read_observations(file, options)
-    if out is not None and out.exists() and out.samefile(file):
-        raise InputError(f"--out would overwrite the results in {file}; choose another file")
-    try:
-        result, more = advise(observations, add, minimize, policy or DEFAULT, named_family(family), seed, paired, goal)
-    finally:
-        for note in observations.notes:
-            print(f"note: {printable(note)}", file=sys.stderr)
-    found = report.as_json(result, {"add": more})
+        layout, tuple(design_column or ()), value_column, run_column, step_column, tuple(ignore_column or ()), per_run,
+        tuple(where or ()), skip_missing, paired, header_row, decimal, delimiter, encoding, sheet,
+    )  # fmt: skip
+
+    def spell(more: dict[str, Any]) -> str:
+        return shlex.join(["aeajax", *context.obj, *_flags(more)])
+
+    settings = policy or DEFAULT, named_family(family), minimize, seed, checked_goal(confidence, tolerance)
+    advice = advice_for(files, options, spell, add, *settings)
+    for note in [advice.reading] * as_json + advice.notes:
+        print(f"note: {printable(note)}", file=sys.stderr)
     if out is not None:
-        write_csv(out, found["designs"])
-    if as_json:
-        print(json.dumps(found))
-    else:
-        shown = report.columns(result, list(range(len(more)))) | {"add": list(map(str, more))}
-        print(*report.summary(result), report.as_table(shown), sep="\n")
+        write_csv(out, advice.records())
+    if plot is not None:
+        save_plot(aeajax.plots.design_means, advice.result, plot)
+    above, shown = advice._page()
+    print(json.dumps(advice._as_json()) if as_json else "\n".join([*above, as_table(shown)]))

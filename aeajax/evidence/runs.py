@@ -3,6 +3,7 @@
 import copy
 import math
 from array import array
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,16 @@ from aeajax.theory.paired import TERMS, Own, Shared, from_sums, terms
 
 _KEPT = 32  # anchors whose sums are kept, as the lead passes to and fro
 _FEW = 6  # runs that are quicker to add without NumPy
+_PIECE = 2**16
+
+
+def at_once(values: np.ndarray) -> tuple[int, float, float]:
+    """The count, mean and squared deviations. Equal runs give no spread, and equal whole totals equal means."""
+    if not len(values):
+        return 0, 0.0, 0.0
+    shifted = values - values[0]
+    whole = abs(values).max() * len(values) < 2**53 and not (values % 1).any()
+    return len(values), values.sum() / len(values) if whole else values[0] + shifted.mean(), len(values) * shifted.var()
 
 
 class Runs:
@@ -21,7 +32,7 @@ class Runs:
 
     def __init__(self, designs: int, minimize: bool) -> None:
         self.sign = -1.0 if minimize else 1.0
-        self.scores = [array("d") for _ in range(designs)]
+        self.scores: list[Any] = [array("d") for _ in range(designs)]
         self.lengths = np.zeros(designs, int)
         self.origins = np.zeros(designs)  # each design's first score, which keeps sums of squares exact
         self.binary = True  # whether every value so far is 0 or 1
@@ -42,12 +53,12 @@ class Runs:
             counts[design] = count + 1
 
     def begin(self, design: int, values: np.ndarray) -> None:
-        """Give a design that has no runs all these at once."""
-        self.scores[design], self.lengths[design] = array("d", (self.sign * values).tobytes()), len(values)
-        if len(scores := self.sign * values[~np.isnan(values)]):
-            self.binary = self.binary and bool(np.isin(scores, (0, self.sign)).all())
-            self.origins[design], self.own.count[design], self.own.mean[design] = scores[0], len(scores), scores.mean()
-            self.own.squares[design] = len(scores) * (scores - scores[0]).var()
+        """Give a design that has no runs all these at once, after which it can get no more."""
+        self.scores[design], self.lengths[design] = values if self.sign > 0 else -values, len(values)
+        if len(present := values[~np.isnan(values)]):
+            self.binary = self.binary and bool(((present == 0) | (present == 1)).all())
+            self.own.count[design], mean, self.own.squares[design] = at_once(present)
+            self.origins[design], self.own.mean[design] = self.sign * present[0], self.sign * mean
 
     def sums(self, anchor: int) -> np.ndarray:
         """The sums of each design's pair with the anchor [TERMS, K]. Runs are added one by one, so the
@@ -56,11 +67,11 @@ class Runs:
         reach, origins, ours = np.minimum(self.lengths, self.lengths[anchor]), self.origins, self.scores[anchor]
         for j in (reach > done).nonzero()[0].tolist():
             start, stop, theirs = done.item(j), reach.item(j), self.scores[j]
-            if stop - start > _FEW:
-                a = np.frombuffer(ours[start:stop]) - origins[anchor]
-                d = a - (np.frombuffer(theirs[start:stop]) - origins[j])
+            while stop - start > _FEW:
+                piece, start = slice(start, min(start + _PIECE, stop)), min(start + _PIECE, stop)
+                a = np.asarray(ours[piece]) - origins[anchor]
+                d = a - (np.asarray(theirs[piece]) - origins[j])
                 sums[:, j] = np.column_stack([sums[:, j], np.array(terms(a, d))[:, ~np.isnan(d)]]).cumsum(1)[:, -1]
-                continue
             for run in range(start, stop):
                 score = ours[run] - origins.item(anchor)
                 if not math.isnan(lead := score - (theirs[run] - origins.item(j))):

@@ -96,13 +96,14 @@ def _parts(item: Any) -> Any:
         return None  # its state differs in every process, as in a SciPy distribution
     if hasattr(item, "__array__"):  # frames and series, and the arrays of other libraries
         axes: list[Any] = [getattr(item, axis, 0) for axis in ("columns", "index")]
-        return [np.asarray(item), *(list(labels) for labels in axes if np.iterable(labels))]
+        return [np.asarray(item), *map(list, filter(np.iterable, axes))]
     if dataclasses.is_dataclass(item):
         return {f.name: getattr(item, f.name, None) for f in dataclasses.fields(item) if f.compare or f.repr}
     reduced: Any = item.__reduce_ex__(4)
     if isinstance(reduced, str):
         return reduced
-    _, arguments, state, items, pairs = (*reduced, None, None, None)[:5]
+    parts: list[Any] = [*reduced, None, None, None]
+    _, arguments, state, items, pairs = parts[:5]
     return [[a for a in arguments if a is not type(item)], state, list(items or ()), dict(pairs or ())]
 
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from aeajax._checks import MAX_BUDGET, InputError
+from aeajax._checks import LARGEST, MAX_BUDGET, InputError
 from aeajax.evidence.goal import Goal
 from aeajax.evidence.runs import Runs
-from aeajax.selection.moments import LARGEST, Moments
+from aeajax.selection.moments import Moments
 from aeajax.selection.result import History, Selection, summarize
 from aeajax.selection.settings import Settings
 from aeajax.selection.standing import Standing, Terms
@@ -154,4 +154,4 @@ class Ledger:
         history = History(
             self.moments.copy(), self.active, messages, frozenset(self.retired), self.finished[:], self.settings
         )
-        return summarize(designs, standing, early, names, history)
+        return summarize(designs, standing.frozen(), early, names, history)

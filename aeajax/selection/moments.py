@@ -6,27 +6,36 @@ from typing import Any
 
 import numpy as np
 
-from aeajax._checks import InputError
+from aeajax._checks import LARGEST, InputError
+from aeajax.evidence.runs import at_once
 from aeajax.families.base import Family
 from aeajax.policies.protocol import observe
 
-LARGEST = 1e100  # squares and their products must not overflow
 _EXACT = 2.0**48  # a whole total below this can be recovered from its mean
+
+
+def _objection(value: Any, family: Family) -> str | None:
+    if not issubclass(type(value), numbers.Real | decimal.Decimal) or value != value or not abs(value) <= LARGEST:
+        return f"gave {value!r:.80}; it must be one finite number, at most {LARGEST:g} in size"
+    if not family.supports(float(value)):
+        possible = {"exponential": "positive", "bernoulli": "0 or 1", "poisson": "a whole number from 0"}[family.name]
+        return f"gave {value!r:.80}; a run of the {family.name} family must be {possible}"
+    return None
 
 
 def checked_value(value: Any, family: Family, design: Any) -> float:
     """One observation as a float, or an error that names the design."""
     if getattr(value, "shape", None) == () and not getattr(value, "mask", False):
         value = value.item()
-    is_real = issubclass(type(value), numbers.Real | decimal.Decimal)
-    if not is_real or value != value or not abs(value) <= LARGEST:
-        reason = f"it must be one finite number, at most {LARGEST:g} in size"
-    elif not family.supports(float(value)):
-        possible = {"exponential": "positive", "bernoulli": "0 or 1", "poisson": "a whole number from 0"}[family.name]
-        reason = f"a run of the {family.name} family must be {possible}"
-    else:
-        return float(value)
-    raise InputError(f"design {design!r:.80} gave {value!r:.80}; {reason}")
+    if objection := _objection(value, family):
+        raise InputError(f"design {design!r:.80} {objection}")
+    return float(value)
+
+
+def first_unfit(family: Family, values: np.ndarray) -> tuple[int, str] | None:
+    """The position of the first value that cannot be a run, and why."""
+    unfit = np.flatnonzero(~(family.supports(values) & (abs(values) <= LARGEST)))
+    return (int(unfit[0]), str(_objection(values.item(unfit[0]), family))) if len(unfit) else None
 
 
 class Moments:
@@ -34,8 +43,17 @@ class Moments:
 
     def __init__(self, designs: int) -> None:
         self.counts, self.means, self.squares = np.zeros((3, designs))
-        self.values: list[list[float]] = [[] for _ in range(designs)]
+        self.values: list[Any] = [[] for _ in range(designs)]
         self._whole = [True] * designs
+
+    @classmethod
+    def of(cls, series: list[np.ndarray]) -> "Moments":
+        """The moments of these runs, to which none can be added."""
+        moments = cls(len(series))
+        moments.values = series
+        for design, values in enumerate(series):
+            moments.counts[design], moments.means[design], moments.squares[design] = at_once(values)
+        return moments
 
     def add(self, index: int, value: float) -> None:
         count = len(self.values[index])

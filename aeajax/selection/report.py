@@ -59,10 +59,12 @@ def summary(selection: "Selection") -> list[str]:
         gap = _rounded(selection.gap, 3, decimal.ROUND_UP)
         cost = f"it is at most {gap:g} worse than the best" if gap < math.inf else "there is no bound yet on its loss"
         promise = f"{cost}, and {len(shortlist):,} designs may still be best: {names}"
+    guarantee = [f"With {100 * selection.confidence:.10g}% confidence{among}, {promise}", _outlook(selection)]
+    if not any(map(len, selection.observations)):
+        guarantee = ["Summaries give no guarantee, gap or shortlist; those need the runs."]
     return [
         f"Best design: {printable(shortlist[0])} ({goal} after {selection.counts.sum():,} runs{early})",
-        f"With {100 * selection.confidence:.10g}% confidence{among}, {promise}",
-        _outlook(selection),
+        *guarantee,
         *(f"Warning: {warning}" for warning in selection.warnings),
     ]
 

@@ -216,17 +216,16 @@ def summarize(
     names: Sequence[str] | None = None,
     history: History | None = None,
 ) -> Selection:
-    """A snapshot, which later runs leave unchanged."""
+    """The result, from a standing that no later run will change."""
     if not standing.moments.counts.any():
         failures = [message for messages in (history.messages if history else ()) for message in messages if message]
         raise InputError(
             "there is no result yet, as no run has finished" + "".join(f"; one failed: {m}" for m in failures[:1])
         )
-    standing = standing.frozen()
     history = history or History(standing.moments, np.arange(len(designs)), tuple({} for _ in designs))
     moments, best = history.moments, int(history.active[standing.leader])
     counts = moments.counts.astype(int)
     means = np.where(counts > 0, moments.means, np.nan)
     errors = np.sqrt(moments.squares / np.where(counts > 1, counts * (counts - 1.0), np.nan))
-    figures = counts, means, errors, tuple(map(np.array, moments.values))
+    figures = counts, means, errors, tuple(map(np.asarray, moments.values))
     return Selection(tuple(designs), best, *figures, standing.terms.minimize, stopped_early, standing, history, names)

@@ -1,142 +1,229 @@
-"""Finds a table's header, and splits the rows below it into columns."""
+"""A column in a few bytes a cell: codes of its distinct texts, or once those are many, its numbers."""
 
 import dataclasses
+import functools
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+import struct
+import unicodedata
+from array import array
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
-from aeajax._checks import InputError, unknown
-from aeajax.tables.cells import Cells
-from aeajax.tables.numbers import is_number
+import numpy as np
 
-DESIGN_NAMES = re.compile(
-    r"(design|alternative|system|scenario|config|configuration|arm|variant|treatment)s?( (name|id))?|name"
-)
-VALUE_NAMES = re.compile(r"(value|result|output|observation|response)s?|y")
-_SAMPLE = 1000  # rows that decide what a column holds
+from aeajax._checks import MAX_DESIGNS
+from aeajax.tables.numbers import Formula, decimal_mark, is_duration, is_missing, is_number, parse, parse_plain
+from aeajax.tables.options import Doubt
+from aeajax.tables.text import BLANKS
+from aeajax.tables.words import key_of
 
-
-@dataclasses.dataclass(frozen=True)
-class Options:
-    """The options of `aeajax next` that settle how a file is read. None means: work it out."""
-
-    layout: str | None = None
-    design_column: str | None = None
-    value_column: str | None = None
-    ignore_columns: Sequence[str] = ()
-    header_row: int | None = None
-    decimal: str | None = None
-    delimiter: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    paired: bool = False
+_NAN = 0x7FF8 << 48  # among numbers, a text is a NaN whose low bits are its code
+_MOST_TEXTS, _OTHERS = 2 * MAX_DESIGNS, "(further texts)"
 
 
-class Column(NamedTuple):
-    """A column's name and its cells, blank ones included."""
+def trimmed(cell: str) -> str:
+    return cell.strip(BLANKS) if type(cell) is str else cell
 
-    name: str
-    cells: list[str]
+
+def canonical(text: str) -> str:
+    """One spelling of names that look alike."""
+    return " ".join(unicodedata.normalize("NFC", str(text)).replace("\u200b", "").split())
+
+
+class Levels(NamedTuple):
+    """Rows sorted into groups, which are numbered from 0."""
+
+    codes: np.ndarray
+    size: int
+
+    @classmethod
+    def of(cls, keys: np.ndarray) -> "Levels":
+        """Groups in the order of their keys, which are whole numbers."""
+        low, high = int(keys.min(initial=0)), int(keys.max(initial=0))
+        if high - low > 4 * len(keys):
+            distinct = np.unique(keys)
+            return cls(distinct.searchsorted(keys).astype(np.int32), len(distinct))
+        keys, present = keys - low if low else keys, np.zeros(high - low + 1, bool)
+        present[keys] = True
+        return cls((present.cumsum(dtype=np.int32) - 1)[keys], int(present.sum()))
+
+    def crossed(self, *others: "Levels") -> "Levels":
+        """The groups of rows that agree in all."""
+        return functools.reduce(lambda a, b: Levels.of(a.codes * np.int64(b.size) + b.codes), others, self)
+
+    def firsts(self) -> np.ndarray:
+        """Each group's first row."""
+        rows = np.full(self.size, len(self.codes), np.int32)
+        np.minimum.at(rows, self.codes, np.arange(len(self.codes), dtype=np.int32))
+        return rows
+
+    def as_met(self) -> "Levels":
+        """The groups in the order in which they first appear."""
+        return Levels(self.firsts().argsort().argsort().astype(np.int32)[self.codes], self.size)
+
+    def fixes(self, values: np.ndarray) -> bool:
+        """Whether the values are the same throughout each group."""
+        one = np.empty(self.size, values.dtype)
+        one[self.codes] = values
+        return np.array_equal(one[self.codes], values, equal_nan=values.dtype.kind == "f")
 
     @property
+    def are_distinct(self) -> bool:
+        return self.size == len(self.codes)
+
+    def counts(self) -> np.ndarray:
+        return np.bincount(self.codes, minlength=self.size)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Column:
+    """A column's cells.
+
+    Attributes:
+        number: Its position, from 1.
+        data: Codes of the `labels`, or numbers among which only other cells have codes.
+        mark: The decimal mark of those numbers, or the doubt about it.
+    """
+
+    name: str
+    number: int
+    labels: list[str]
+    data: np.ndarray
+    mark: str | Doubt | None = None
+
+    @functools.cached_property
     def key(self) -> str:
         return key_of(self.name)
 
+    def is_called(self, *patterns: re.Pattern[str]) -> bool:
+        return any(pattern.fullmatch(self.key) for pattern in patterns)
+
     @property
+    def holds_numbers(self) -> bool:
+        return self.data.dtype.kind == "f"
+
+    def rows(self, kept: np.ndarray) -> "Column":
+        return dataclasses.replace(self, data=self.data[kept])
+
+    def mapped(self, f: Callable[[str], Any], dtype: type, for_numbers: Any = 0) -> np.ndarray:
+        """f of each cell's text; where `data` has a number, the value given."""
+        table: np.ndarray = np.array(list(map(f, self.labels)), dtype)
+        if not self.holds_numbers:
+            return table[self.data]
+        found: np.ndarray = np.full(len(self.data), for_numbers, dtype)
+        coded = np.isnan(self.data)
+        found[coded] = table[self.data[coded].view(np.int64) - _NAN]
+        return found
+
+    def cell(self, row: int) -> str:
+        if self.holds_numbers and not np.isnan(self.data[row]):
+            return repr(self.data.item(row)).removesuffix(".0")
+        return self.labels[self.data[row : row + 1].view(np.int64)[0] - _NAN if self.holds_numbers else self.data[row]]
+
+    @functools.cached_property
     def sample(self) -> list[str]:
-        return [cell for cell in self.cells[:: len(self.cells) // _SAMPLE + 1] if cell]
+        """Cells from all over the column, without the missing ones."""
+        rows = np.flatnonzero(~self.mapped(is_missing, bool))
+        return [self.cell(row) for row in rows[:: len(rows) // 200 + 1].tolist()]
 
-    @property
+    @functools.cached_property
     def is_text(self) -> bool:
-        return 2 * sum(map(is_number, self.sample)) < len(self.sample)
+        if self.holds_numbers:
+            return False
+        sample = self.sample
+        numbers = sum(isinstance(cell, Formula) or is_number(cell) for cell in sample)
+        if self.number == 1 and 2 * len(set(sample)) <= len(sample) and self.holds_durations:
+            return True  # designs such as "5 min" and "10 min"
+        return 2 * numbers < len(sample)
 
-    @property
-    def repeats(self) -> bool:
-        return 2 * len(set(self.sample)) <= len(self.sample)
+    @functools.cached_property
+    def holds_durations(self) -> bool:
+        suspects = not self.holds_numbers and re.search("[:a-df-zA-DF-Z]", "".join(self.labels))
+        return bool(suspects and self.mapped(is_duration, bool).any())
 
-    @property
-    def counts_up(self) -> bool:
-        return self.cells[0] in ("0", "1") and all(
-            cell == str(n) for n, cell in enumerate(self.cells, int(self.cells[0]))
+    @functools.cached_property
+    def is_empty(self) -> bool:
+        return not self.mapped(bool, bool, True).any()
+
+    def values(self, mark: str) -> np.ndarray:
+        """The numbers: NaN where one is missing, and infinite for any other text."""
+        if self.holds_numbers and not self.labels:
+            return self.data
+        if (plain := parse_plain(self.labels, mark)) is not None and not self.holds_numbers:
+            return np.array(plain)[self.data]
+        read = self.mapped(
+            lambda text: np.nan if is_missing(text) else np.inf if (x := parse(text, mark)) is None else x, float
         )
+        return np.where(np.isnan(self.data), read, self.data) if self.holds_numbers else read
+
+    def spelling(self, text: str) -> str:
+        """One spelling of equal numbers: 2.0 is 2 and 0.50 is 0.5, but 007 is not 7, nor version 3.10 version 3.1."""
+        if (found := re.fullmatch(r"([+-]?(?:0|[1-9]\d*))[.,](\d*?)0*", text)) and not self._holds_versions:
+            return f"{found[1]}.{found[2]}".removesuffix(".")
+        return text.lower() if text.lower() in ("true", "false") else canonical(text)
+
+    @functools.cached_property
+    def _holds_versions(self) -> bool:
+        dotted = any(re.fullmatch(r"\d+(\.\d+){2,}", label) for label in self.labels[:1000])
+        return dotted or bool(re.search(r"version|release|python|\bver\b", self.key))
+
+    @functools.cached_property
+    def levels(self) -> Levels:
+        """The rows that hold the same."""
+        if self.holds_numbers:
+            whole = not self.labels and abs(self.data).max(initial=0) < 2**31 and not (self.data % 1).any()
+            return Levels.of(self.data.astype(np.int32) if whole else self.data.view(np.int64))
+        codes: dict[str, int] = {}
+        keys = self.mapped(lambda text: codes.setdefault(self.spelling(text), len(codes)), np.int32)
+        if _OTHERS in codes:
+            keys = np.where(keys == codes[_OTHERS], len(codes) + np.arange(len(keys)), keys)
+        return Levels.of(keys)
+
+    @functools.cached_property
+    def is_constant(self) -> bool:
+        return bool((self.data == self.data[0]).all()) or (not self.holds_numbers and self.levels.size == 1)
 
 
-def key_of(name: str) -> str:
-    """A name without its letter case and punctuation."""
-    return re.sub(r"[\s_.:-]+", " ", name).strip().casefold()
+class Growing:
+    """A column while it is being read. It turns to numbers once it has more than `most` different ones."""
 
+    def __init__(self, name: str, most: int, delimiter: str, mark: str | None) -> None:
+        self.name, self._most, self._delimiter = name, most, delimiter
+        self._mark: str | Doubt | None = mark
+        self._codes: dict[str, int] = {}
+        self.data: array[Any] = array("i")
 
-def _header_position(cells: Cells, options: Options) -> int | None:
-    """Which row names the columns; None if no row does."""
-    if options.header_row is not None:
-        if options.header_row and options.header_row not in cells.lines:
-            raise InputError(f"--header-row is {options.header_row}, but that line is blank or missing")
-        return cells.lines.index(options.header_row) if options.header_row else None
-    top = cells.rows[:50]
-    chosen = {key_of(name) for name in (options.design_column, options.value_column) if name and not name.isdigit()}
-    for position, row in enumerate(top):
-        keys = set(map(key_of, row))
-        if (chosen and chosen <= keys) or (
-            any(map(DESIGN_NAMES.fullmatch, keys)) and any(map(VALUE_NAMES.fullmatch, keys))
-        ):
-            return position
-    # A title is narrower than the first row of data, or fills only one cell.
-    width = next((len(row) for row in top if sum(map(bool, row)) > 1 and any(map(is_number, row))), 2)
-    wide_enough = [i for i, row in enumerate(top) if len(row) >= width and sum(map(bool, row)) > 1]
-    if not wide_enough:
-        raise InputError("found no table of at least two columns; if its separator is unusual, pass --delimiter")
-    position, *later = wide_enough
-    if later and not any(map(is_number, top[later[0]])) and len(top[later[0]]) > len(top[position]):
-        position = later[0]
-    row, below = top[position], top[position + 1 :]
-    if all(is_number(cell) and not re.fullmatch(r"0\d+", cell) for cell in row if cell):
-        line = cells.lines[position]
-        raise InputError(
-            f"line {line} holds only numbers, which may be names or values; pass --header-row {line} if they are "
-            "names, or --header-row 0 if the table has no header"
-        )
-    recurs = any(
-        cell and not is_number(cell) and [cell] == other[i : i + 1] for i, cell in enumerate(row) for other in below
-    )
-    names_below = any(cell and not is_number(cell) for other in below[:1] for cell in other[:1])
-    return None if is_number(row[-1]) and (recurs or names_below) else position
+    def _code(self, cell: str) -> int:
+        if len(self._codes) >= _MOST_TEXTS and cell not in self._codes:
+            cell = _OTHERS
+        return self._codes.setdefault(cell, len(self._codes))
 
+    def _numbers(self, cells: Sequence[str]) -> Sequence[float]:
+        if self._mark is None and re.search("[.,]", "".join(cells)):
+            try:
+                self._mark = decimal_mark(list(map(trimmed, cells)), self._delimiter)
+            except Doubt as doubt:
+                self._mark = doubt
+        mark = self._mark if isinstance(self._mark, str) else "."
 
-def split_columns(cells: Cells, options: Options, notes: list[str]) -> tuple[list[Column], list[int]]:
-    """The columns, and the line of each row. Rows that are left out get a note."""
-    position = _header_position(cells, options)
-    if position is None:
-        header = [f"column {i + 1}" for i in range(max(map(len, cells.rows[:50])))]
-        rows, lines = cells.rows, cells.lines
-    else:
-        header = cells.rows[position]
-        notes += (
-            f"line {line} was read as a title: {' '.join(row):.80}"
-            for row, line in zip(cells.rows[:position], cells.lines, strict=False)
-        )
-        rows, lines = cells.rows[position + 1 :], cells.lines[position + 1 :]
-        if header in rows and not all(map(is_number, header)):
-            notes += (f"line {line} repeats the header" for row, line in zip(rows, lines, strict=True) if row == header)
-            rows, lines = (
-                [row for row in rows if row != header],
-                [n for row, n in zip(rows, lines, strict=True) if row != header],
-            )
-    if not rows:
-        raise InputError("the table has a header but no results")
-    for row, line in zip(rows, lines, strict=True):
-        if len(row) > len(header):
-            raise InputError(
-                f"line {line} has {len(row)} cells but the header has {len(header)}; name every column, quote numbers "
-                "with decimal commas, or pass --header-row or --delimiter"
-            )
-    return [Column(name, [row[i] if i < len(row) else "" for row in rows]) for i, name in enumerate(header)], lines
+        def read(cell: str) -> float:
+            number = parse(cell := trimmed(cell), mark)
+            return struct.unpack("d", struct.pack("q", _NAN + self._code(cell)))[0] if number is None else number
 
+        return parse_plain(cells, mark) or list(map(read, cells))
 
-def column_named(columns: list[Column], name: str) -> Column:
-    """The column with this name, or else at this position, counted from 1."""
-    found = [c for c in columns if c.name == name] or [c for c in columns if c.key == key_of(name)]
-    if len(found) > 1:
-        raise InputError(f"{len(found)} columns are named {name!r}; give the column's number instead")
-    if not found and not (name.isdecimal() and 1 <= int(name) <= len(columns)):
-        raise unknown("column", name, (column.name for column in columns))
-    return found[0] if found else columns[int(name) - 1]
+    def extend(self, cells: Sequence[str]) -> None:
+        if self.data.typecode == "d":
+            self.data.extend(self._numbers(cells))
+            return
+        codes = {cell: self._code(cell) for cell in dict.fromkeys(cells)}
+        self.data.extend(map(codes.__getitem__, cells))
+        if len(self._codes) > self._most:
+            labels, self._most = list(self._codes), _MOST_TEXTS
+            if 2 * sum(is_number(trimmed(label)) for label in labels[-10:]) > 10:
+                self._codes = {}
+                self.data = array("d", np.array(self._numbers(labels))[np.frombuffer(self.data, np.int32)].tobytes())
+
+    def finished(self, number: int) -> Column:
+        data = np.frombuffer(self.data, float if self.data.typecode == "d" else np.int32)
+        return Column(self.name, number, list(map(trimmed, self._codes)), data, self._mark)

@@ -1,9 +1,9 @@
-"""Numbers as people write them: with either decimal mark, and with grouped thousands."""
+"""Numbers as people write them: with either decimal mark, with grouped thousands, or as durations."""
 
 import re
 from collections.abc import Sequence
 
-from aeajax._checks import InputError
+from aeajax.tables.options import Doubt
 
 _GROUP = "[ '\u00a0\u202f\u2019]"
 _FORMS = {
@@ -13,16 +13,45 @@ _FORMS = {
     )
     for decimal, other in (".,", ",.")
 }
+_PADDING = {"na", "nan", "null", "none", "missing", "<na>"}
+_MISSING = {"", "n/a", "#n/a", "-", ".", "nil", *_PADDING}
+_SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600}
+_CLOCK = re.compile(r"(?:(\d+)(?: days?,? |[.-](?=\d+:\d+:)))?(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
+_SPELT = re.compile(r"(?:PT)?(?:(\d+) ?h ?)?(?:(\d+) ?m(?:in)? ?)?(?:(\d+(?:[.,]\d+)?) ?s)?", re.ASCII | re.IGNORECASE)
+
+
+class Formula(str):
+    """A spreadsheet's formula whose result was not saved."""
 
 
 class Stored(str):
     """A number that a spreadsheet stored as one, so that no decimal mark applies to it."""
 
 
-def parse(text: str, decimal: str) -> float | None:
-    """The number, or None if the text is not one with this decimal mark."""
-    if isinstance(text, Stored):
-        return float(text)
+def is_missing(text: str) -> bool:
+    return len(text) < 8 and text.lower() in _MISSING
+
+
+def is_padding(text: str) -> bool:
+    """Whether this is what R or pandas fill a short column with."""
+    return not text or (len(text) < 8 and text.lower() in _PADDING)
+
+
+def _seconds(text: str, decimal: str) -> float | None:
+    """1:02:03, 2:03.5 (minutes), 1 days 00:00:03, 1m3.5s or 250 ms."""
+    if found := _CLOCK.fullmatch(text) or (
+        re.search("[hm].*[ms]$|^PT.", text, re.IGNORECASE) and _SPELT.fullmatch(text)
+    ):
+        parts = reversed([float((part or "0").replace(",", ".")) for part in found.groups()])
+        if not text.endswith("ms"):
+            return sum(part * unit for part, unit in zip(parts, (1, 60, 3600, 86400), strict=False))
+    if (found := re.fullmatch(r"(.*\d)\s?\[?([a-zµμ]+)\]?", text)) and found[2] in _SECONDS:
+        number = _plain(found[1], decimal)
+        return None if number is None else number * _SECONDS[found[2]]
+    return None
+
+
+def _plain(text: str, decimal: str) -> float | None:
     text = text.replace("\u2212", "-")
     if not _FORMS[decimal].fullmatch(text):
         return None
@@ -31,50 +60,57 @@ def parse(text: str, decimal: str) -> float | None:
     return float(text.replace(decimal, "."))
 
 
+def is_duration(text: str) -> bool:
+    return any(_seconds(text, decimal) is not None for decimal in _FORMS)
+
+
+def parse(text: str, decimal: str) -> float | None:
+    """The number, or None if the text is not one with this decimal mark. Durations are in seconds, and true is 1."""
+    if isinstance(text, Stored):
+        return float(text)
+    if (number := _plain(text, decimal)) is not None:
+        return number
+    return {"true": 1.0, "false": 0.0}.get(text.lower()) if text.isalpha() else _seconds(text, decimal)
+
+
 def is_number(text: str) -> bool:
-    return any(parse(text, decimal) is not None for decimal in _FORMS)
+    return not text.isalpha() and any(parse(text, decimal) is not None for decimal in _FORMS)
 
 
-def _decimal_mark(texts: Sequence[str], lines: Sequence[int], delimiter: str) -> str:
+def parse_plain(texts: Sequence[str], decimal: str) -> list[float] | None:
+    """The numbers, quickly, if all are written plainly."""
+    if re.search(f"[^0-9eE+{decimal} -]", "".join(texts)):
+        return None
+    try:
+        return list(map(float, texts if decimal == "." else (text.replace(",", ".") for text in texts)))
+    except ValueError:
+        return None
+
+
+def decimal_mark(texts: Sequence[str], delimiter: str) -> str:
     """The mark that the first telling number shows. If none tells, 1,234 may be a thousand."""
-    doubtful = None
-    for text, line in zip(texts, lines, strict=True):
+    doubtful, numbers = None, [text for text in texts if not is_missing(text)]
+    for text in (text for text in numbers if "." in text or "," in text):
         point, comma = parse(text, "."), parse(text, ",")
         if (point is None) != (comma is None):
             return "." if comma is None else ","
         if point != comma and doubtful is None:
-            doubtful = text, line
+            doubtful = text
     if doubtful is None:
         return "."
-    text, line = doubtful
-    if "," in text and delimiter == ";":
+    if "," in doubtful and delimiter == ";":
         return ","
     # A point is a decimal one, unless a semicolon suggests otherwise and it would change the order.
-    if "." in text and (delimiter != ";" or all("." in other for other in texts)):
+    if "." in doubtful and (delimiter != ";" or all("." in other for other in numbers)):
         return "."
-    raise InputError(
-        f"line {line}: {text!r} could have a decimal mark or grouped thousands; pass --decimal . or --decimal ,"
-    )
+    reason = f"{doubtful!r} could have a decimal mark or grouped thousands; pass --decimal . or --decimal ,"
+    raise Doubt(reason, decimal="," if "." in doubtful or all("," in other for other in numbers) else ".")
 
 
-def parse_all(texts: Sequence[str], lines: Sequence[int], delimiter: str, decimal: str | None) -> list[float]:
-    """Every text as a number, with one decimal mark throughout."""
-    mark = decimal or _decimal_mark(texts, lines, delimiter)
-    if not re.search(f"[^0-9eE+{mark}-]", "".join(texts)):
-        try:
-            return [float(text.replace(",", ".")) for text in texts]
-        except ValueError:
-            pass  # the loop below names the line
-    values = []
-    for text, line in zip(texts, lines, strict=True):
-        value = parse(text, mark)
-        if value is None and is_number(text):
-            raise InputError(
-                f"line {line}: {text!r} does not use the decimal mark {mark!r}; use one mark throughout (--decimal)"
-            )
-        if value is None:
-            raise InputError(
-                f"line {line}: {text!r:.80} is not a finite number; correct it, or remove it if the run failed"
-            )
-        values.append(value)
-    return values
+def fault(text: str, decimal: str) -> str:
+    """Why this text is not a number."""
+    if isinstance(text, Formula):
+        return f"{text!r:.80} is a formula with no computed value; open the workbook, recalculate it and save it"
+    if is_number(text) and parse(text, decimal) is None:
+        return f"{text!r} does not use the decimal mark {decimal!r}; use one mark throughout (--decimal)"
+    return f"{text!r:.80} is not a finite number; correct it, or leave its row out with --where"

@@ -1,0 +1,197 @@
+"""A long table: a row for each run, or for each step of each run."""
+
+import numpy as np
+
+from aeajax._checks import InputError
+from aeajax.tables import patterns, words
+from aeajax.tables.columns import Column, Levels
+from aeajax.tables.naming import Designs, groups_of, name_designs, quoted
+from aeajax.tables.options import Doubt, Found, Options, Vet
+from aeajax.tables.roles import Roles, assign
+from aeajax.tables.table import Table
+from aeajax.tables.words import key_of
+
+
+def _refuse_summary_designs(roles: Roles, designs: Designs) -> None:
+    """A design may be called "max", but not one with a single row, or with one row after each other design."""
+    table, (column, *others), counts = roles.table, roles.design, designs.levels.counts()
+    if others or any(test.startswith(table.handle(column)) for test in roles.options.where):
+        return
+    codes, suspects = designs.levels.codes, []
+    for design in (i for i, name in enumerate(designs.names[:10_000]) if patterns.is_statistic(name)):
+        rows = np.flatnonzero(codes == design)
+        follows_each = len(set(codes[rows - 1].tolist()) - {design}) == len(rows) and np.count_nonzero(
+            np.diff(codes)
+        ) < 6 * len(counts)
+        if rows[0] and (follows_each if len(rows) > 1 else counts.max() > 1 or rows[0] == len(codes) - 1):
+            suspects.append(rows[0])
+    if suspects:
+        reason = f"{table.place(suspects[0])}: {column.cell(suspects[0])!r} looks like a summary rather than a run"
+        raise Doubt(reason, where=[f"{table.handle(column)}!={column.cell(row)}" for row in suspects])
+
+
+def _refuse_repeats(roles: Roles, run: Column, rows: Levels) -> None:
+    table, row = roles.table, int(np.flatnonzero(rows.firsts()[rows.codes] != np.arange(len(rows.codes)))[0])
+    reason = f"{table.place(row)} repeats {quoted([run])} = {run.cell(row)} within a design"
+    reason += ", so its rows may not be independent runs"
+    told = bool(roles.options.design_column)
+    for column in (c for c in roles.free if rows.crossed(c.levels).size > rows.size):
+        if column.is_called(words.TIME, words.ENTITY) and not roles.step:
+            way = roles.options.per_run or ("mean" if column.is_called(words.ENTITY) else "last")
+            raise Doubt(f"{reason}; they differ in {column.name!r}", per_run=way, step_column=table.handle(column))
+        if patterns.repeats(column) and (
+            column.is_text or patterns.is_planned(column) or patterns.is_crossed(column, run.levels)
+        ):
+            likeliest = roles.handles([column] if told else [*roles.design, column])
+            if not column.is_called(words.ENTITY):
+                raise Doubt(
+                    f"{reason}; they differ in {column.name!r}, which may be a parameter", design_column=likeliest
+                )
+    if (
+        roles.step
+        and rows.size > 1
+        and roles.options.per_run != "mean"
+        and any(c.is_called(words.ENTITY) for c in roles.free)
+    ):
+        raise Doubt(f"{reason}; they are of agents, so the value must be averaged", per_run="mean")
+    choices = (
+        "if they are steps of one run, pass --per-run last or --per-run mean; if they are independent, --ignore-column"
+    )
+    if roles.step or (patterns.is_planned(run) and (np.diff(run.levels.codes) == 0).mean() > 0.4):
+        raise Doubt(f"{reason}; {choices}", **({} if roles.step else {"per_run": "mean"}))
+    raise Doubt(f"{reason}; {choices}", ignore_column=roles.handles([run]))
+
+
+def _runs_and_rows(roles: Roles, designs: Levels, values: np.ndarray) -> tuple[Levels | None, Levels | None]:
+    """The rows of each run, and the rows that are copies of each other; None where each row stands alone."""
+    table, step, per_run = roles.table, roles.step, roles.options.per_run
+    files = [table.file.levels] if table.file else []
+    if not roles.runs:
+        series = step and patterns.starts_of_series(step, designs.crossed(*files))
+        return series or None, None
+    seeds = [run for run in roles.runs if run.is_called(words.SEED)]
+    # Distinct seeds make runs distinct. Otherwise each numbering must, though it may start again in each file.
+    found: list[tuple[Levels, Levels | None]] = []
+    for run in sorted(seeds[:1] or roles.runs, key=lambda column: -column.levels.size):
+        for by_file in [files[:0], files][: 1 + bool(files and not seeds)]:
+            runs = designs.crossed(run.levels, *by_file)
+            rows = runs.crossed(step.levels) if step else runs
+            if is_sound := rows.are_distinct or rows.fixes(values):
+                break
+        agents = per_run == "mean" and any(column.is_called(words.ENTITY) for column in roles.free)
+        merges_runs = bool(found) and runs.size < found[0][0].size
+        if not is_sound and (merges_runs or not (agents or (per_run and step is None))):
+            _refuse_repeats(roles, run, runs if merges_runs and step is None else rows)
+        found.append((runs, rows if is_sound and not rows.are_distinct else None))
+    runs, copies = found[-1]
+    return None if runs.are_distinct else runs, copies
+
+
+def _one_per_run(roles: Roles, runs: Levels, values: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A row of each run, and its value, from the `kept` rows."""
+    step, codes = roles.step, runs.codes[kept]
+    if roles.options.per_run is None:
+        reason = f"it has a row for each {quoted([step] if step else [])} of each run"
+        raise Doubt(f"{reason}; say which value counts: --per-run last or --per-run mean", per_run="last")
+    if roles.options.per_run == "mean":
+        present = ~np.isnan(values[kept])
+        totals, counts = (np.bincount(codes[present], weights, runs.size) for weights in (values[kept][present], None))
+        return runs.firsts(), totals / np.where(counts > 0, counts, np.nan)
+    steps = (
+        roles.table.values(step, roles.table.mark([step], roles.options.decimal))[kept]
+        if step and not step.is_text
+        else kept
+    )
+    order = np.lexsort((np.nan_to_num(steps, nan=-np.inf), codes))
+    ends = order[np.r_[np.diff(codes[order]) > 0, True]]
+    if step and np.ptp(steps[ends]):
+        roles.notes.append(
+            f"runs end at different values of {step.name!r}, from {steps[ends].min():g} to {steps[ends].max():g}"
+        )
+    return kept[ends], values[kept[ends]]
+
+
+def _places(roles: Roles) -> np.ndarray | None:
+    """Each row's rank in the order of runs: seeds as they first appear, and run numbers by their size."""
+    table, paired = roles.table, roles.options.paired
+    ranked = sorted(roles.runs, key=lambda c: (c.is_called(words.SEED) != paired, c.levels.size))
+    if not ranked or (paired and ranked[0].levels.are_distinct):
+        if paired:
+            raise InputError("--paired needs a column of replication numbers or seeds that the designs share")
+        return None
+    run = ranked[0]
+    if run.is_called(words.SEED) or run.is_text:
+        return run.levels.as_met().codes if paired else None
+    numbers = Levels.of(np.nan_to_num(run.values("."), posinf=-1).astype(np.int64))
+    restarts = table.file and not groups_of([*roles.design, run]).fixes(table.file.data)
+    return (table.file.levels.crossed(numbers) if restarts and table.file else numbers).codes
+
+
+def _described(roles: Roles) -> list[str]:
+    assert roles.value is not None
+    kinds = {
+        "design": roles.design,
+        "value" + " (in seconds)" * roles.value.holds_durations: [roles.value],
+        "run": roles.runs,
+        "step": [roles.step] if roles.step else [],
+        "same within each design": roles.attributes,
+        "constant": roles.constants,
+        "other outputs": roles.free,
+    }
+    return [f"{kind} {quoted(columns)}" for kind, columns in kinds.items() if columns]
+
+
+def refuse_missing(table: Table, column: Column, rows: np.ndarray, options: Options) -> None:
+    """Raise for the first of these rows, whose values are missing, unless they may be skipped."""
+    if len(rows) and not options.skip_missing:
+        cell, more = column.cell(rows[0]), f", as have {len(rows) - 1:,} more" * (len(rows) > 1)
+        reason = f"{table.place(rows[0])} has no value in column {quoted([column])}" + f" ({cell!r})" * bool(cell)
+        raise Doubt(f"{reason}{more}; leaving out failed runs may flatter a design", skip_missing=True)
+
+
+def read_long(table: Table, columns: list[Column], options: Options, vet: Vet) -> Found:
+    roles = assign(table, columns, options)
+    assert roles.value is not None
+    designs, skipped = name_designs(table, roles.design, roles.attributes, roles.notes), dict(table.skipped)
+    _refuse_summary_designs(roles, designs)
+    spreads = [
+        c for c in columns if words.SPREAD.fullmatch(c.key) or (not c.name and c in roles.free and not c.is_text)
+    ]
+    if (
+        designs.levels.are_distinct
+        and (spreads or words.MEAN.fullmatch(key_of(roles.value.name)))
+        and not (options.layout or roles.runs)
+    ):
+        raise InputError(
+            "it has a summary of each design, not its runs; export the runs, or give columns count, mean and sd. "
+            "If each row is one run, pass --layout long"
+        )
+    values = table.values(roles.value, table.mark([roles.value], options.decimal))
+    runs, copies = _runs_and_rows(roles, designs.levels, values)
+    rows = np.arange(len(table), dtype=np.int32) if copies is None else np.sort(copies.firsts())
+    if copies is not None:
+        skipped["the same run again"] = len(table) - len(rows)
+    if options.per_run == "mean":
+        refuse_missing(table, roles.value, rows[np.isnan(values[rows])], options)
+    described, gaps = _described(roles), np.zeros(0, int)
+    if runs is not None and runs.size < len(rows):
+        gaps = rows[np.isnan(values[rows])] if options.per_run == "mean" else gaps
+        rows, values = _one_per_run(roles, runs, values, rows)
+        described.append(f"each run's {options.per_run} value")
+    elif copies is not None:
+        values = values[rows]
+    absent = np.isnan(values)
+    refuse_missing(table, roles.value, rows[absent], options)
+    gaps = gaps if len(gaps) else rows[absent]
+    missing = np.bincount(designs.levels.codes[gaps], minlength=designs.levels.size).tolist()
+    if len(gaps):
+        skipped["missing value"], rows, values = len(gaps), rows[~absent], values[~absent]
+    if bad := vet(values):
+        raise InputError(
+            f"{table.place(rows[bad[0]])}: design {designs.names[designs.levels.codes[rows[bad[0]]]]!r} {bad[1]}"
+        )
+    codes, places = designs.levels.codes[rows], _places(roles)
+    places = rows if places is None else places[rows]
+    order, ends = np.lexsort((places, codes)), np.bincount(codes, minlength=designs.levels.size).cumsum()[:-1]
+    series, paired = np.split(values[order], ends), np.split(places[order], ends) if options.paired else None
+    return Found("long", described, designs.names, designs.parameters, series, missing, skipped, roles.notes, paired)

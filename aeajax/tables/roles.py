@@ -1,0 +1,259 @@
+"""Gives each column of a long table its role, or says what is in doubt."""
+
+import dataclasses
+from typing import NoReturn
+
+import numpy as np
+
+from aeajax._checks import InputError
+from aeajax.tables import patterns, words
+from aeajax.tables.columns import Column, Levels
+from aeajax.tables.header import NETLOGO_RUN
+from aeajax.tables.naming import groups_of, quoted
+from aeajax.tables.options import Doubt, Options
+from aeajax.tables.table import Table
+
+
+@dataclasses.dataclass
+class Roles:
+    """Columns move from `free` to their roles; those that stay are other outputs."""
+
+    table: Table
+    options: Options
+    free: list[Column]
+    design: list[Column]
+    value: Column | None
+    runs: list[Column]  # run numbers and seeds
+    step: Column | None
+    counters: list[Column]  # which number the runs if they are distinct within each design
+    constants: list[Column]
+    parameters: list[Column] | None  # where the tool says which they are
+    attributes: list[Column] = dataclasses.field(default_factory=list)
+    notes: list[str] = dataclasses.field(default_factory=list)
+
+    @property
+    def inner(self) -> list[Levels]:
+        """What counts within a run: the step, and the agents of Mesa."""
+        agents = [column for column in self.free if column.name == "AgentID"]
+        return [column.levels for column in (self.step, *agents) if column]
+
+    def take(self, *columns: Column) -> list[Column]:
+        self.free = [column for column in self.free if column not in columns]
+        return list(columns)
+
+    def handles(self, columns: list[Column]) -> list[str]:
+        return list(map(self.table.handle, columns))
+
+
+def _by_name(table: Table, columns: list[Column], options: Options) -> Roles:
+    """The roles that the options and the columns' names settle."""
+    design = list(dict.fromkeys(map(table.column, options.design_column)))
+    value, run, step = (
+        (name and table.column(name)) or None
+        for name in (options.value_column, options.run_column, options.step_column)
+    )
+    if value in design:
+        raise InputError(f"column {value.name!r} cannot hold both the designs and the values")  # type: ignore[union-attr]
+    free = [c for c in columns if c not in (*design, value, run, step) and not patterns.is_index(c)]
+    runs = [c for c in free if patterns.numbers_runs(c)]
+    step = step or next((c for c in free if c.is_called(words.STEP) and not c.is_text), None)
+    free = [c for c in free if c not in runs and c is not step]
+    counters = [c for c in free if c.is_called(words.COUNTER) and patterns.is_whole(c)]
+    counters = counters if len(free) - len(counters) + len(design) + bool(value) + bool(table.file) >= 2 else []
+    free = [c for c in free if c not in counters and not c.is_called(words.REMARK)]
+    if value is None and len(named := [c for c in free if c.is_called(words.VALUE) and not c.is_text]) == 1:
+        free.remove(value := named[0])
+    constants, parameters = [c for c in free if c.is_constant], None
+    if table.columns[0].name == NETLOGO_RUN and (
+        marker := next((c for c in table.columns if c.name == "[step]"), None)
+    ):
+        parameters = [
+            c for c in free + counters if c.number < marker.number and not c.is_constant and "seed" not in c.key
+        ]
+        runs += [c for c in free if c.number < marker.number and not c.is_constant and "seed" in c.key]
+        counters = []
+    free = [c for c in free if c not in constants and c not in runs]
+    return Roles(table, options, free, design, value, [run] if run else runs, step, counters, constants, parameters)
+
+
+def _are_complete(groups: Levels, run: Column, inner: list[Levels]) -> bool:
+    """Whether each group has the first so many run numbers or seeds, once each."""
+    pairs = groups.crossed(run.levels)
+    if not pairs.crossed(*inner).are_distinct:
+        return False
+    if run.is_called(words.SEED) or run.is_text:  # any order: a group with n of them has the n commonest
+        sharing = np.bincount(run.levels.codes[pairs.firsts()])
+        ranks = (-sharing).argsort(kind="stable").argsort()[run.levels.codes]
+    else:
+        ranks = Levels.of(np.nan_to_num(run.values("."), posinf=-1).astype(np.int64)).codes
+    return bool((ranks < np.bincount(groups.codes[pairs.firsts()])[groups.codes]).all())
+
+
+def _shortest_start(candidates: list[Column], run: Column, inner: list[Levels]) -> list[Column]:
+    """The first candidates that tell apart the rows of one run number, without those that add nothing."""
+    groups, needed = run.levels.crossed(*inner), list[Column]()
+    for column in candidates:
+        if not groups.are_distinct and (finer := groups.crossed(column.levels)).size > groups.size:
+            groups, needed = finer, [*needed, column]
+    return needed if groups.are_distinct else []
+
+
+def _refuse_design(roles: Roles, reason: str, likeliest: list[Column]) -> NoReturn:
+    raise Doubt(reason, **({"design_column": roles.handles(likeliest)} if likeliest else {}))
+
+
+def _refuse_metric(roles: Roles, column: Column) -> NoReturn:
+    reason = f"column {column.name!r} seems to name different outputs, which cannot be ranked together; choose one"
+    raise Doubt(reason, where=[f"{roles.table.handle(column)}={column.cell(0)}"])
+
+
+def _check_inferred(roles: Roles, design: list[Column], run: Column) -> None:
+    """A column that tells apart the rows of one run number need not be a parameter."""
+    numbered = any(other is not run and other.levels.size > run.levels.size for other in roles.runs)  # as Mesa does
+    for column in [] if numbered else design:
+        others, generic = [c for c in design if c is not column], roles.value and roles.value.is_called(words.VALUE)
+        if column.is_called(words.METRIC) or (
+            others and generic and column.is_called(words.VARIABLE) and column is not design[0]
+        ):
+            _refuse_metric(roles, column)
+        innermost = np.count_nonzero(np.diff(column.levels.codes)) > np.count_nonzero(np.diff(run.levels.codes))
+        counting = others and innermost and patterns.counts_up(column, groups_of([*others, run]))
+        if column.is_called(words.TIME, words.ENTITY) or (counting and column.levels.size > 6):
+            reason = f"column {column.name!r} may be a parameter, or may count within each run"
+            way = roles.options.per_run or ("mean" if column.is_called(words.ENTITY) else "last")
+            raise Doubt(reason, step_column=roles.table.handle(column), per_run=way)
+        if others and (
+            counting
+            or column.is_called(words.BLOCK)
+            or (generic and column.is_text and column.number > run.number > design[0].number)
+        ):
+            _refuse_design(roles, f"column {column.name!r} may be part of the design, or may vary within it", design)
+
+
+def _infer_design(roles: Roles) -> list[Column]:
+    table, free = roles.table, roles.free
+    if roles.parameters or (roles.parameters is not None and table.file):
+        return roles.parameters or [table.file]  # type: ignore[list-item]
+    candidates = [c for c in free if c.is_text or c.is_called(words.DESIGN) or patterns.repeats(c)]
+    candidates.sort(key=lambda column: not column.is_called(words.DESIGN))
+    likeliest: list[Column] = []
+    for run in [c for c in roles.runs or roles.counters if not c.levels.are_distinct]:
+        repeating = [c for c in candidates if not c.levels.are_distinct]
+        design = _shortest_start(repeating, run, roles.inner)
+        if 0 < len(design) < len(free) + bool(roles.value) and _are_complete(groups_of(design), run, roles.inner):
+            _check_inferred(roles, design, run)
+            return sorted(design, key=lambda column: column.number)
+        likeliest = likeliest or [c for c in design if c.is_text or patterns.is_planned(c) or c is design[0]]
+    named = [c for c in candidates if c.is_called(words.DESIGN)]
+    texts = [c for c in candidates if c.is_text and not c.is_called(words.METRIC)]
+    if kind := named or [c for c in texts if patterns.repeats(c)] or texts:
+        finest = max(kind, key=lambda column: column.levels.size)
+        labels_runs = finest.levels.are_distinct and not named and any(map(patterns.repeats, free))
+        if not labels_runs and all(finest.levels.fixes(column.levels.codes) for column in kind):
+            return [finest]
+    planned = [c for c in candidates if patterns.repeats(c) and (c.is_text or patterns.is_planned(c))]
+    planned = [c for c in planned if not (c.is_called(words.TIME) or (c is free[-1] and not roles.value))]
+    if table.file and all(table.file.levels.fixes(column.levels.codes) for column in planned):
+        return planned or [table.file]
+    if not candidates or not (free[1:] or roles.value):
+        raise InputError("no column tells designs apart; a selection needs at least 2 designs, or a file for each")
+    _refuse_design(roles, "cannot tell which columns make up the design", likeliest or planned or candidates[:1])
+
+
+def _infer_value(roles: Roles, groups: Levels) -> Column:
+    numeric = [c for c in roles.free if not c.is_text] or [
+        c for c in roles.attributes + roles.constants if not c.is_text
+    ]
+    numeric = (
+        [c for c in numeric if not (c.is_called(words.ENTITY) or (len(c.data) > 3 and patterns.counts_up(c)))]
+        or numeric
+        or roles.free
+    )
+    if len(numeric) == 1:
+        return numeric[0]
+    if not numeric:
+        raise InputError("no column is left to hold the values; name one with --value-column")
+    likeliest = [c for c in numeric if c.is_called(words.VALUE, words.OUTPUT)] or numeric[::-1]
+    reason = f"cannot tell which column holds the values: it could be {quoted(numeric, ' or ')}"
+    if groups.are_distinct or roles.design == [roles.table.file]:
+        reason += ". If each is a run, pass --layout rows; if each is a design, --layout wide"
+    raise Doubt(reason, value_column=roles.table.handle(likeliest[0]))
+
+
+def _check_pooled(roles: Roles, groups: Levels) -> None:
+    """A column that varies within the designs is refused if it looks like a parameter, and noted if it might be one."""
+    assert roles.value is not None
+    told, runs = bool(roles.options.design_column), [run for run in roles.runs if not run.levels.are_distinct]
+    for column in roles.free + roles.attributes:
+        if column.is_called(words.UNIT) and column.is_text:
+            raise InputError(f"column {column.name!r} has several units; convert the values to one, or use --where")
+    for column in roles.free:
+        if roles.parameters is not None and column not in roles.parameters:
+            continue
+        if roles.parameters is None and not (
+            patterns.repeats(column) and len(column.sample) >= min(len(column.data), 100) / 2
+        ):
+            continue
+        if column.is_called(words.METRIC) and column.is_text:
+            _refuse_metric(roles, column)
+        reason = f"column {column.name!r} varies within a design"
+        planned = patterns.is_planned(column) or patterns.is_crossed(column, groups)
+        within_runs = roles.runs and not groups_of(roles.design + roles.runs).fixes(column.levels.codes)
+        if within_runs and roles.inner and roles.parameters is None:
+            continue  # it changes from step to step, or else the run's number repeats, which is refused
+        among_inputs = column.number < roles.value.number and not any(
+            _are_complete(groups, run, roles.inner) for run in runs
+        )
+        if roles.parameters is not None or (not told and (planned or among_inputs)):
+            advice = f"{reason}, and may be a parameter; to pool its values, pass --ignore-column"
+            _refuse_design(roles, advice, [column] if told else [*roles.design, column])
+        if planned or column.is_text or column.number < roles.value.number:
+            roles.notes.append(f"{reason} and was pooled; if it is a parameter, add it with --design-column")
+
+
+def assign(table: Table, columns: list[Column], options: Options) -> Roles:
+    """The roles of these columns of the table."""
+    roles = _by_name(table, columns, options)
+    roles.design = roles.design or roles.take(*_infer_design(roles))
+    groups = groups_of(roles.design)
+    if not groups.are_distinct:
+        fixed = [
+            c
+            for c in roles.free
+            if not c.is_called(words.TIME) and groups.fixes(c.data if c.holds_numbers else c.levels.codes)
+        ]
+        roles.attributes = roles.take(*fixed)
+        roles.runs = [
+            c for c in roles.runs if not (c.is_called(words.SEED) and groups.fixes(c.levels.codes))
+        ]  # a base seed
+        if not roles.runs and not roles.step:  # steps with no run numbers
+            series = [c for c in roles.free if c.is_called(words.TIME) and patterns.starts_of_series(c, groups)]
+            roles.step = next(iter(roles.take(*series[:1])), None)
+    own = [c for c in roles.counters if groups.crossed(c.levels).are_distinct or roles.step or options.per_run]
+    roles.free = sorted(
+        roles.free + [c for c in roles.counters if c not in own and not c.is_constant], key=lambda c: c.number
+    )
+    if not roles.runs and not own and not roles.step and len(roles.free) + bool(roles.value) > 1:
+        own = roles.take(*[c for c in roles.free if patterns.counts_up(c, groups)][:1])
+    roles.runs = roles.runs or own[:1]
+    inner = [c for c in roles.runs if c.key.startswith("iter")] if options.per_run and not roles.step else []
+    if (
+        inner
+        and (outer := [c for c in roles.runs if c not in inner])
+        and not groups_of(roles.design + outer).fixes(inner[0].levels.codes)
+    ):
+        roles.step, roles.runs = inner[0], outer
+    if options.per_run and roles.runs and not roles.step:
+        within = groups.crossed(*(run.levels for run in roles.runs))
+        steps = [
+            c for c in roles.free if c.is_called(words.TIME, words.ENTITY) or (roles.value and patterns.repeats(c))
+        ]
+        steps = [c for c in steps if not within.are_distinct and within.crossed(c.levels).are_distinct]
+        roles.step = next(iter(roles.take(*sorted(steps, key=lambda c: not c.is_called(words.TIME))[:1])), None)
+    if roles.value is None:
+        roles.value = roles.take(_infer_value(roles, groups))[0]
+        roles.attributes, roles.constants = (
+            [c for c in kind if c is not roles.value] for kind in (roles.attributes, roles.constants)
+        )
+    _check_pooled(roles, groups)
+    return roles

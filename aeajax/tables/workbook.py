@@ -1,0 +1,148 @@
+"""The rows of an xlsx workbook, or of a pandas or polars frame."""
+
+import contextlib
+import datetime
+import itertools
+import math
+import numbers
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from typing import IO, Any
+
+from aeajax._checks import InputError, unknown
+from aeajax.tables.numbers import Formula, Stored
+from aeajax.tables.options import Doubt
+from aeajax.tables.text import CHUNK_CELLS, Chunk, Rows
+
+_UNREADABLE = (zipfile.BadZipFile, KeyError, OSError, SyntaxError, ValueError, TypeError, IndexError)
+
+
+def _spell(value: Any) -> str:
+    """A cell as text. A duration is spelt in seconds."""
+    if isinstance(value, str):
+        return value
+    if value is None or (isinstance(value, float) and math.isnan(value)) or str(value) in ("<NA>", "NaT"):
+        return ""
+    if isinstance(value, datetime.time):
+        value = datetime.datetime.combine(datetime.date(1899, 12, 31), value)
+    if isinstance(value, datetime.datetime) and value.year <= 1900:  # how a workbook shows hours
+        value = value - datetime.datetime(1899, 12, 31)
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds():.7f} s"  # seven decimals cannot be grouped thousands
+    return (
+        Stored(value)
+        if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+        else str(value)
+    )
+
+
+def _chunked(rows: Iterable[list[str]]) -> Iterator[Chunk]:
+    chunk, cells = Chunk([], lines := []), 0
+    for line, row in enumerate(rows, 1):
+        chunk.rows.append(row)
+        lines.append(line)
+        if (cells := cells + len(row) + 1) > CHUNK_CELLS:
+            yield chunk
+            chunk, cells = Chunk([], lines := []), 0
+    yield chunk
+
+
+def frame_rows(frame: Any) -> Rows:
+    """A frame's rows, as its CSV file would have them. A pandas index counts if it has a name or holds text."""
+    if hasattr(frame, "iter_rows"):
+        rows = frame.iter_rows()
+    else:
+        if frame.columns.nlevels > 1:
+            raise InputError("its columns have several levels; flatten them")
+        if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+            frame = frame.reset_index(allow_duplicates=True, names=[name or "" for name in frame.index.names])
+        rows = frame.itertuples(index=False, name=None)
+    spelt = (list(map(_spell, row)) for row in rows)
+    return Rows(_chunked(itertools.chain([list(map(str, frame.columns))], spelt)), has_header=True)
+
+
+def _filled(row: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The row up to its last value. A border can make a row 16,384 cells long."""
+    values, end = len(row) - row.count(None), 0
+    while values:
+        values -= row[end] is not None
+        end += 1
+    return row[:end]
+
+
+def _cells(written: Any, computed: Any, stale: bool) -> Iterator[list[str]]:
+    """A formula with no saved result, or with the 0 of a writer that asks for recalculation, stays a formula."""
+    results = itertools.repeat(()) if computed is None else computed.iter_rows(values_only=True)
+    for row, saved in zip(map(_filled, written.iter_rows(values_only=True)), results, strict=False):
+        cells: list[str] = []
+        for cell, result in zip(row, saved or row, strict=False):
+            is_formula = computed is not None and cell != result
+            if is_formula and (result is None or (stale and result == 0)):
+                cells.append(Formula(getattr(cell, "text", cell)))
+            else:
+                cells.append(Stored(repr(result).removesuffix(".0")) if type(result) is float else _spell(result))
+        yield cells
+
+
+def _opened(file: IO[bytes], computed: bool, stack: contextlib.ExitStack) -> Any:
+    import openpyxl
+
+    book = stack.enter_context(contextlib.closing(openpyxl.load_workbook(file, read_only=True, data_only=computed)))
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some writers record too small a range
+    return book
+
+
+def _has_formulas(archive: zipfile.ZipFile) -> bool:
+    for name in (name for name in archive.namelist() if "worksheets/" in name and name.endswith(".xml")):
+        with archive.open(name) as sheet:
+            tail = b""
+            while block := sheet.read(2**20):
+                if re.search(rb"<(\w+:)?f[ >/]", tail + block):
+                    return True
+                tail = block[-20:]
+    return False
+
+
+def _sheet_rows(file: IO[bytes], sheet: str | None, most_bytes: int) -> Iterator[list[str]]:
+    with contextlib.ExitStack() as stack:
+        archive = stack.enter_context(zipfile.ZipFile(file))
+        if sum(member.file_size for member in archive.infolist()) > most_bytes:
+            raise ValueError(f"it unpacks to more than {most_bytes:,} bytes")
+        if "mimetype" in archive.namelist():
+            raise ValueError("it is an OpenDocument file")
+        book = _opened(file, False, stack)
+        titles = [own.title for own in book.worksheets]
+        filled = [
+            own.title for own in book.worksheets if sheet is None and any(map(_filled, own.iter_rows(values_only=True)))
+        ]
+        if len(filled) > 1:
+            raise Doubt(f"the workbook has several sheets with data ({', '.join(filled)})", sheet=filled[0])
+        if sheet is not None and sheet not in titles:
+            raise unknown("sheet", sheet, titles)
+        title = sheet or (filled or titles)[0]
+        settings = b"".join(archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+        stale = bool(re.search(rb"fullCalcOnLoad=.(1|true)", settings))
+        yield from _cells(book[title], _opened(file, True, stack)[title] if _has_formulas(archive) else None, stale)
+
+
+def workbook_rows(file: IO[bytes], sheet: str | None, most_bytes: int) -> Rows:
+    """The rows of the one sheet that has data, or of the named one."""
+
+    def chunks() -> Iterator[Chunk]:
+        chunked = _chunked(_sheet_rows(file, sheet, most_bytes))
+        while True:
+            try:
+                with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no data
+                    chunk = next(chunked, None)
+            except InputError:
+                raise
+            except _UNREADABLE as error:
+                raise InputError(f"this is not a readable xlsx workbook ({error}); save it as xlsx or CSV") from None
+            if chunk is None:
+                return
+            yield chunk
+
+    return Rows(chunks())

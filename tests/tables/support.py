@@ -1,0 +1,12 @@
+from aeajax.cli.next import _flags
+from aeajax.tables.options import Options
+from aeajax.tables.reading import read
+
+
+def found_in(*sources, **options):
+    return read(sources, Options().extended(options), lambda values: None, lambda more: " ".join(_flags(more)))
+
+
+def runs_in(*sources, **options):
+    found = found_in(*sources, **options)
+    return {name: values.tolist() for name, values in zip(found.names, found.series, strict=True)}
