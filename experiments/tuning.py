@@ -13,7 +13,8 @@ from aeajax._executors import core_count
 from aeajax.policies.robust import Constants, robust_target
 from aeajax.policies.tracking import TrackingRule
 from aeajax.problem import regrets
-from aeajax.replication import blocks, engine
+from aeajax.replication import blocks
+from aeajax.replication.experiment import Experiment, plan
 from experiments.common import arguments, markdown, publish_in_docs
 from experiments.problems import TUNING_SEED, Case, generate
 
@@ -47,7 +48,7 @@ class Variant(TrackingRule):
         return robust_target(stats, 1.0, self.constants, "cramer" if self.cramer else "posterior")
 
 
-def _selections(n0: int, cramer: bool, experiment: engine.Experiment, constants: Constants, start: Any) -> jax.Array:
+def _selections(n0: int, cramer: bool, experiment: Experiment, constants: Constants, start: Any) -> jax.Array:
     """The constants are arguments, so that varying them needs no new compilation."""
     rule = Variant(n0, constants=constants, cramer=cramer)
     experiment = dataclasses.replace(experiment, policy=aeajax.Policy("variant", rule.init, rule, n0, batched=True))
@@ -61,7 +62,7 @@ def count_errors(case: Case, work: float) -> dict[str, int]:
     starts = BLOCK * np.arange(max(2, work // ((size + 4) * budget * BLOCK)), dtype=np.uint32)
     errors: dict[tuple[Any, ...], int] = {}
     with jax.enable_x64(True):
-        experiment = engine.plan(case.problem, "aea", budget, 1, case.options.get("sampler"), hidden)
+        experiment = plan(case.problem, "aea", budget, 1, case.options.get("sampler"), hidden)
         run = jax.jit(_selections, static_argnums=(0, 1), compiler_options=blocks.compiler_options(jax.devices()[0]))
 
         def count(n0: int = 5, cramer: bool = False, **changes: float) -> int:

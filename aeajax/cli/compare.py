@@ -74,6 +74,7 @@ def command(
         float | None, Option(help="Stop on a certificate that the leader is within this of the best.")
     ] = None,
     confidence: Annotated[float | None, Option(help="That of the certificates. [default: 0.95]")] = None,
+    batch: Annotated[str, Option(help="The runs of one decision: 20, or 2% of the runs so far.")] = "1",
     dtype: Annotated[str, Option(help="float64 or float32.")] = "float64",
     workers: Annotated[int | None, Option(help="Tasks at once. [default: one per core]")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
@@ -103,6 +104,7 @@ def command(
                 shared_noise=shared_noise,
                 tolerance=tolerance,
                 confidence=confidence,
+                batch=batch,
                 dtype=dtype,
                 out=out,
                 name=name,

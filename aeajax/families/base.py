@@ -120,6 +120,10 @@ class Family(Node):
         """One observation for each entry of `mean`."""
         raise NotImplementedError
 
+    def sample_sum(self, stream: Stream, mean: Array, runs: Array, squares: bool) -> tuple[Array, Array]:
+        """The total of this many runs, and if `squares` is set, their squared deviations from their own mean."""
+        raise NotImplementedError
+
     def posterior(self, stream: Stream, counts: Array, means: Array, squares: Array) -> Law:
         """The posterior of each design's mean (or of its inverse: see `posterior_sign`)."""
         raise NotImplementedError

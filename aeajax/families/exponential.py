@@ -6,6 +6,7 @@ from typing import Any
 from jax import Array
 
 from aeajax._numerics import special
+from aeajax._random import variates
 from aeajax._random.streams import Stream
 from aeajax.families import laws
 from aeajax.families.base import Family
@@ -33,6 +34,10 @@ class Exponential(Family):
 
     def sample(self, stream: Stream, mean: Array) -> Array:
         return mean * stream.exponential(mean)
+
+    def sample_sum(self, stream: Stream, mean: Array, runs: Array, squares: bool) -> tuple[Array, Array]:
+        assert not squares
+        return mean * variates.any_gamma(stream, runs, whole=True), 0 * runs
 
     def posterior(self, stream: Stream, counts: Array, means: Array, squares: Array) -> laws.Gamma:
         """A Gamma(1, 1) prior on the inverse mean."""

@@ -55,6 +55,10 @@ class Gaussian(Family):
     def sample(self, stream: Stream, mean: Array) -> Array:
         return mean + jnp.sqrt(self.variance) * stream.normal(mean)
 
+    def sample_sum(self, stream: Stream, mean: Array, runs: Array, squares: bool) -> tuple[Array, Array]:
+        total = runs * mean + jnp.sqrt(runs * self.variance) * stream.normal(mean)
+        return total, 2 * self.variance * variates.any_gamma(stream.fork(2), (runs - 1) / 2) if squares else 0 * runs
+
     def posterior(self, stream: Stream, counts: Array, means: Array, squares: Array) -> laws.Normal:
         """Flat prior. An unknown variance is drawn first, which makes the mean Student's t."""
         if self.variance is not None:

@@ -46,6 +46,10 @@ class Poisson(Lattice):
     def sample(self, stream: Stream, mean: Array) -> Array:
         return variates.poisson(stream, mean)
 
+    def sample_sum(self, stream: Stream, mean: Array, runs: Array, squares: bool) -> tuple[Array, Array]:
+        assert not squares
+        return variates.poisson(stream, runs * mean), 0 * runs
+
     def posterior(self, stream: Stream, counts: Array, means: Array, squares: Array) -> laws.Gamma:
         """A Gamma(1, 1) prior."""
         return laws.Gamma((1 + counts * means) / (1 + counts), 1 + counts)
@@ -77,6 +81,10 @@ class Bernoulli(Lattice):
 
     def sample(self, stream: Stream, mean: Array) -> Array:
         return (stream.uniform(mean) < mean).astype(mean.dtype)
+
+    def sample_sum(self, stream: Stream, mean: Array, runs: Array, squares: bool) -> tuple[Array, Array]:
+        total = variates.binomial(stream, runs, mean)
+        return total, total * (runs - total) / jnp.maximum(runs, 1)
 
     def posterior(self, stream: Stream, counts: Array, means: Array, squares: Array) -> laws.Beta:
         """A Beta(1, 1) prior."""

@@ -12,7 +12,7 @@ from aeajax._checks import MAX_BUDGET, InputError, whole_number
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Student, estimates_variance, sample_variances
 from aeajax.problem import Problem
-from aeajax.theory.paired import Shared
+from aeajax.theory.paired import Shared, at_anchor
 
 State = TypeVar("State")
 
@@ -155,3 +155,28 @@ def observe(count: Any, mean: Any, squares: Any, value: Any, whole: Any) -> tupl
 
     updated = (exact() if whole else running()) if isinstance(whole, bool) else jnp.where(whole, exact(), running())
     return updated, squares + change * (value - updated)
+
+
+def merged(
+    count: Array, mean: Array, squares: Array, more: Array, total: Array, its_squares: Array, whole: bool
+) -> tuple[Array, Array, Array]:
+    """`observe` for `more` values at once, given their total and squared deviations."""
+    after = count + more
+    change = total / jnp.maximum(more, 1) - mean
+    updated = (round(mean * count, 0) + total) / after if whole else mean + change * (more / after)
+    return after, updated, squares + its_squares + change * change * (count * more / after)
+
+
+def with_pending(
+    stats: Statistics, counts: Array, spent: Array, weigh: Callable[[Array, Shared], Array] | None = None
+) -> Statistics:
+    """As if runs that are pending had been made, at the means and variances seen so far.
+
+    `counts` includes them, and `weigh` gives the surplus of the evidence, if a certificate is sought.
+    """
+    squares, pairing = stats.squares * ((counts - 1) / jnp.maximum(stats.counts - 1, 1)), stats._pairing
+    if pairing is not None:
+        before, after = (jnp.minimum(n, at_anchor(pairing.leader, n)) for n in (stats.counts, counts))
+        shared = pairing.shared.grown(pairing.shared.count + after - before)
+        pairing = Pairing(pairing.leader, shared, None if weigh is None else weigh(pairing.leader, shared))
+    return dataclasses.replace(stats, counts=counts, squares=squares, spent=spent, _pairing=pairing)

@@ -38,9 +38,33 @@ def robust_target(stats: Statistics, temperature: Any, constants: Constants, div
     return split(alpha / pairs.rate, pairs)
 
 
+def _saturated(target: Array, growth: Array) -> Array:
+    """Shares s Pi / (1 + s Pi growth), so that no count much more than doubles. Newton's method nears the s
+    at which they sum to 1."""
+    scale: Any = 1.0
+    for last in (False, False, True):
+        damping = 1 / (1 + scale * target * growth)
+        shares, damping = axis.stored((scale * target * damping, damping))
+        total, slope = axis.spread(axis.totals(shares, shares * damping))
+        if not last:
+            scale = axis.stored(scale * jnp.exp(jnp.minimum(3, -special.log(total) * total / slope)))
+    return shares * (1 / total)
+
+
 @dataclasses.dataclass(frozen=True)
 class Robust(TrackingRule):
     """Track `robust_target`."""
 
     def target(self, stats: Statistics) -> Array:
         return robust_target(stats, self.temperature_at(stats), Constants())
+
+    def batch_target(self, stats: Statistics, size: Array) -> Array:
+        """A batch must not pour into designs that lead by luck. Run by run they would soon lose their weight.
+
+        So shares saturate, and as that spreads the batch, the soft minimum is sharper while the leader
+        has fewer runs than the batch. Neither matters to a batch that is small beside the counts.
+        """
+        _, leader_runs = axis.at_largest(stats.scores, stats.counts, any_tied=True)
+        sharpness = axis.spread(1 + 2 * jnp.maximum(size - leader_runs, 0) / (size + leader_runs))
+        target = robust_target(stats, self.temperature_at(stats) / sharpness, Constants())
+        return _saturated(target, (size - 1) / stats.counts)

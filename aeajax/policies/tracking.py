@@ -10,6 +10,7 @@ from jax import Array
 
 from aeajax._checks import InputError, finite_number
 from aeajax._numerics import axis
+from aeajax._random.streams import Stream
 from aeajax.families.base import Family
 from aeajax.policies.protocol import Rule, Statistics
 
@@ -33,6 +34,19 @@ def track(state: Tracking, target: Array) -> tuple[Array, Tracking]:
     deficits = jnp.where(axis.is_design(state.last, target), state.deficits - 1, state.deficits) + target
     design = axis.argmax(deficits - _TIE_SLOPE * axis.indices(deficits), any_tied=True)
     return design, Tracking(deficits, design)
+
+
+def track_batch(state: Tracking, target: Array, size: Array, offset: Array) -> tuple[Array, Tracking]:
+    """Add `size` times the target to W, and share that many runs in proportion to the positive deficits.
+
+    Rounding their running total from a uniform `offset` keeps the sum exact. A NaN target gets no run.
+    """
+    deficits = axis.stored(state.deficits + size * target)
+    due = axis.running_totals(jnp.maximum(deficits, 0))
+    ends = jnp.where(due == due[-1:], size, jnp.minimum(jnp.floor(due * (size / due[-1:]) + axis.spread(offset)), size))
+    ends = jnp.where(due[-1:] > 0, ends, 0)
+    more = axis.stored(jnp.diff(ends, axis=0, prepend=jnp.zeros_like(ends[:1])))
+    return more, state._replace(deficits=deficits - more)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,5 +84,16 @@ class TrackingRule(Rule):
         return Tracking(jnp.zeros_like(stats.counts), jnp.full(stats.counts.shape[1:], -1, jnp.int32))
 
     def __call__(self, state: Tracking, stats: Statistics, key: Array) -> tuple[Array, Tracking]:
-        target = self.target(stats)
-        return track(state, self.floor + (1 - len(target) * self.floor) * target if self.floor else target)
+        return track(state, self._floored(self.target(stats)))
+
+    def _floored(self, target: Array) -> Array:
+        return self.floor + (1 - len(target) * self.floor) * target if self.floor else target
+
+    def batch_target(self, stats: Statistics, size: Array) -> Array:
+        """The shares to aim at in a batch of this size."""
+        return self.target(stats)
+
+    def fill(self, state: Tracking, stats: Statistics, key: Array, size: Array) -> tuple[Array, Tracking]:
+        """Each design's runs in the next batch [K, ...]."""
+        offset = Stream.of(key).uniform(stats.counts[0])
+        return track_batch(state, self._floored(self.batch_target(stats, size)), size, offset)

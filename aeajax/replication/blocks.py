@@ -17,7 +17,8 @@ from aeajax._checks import InputError
 from aeajax._random.streams import Stream
 from aeajax.policies.protocol import no_design
 from aeajax.problem import regrets
-from aeajax.replication.engine import Experiment, SamplePath, run
+from aeajax.replication.engine import SamplePath, run
+from aeajax.replication.experiment import Experiment
 
 KEPT_FAILURES = 100
 

@@ -94,7 +94,7 @@ def _prior(falls: np.ndarray, nearest: float, gaps: np.ndarray, rises: np.ndarra
     return np.c_[alone / alone.sum(), cells.reshape(len(falls), -1), np.outer(alone / alone.sum(), pairs / 8)]
 
 
-def _distances(nearest: float, clustered: bool) -> tuple[np.ndarray, np.ndarray]:
+def _distances(nearest: float, clustered: bool, stages: int) -> tuple[np.ndarray, np.ndarray]:
     """How far each row moves the best design [rows, stages], and its cluster's width in standard deviations."""
     far = np.geomspace(_NEAR[-1] * nearest, _NEAR[-1] * nearest + _FURTHEST, _FAR + 1)[1:]
     rows = [(np.full(len(STAGES) + 1, distance), 0) for distance in np.r_[_NEAR * nearest, far]]
@@ -104,14 +104,14 @@ def _distances(nearest: float, clustered: bool) -> tuple[np.ndarray, np.ndarray]
     for beyond, width in itertools.product(_BEYOND, _WIDTHS) if clustered else ():
         rows.append((np.full(len(per_score), nearest + beyond), width))
     distances, widths = zip(*rows, strict=True)
-    return np.array(distances), np.array(widths, float)
+    return np.where(np.arange(len(per_score)) < stages, distances, np.array(distances)[:, -1:]), np.array(widths, float)
 
 
-def _rows(problem: Problem, top: np.ndarray, clustered: bool) -> tuple[Tilts, Clusters, np.ndarray]:
+def _rows(problem: Problem, top: np.ndarray, clustered: bool, stages: int) -> tuple[Tilts, Clusters, np.ndarray]:
     """Rows that take the `top` designs down to a common mean, and how far that is below the best [rows, stages]."""
     gaps = regrets(problem)
     b = np.argmin(gaps)
-    distances, widths = _distances(_tilt(problem, -1, gaps[~top].min())[1][0, b], clustered)
+    distances, widths = _distances(_tilt(problem, -1, gaps[~top].min())[1][0, b], clustered, stages)
     distinct, places = np.unique(distances, return_inverse=True)
     falls = np.abs(_tilt(problem, -1, distance=distinct[:, None])[0].mean[:, b] - problem.means[b])
     tilts, _, deviations, falls = jax.tree.map(
@@ -121,10 +121,11 @@ def _rows(problem: Problem, top: np.ndarray, clustered: bool) -> tuple[Tilts, Cl
     return tilts, Clusters(width, _SCATTER * deviations[:, -1] * (width > 0)), falls
 
 
-def lay_out(problem: Problem, delta: float, clustered: bool) -> Proposal:
+def lay_out(problem: Problem, delta: float, clustered: bool, stages: int = len(STAGES)) -> Proposal:
     """The proposal for a problem that has some wrong design, weighted by its prior.
 
-    If `delta` makes more designs good, a second set of rows worsens all of those.
+    If `delta` makes more designs good, a second set of rows worsens all of those. Only the first
+    `stages` of a row can differ from its last.
     """
     problem = jax.tree.map(lambda leaf: np.asarray(leaf, float), problem)
     gaps = regrets(problem)
@@ -137,7 +138,7 @@ def lay_out(problem: Problem, delta: float, clustered: bool) -> Proposal:
 
     sets = []
     for top, share in zip(tops, (1, 0.3), strict=False):
-        tilts, clusters, falls = _rows(problem, top, clustered)
+        tilts, clusters, falls = _rows(problem, top, clustered, stages)
         usable = classes.any(1) & ~classes[:, top].any(1)
         prior = _prior(falls, gaps[~top].min(), np.where(usable, classes @ gaps, 1), rises, usable)
         stray = np.outer(falls[:, 0] > 0, top) * (0.5 / top.sum() if top.sum() > 1 else 0.0)

@@ -21,8 +21,8 @@ from aeajax.replication import folder
 from aeajax.replication.blocks import Job, Tally
 from aeajax.replication.comparison import Comparison
 from aeajax.replication.digests import policy_digest
-from aeajax.replication.engine import Sampler, plan
 from aeajax.replication.entries import Entry
+from aeajax.replication.experiment import Sampler, plan
 from aeajax.replication.precision import Refiner
 from aeajax.replication.results import distrust
 from aeajax.replication.resuming import take_up
@@ -81,6 +81,7 @@ def compare(
     shared_noise: bool = False,
     tolerance: float | None = None,
     confidence: float | None = None,
+    batch: int | str = 1,
     dtype: str | type | np.dtype[np.floating] = "float64",
     out: str | os.PathLike[str] | None = None,
     name: str = "problem",
@@ -115,6 +116,7 @@ def compare(
         tolerance: Stop each replication once its leader is certified to be within this of the best.
             The budget is then a cap, and results report `mean_runs` and `bad_selections`.
         confidence: That of the certificates, by default 0.95.
+        batch: The runs of one decision: a number, or a percentage of the runs so far, as in "2%".
         dtype: "float64", or "float32" where that loses nothing that matters.
         out: A folder to save to as work finishes. The same call resumes it; more replications,
             a finer precision or other policies add to it; other settings are refused.
@@ -143,7 +145,7 @@ def compare(
     goal = checked_goal(confidence, tolerance)
     if goal and precision is not None:
         raise InputError("precision is for a fixed budget; with a tolerance, give a number of replications")
-    options = flag("hide_variances", hide_variances), flag("shared_noise", shared_noise), correlation, goal
+    options = flag("hide_variances", hide_variances), flag("shared_noise", shared_noise), correlation, goal, batch
     if replications is None:
         replications = DEFAULT_REPLICATIONS if precision is None else DEFAULT_CAP
     replications = whole_number("replications", replications, 1, MAX_REPLICATIONS)
@@ -164,7 +166,7 @@ def compare(
             whole_number("checkpoints x designs", experiment.checkpoints.size * len(problem.means), 1, MAX_CURVE_CELLS)
             if precision is not None:
                 whole_number("with precision, checkpoints", experiment.checkpoints.size, 1, MAX_WEIGHTED_CHECKPOINTS)
-            experiment = dataclasses.replace(experiment, problem=in_precision(problem, dtype, budget))
+            experiment = dataclasses.replace(experiment, problem=in_precision(problem, dtype, budget), same_runs=shared)
             root = stream_root(seed, None if shared else experiment.policy.name)
             jobs[experiment.policy.name] = Job(experiment, root, block_size)
         settings = describe(experiment) | {"seed": seed, "common_random_numbers": shared}

@@ -139,6 +139,7 @@ class Comparison(Mapping[str, PolicyResult]):
         title += "".join(
             f", {key} {settings[key]:g}" for key in ("correlation", "tolerance", "confidence") if key in settings
         )
+        title += f", batches of {settings.get('batch')}" * ("batch" in settings)
         title += ", shared noise" * ("shared_noise" in settings)
         notes = ["* errs less than every other policy (one-sided tests, Holm, 5%)"] if winner else []
         notes += [

@@ -15,7 +15,8 @@ import aeajax
 from aeajax._numerics.special import HAS_AVX512
 from aeajax._random.streams import Stream
 from aeajax.policies.names import is_named
-from aeajax.replication.engine import Experiment, custom_families, paths
+from aeajax.replication.engine import paths
+from aeajax.replication.experiment import Experiment, custom_families
 
 _VERSIONS = f"{aeajax.__version__}/{jax.__version__}/{'avx512/' if HAS_AVX512 else 'plain/'}"
 

@@ -7,7 +7,7 @@ grows. The random streams are part of the format: a later release must extend a 
 same ones.
 
 Format 2 adds `precision` and `tilted.*` to a tally's file (see `entries`), with the whole proposal,
-so that a later release can draw from it. It also adds the settings in _PAIRING, and with a tolerance,
+so that a later release can draw from it. It also adds the settings in _OPTIONAL, and with a tolerance,
 `certified` and `run_squares` to the tallies. A folder has format 1 until it needs one of these.
 """
 
@@ -36,7 +36,7 @@ from aeajax.replication.entries import Entry, from_file, to_bytes
 from aeajax.replication.results import PolicyResult
 
 FORMAT = 2
-_PAIRING = ("correlation", "shared_noise", "tolerance", "confidence")
+_OPTIONAL = ("correlation", "shared_noise", "tolerance", "confidence", "batch")
 _KEYS = {"aeajax_format", "instance", "settings", "versions", "checksum"}
 _SETTINGS = ("means", "minimize", "budget", "seed", "common_random_numbers", "user_code")
 _RESULT_SUFFIXES = (".csv", ".json", ".npz", ".png")
@@ -131,7 +131,7 @@ def _write_record(folder: Path, record: Mapping[str, Any]) -> None:
 def _admit(folder: Path, instance: str, settings: Mapping[str, Any]) -> None:
     if (folder / "settings.json").exists():
         stored = _read_record(folder)["settings"]
-        for key, value in (dict.fromkeys(_PAIRING) | dict(settings)).items():
+        for key, value in (dict.fromkeys(_OPTIONAL) | dict(settings)).items():
             if stored.get(key) != value and not (key == "user_code" and undecided(stored[key], settings[key])):
                 raise InputError(
                     f"{folder} holds results with other settings ({key} is {stored.get(key)!s:.60} there and "
@@ -139,7 +139,7 @@ def _admit(folder: Path, instance: str, settings: Mapping[str, Any]) -> None:
                 )
         return
     versions = {module.__name__: module.__version__ for module in (aeajax, jax, np)}
-    record = {"aeajax_format": 2 if settings.keys() & _PAIRING else 1, "instance": instance, "settings": settings}
+    record = {"aeajax_format": 2 if settings.keys() & _OPTIONAL else 1, "instance": instance, "settings": settings}
     record["versions"] = versions | {"python": platform.python_version(), "backend": jax.default_backend()}
     _write_record(folder, record)
 

@@ -19,10 +19,10 @@ from aeajax.policies.protocol import Rule
 from aeajax.problem import regrets, within, wrong
 from aeajax.replication import cells, fitting, weighting
 from aeajax.replication.blocks import Job, run_task
-from aeajax.replication.engine import Experiment, reads_squares
 from aeajax.replication.entries import LEAST_TILTED, Entry, Tilted
+from aeajax.replication.experiment import Experiment, reads_squares
 from aeajax.replication.inference import replications_to_count
-from aeajax.replication.proposals import Proposal
+from aeajax.replication.proposals import STAGES, Proposal
 from aeajax.replication.scheduling import Runner, Span, even_spans, fixed_spans
 from aeajax.replication.weighting import Errors
 
@@ -47,6 +47,11 @@ def _needs_clusters(experiment: Experiment) -> bool:
     expects_any = experiment.hide_variances or isinstance(experiment.policy.step, Rule)
     possible = isinstance(family, Gaussian) or (isinstance(family, Exponential) and expects_any)
     return possible and reads_squares(experiment)
+
+
+def _free_stages(experiment: Experiment) -> int:
+    """How many of a row's first stages may have means of their own. A sum of runs has one law throughout."""
+    return int(experiment.policy.n0 >= STAGES[0]) if experiment.sums_runs else len(STAGES)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -131,7 +136,9 @@ class Refiner:
         experiment, before = self.job.experiment, entry.tilted
         if before is None:
             with self.runner.compiling():
-                proposal = cells.lay_out(experiment.problem, self.delta, _needs_clusters(experiment))
+                proposal = cells.lay_out(
+                    experiment.problem, self.delta, _needs_clusters(experiment), _free_stages(experiment)
+                )
             fits, discarded, sizes, heaviest = 1, 0, _PILOTS, []
         else:
             fits, discarded, sizes = before.fits + 1, before.discarded + before.tally.replications, _LATER_PILOTS

@@ -21,6 +21,7 @@ from jax.nn import logsumexp
 
 from aeajax._numerics import axis
 from aeajax._random.streams import Stream
+from aeajax.families.base import Family
 from aeajax.families.exponential import Exponential
 from aeajax.problem import Problem
 
@@ -64,11 +65,21 @@ class Proposal(NamedTuple):
 class Truth(NamedTuple):
     """Each replication's means [stages, K, R], and the widths of any clusters [K, R]."""
 
+    problem: Problem
+    budget: Array
     means: Array
     widths: Array | None
 
-    def sample(self, problem: Problem, budget: Array, stream: Stream, design: Array, count: Array) -> Array:
+    def law(self) -> tuple[Family, Array]:
+        """The family and the means of the last stage. Only Gaussian runs have both clusters and sums."""
+        family: Any = jax.tree.map(lambda leaf: leaf[:, None], self.problem.family)
+        if self.widths is not None:
+            family = family._replace(variance=jnp.where(self.widths > 0, self.widths**2, family.variance))
+        return family, self.means[-1]
+
+    def sample(self, stream: Stream, design: Array, count: Array) -> Array:
         """The run of `design` that follows its first `count`."""
+        problem, budget = self.problem, self.budget
         family, width = axis.take((problem.family.at(problem.means), self.widths), design)
         stage = sum((count >= end).astype(design.dtype) for end in STAGES)
         mean = axis.take(self.means.reshape(-1, self.means.shape[-1]), stage * len(problem.means) + design)
@@ -88,7 +99,7 @@ def _pick(probabilities: Array, uniform: Array) -> Array:
     return jnp.count_nonzero(running < uniform[None] * running[-1:], axis=0)
 
 
-def draw(proposal: Proposal, problem: Problem, stream: Stream) -> Truth:
+def draw(proposal: Proposal, problem: Problem, budget: Array, stream: Stream) -> Truth:
     """A cell for each replication, and from it the true distributions."""
     one, tops = jnp.zeros(stream.shape), jnp.zeros((len(proposal.tops), *stream.shape))
     means = jnp.broadcast_to(problem.means.astype(float)[:, None], (len(problem.means), *stream.shape))
@@ -109,8 +120,7 @@ def draw(proposal: Proposal, problem: Problem, stream: Stream) -> Truth:
         challenger = jnp.where(move > 0, _pick(proposal.classes[its_class].T, stream.uniform(one, tag)), -1)
         moved = jnp.arange(len(problem.means))[:, None] == challenger[None]
         means = jnp.where(moved[None], proposal.moves.mean[level].T[None], means)
-    truth = Truth(means, widths)
-    return jax.tree.map(lambda leaf: leaf.astype(problem.means.dtype), truth)
+    return Truth(problem, budget, *jax.tree.map(lambda leaf: leaf.astype(problem.means.dtype), (means, widths)))
 
 
 class Ratios(NamedTuple):

@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import itertools
+import math
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -23,7 +24,11 @@ _LEAST_WORK, _MOST_WORK = 2 * 10**6, 10**8
 def _block_and_work(job: Job) -> tuple[int, int]:
     designs = len(job.experiment.problem.means)
     block = block_size(job, jax.default_backend())
-    return block, block * designs * int(job.experiment.checkpoints[-1])
+    steps, batch = int(job.experiment.checkpoints[-1]), job.experiment.batch
+    if batch and job.experiment.sums_runs:  # a decision costs about as much as three runs
+        decisions = min(steps / batch.runs, math.log(steps / designs) / math.log1p(batch.fraction or 1e-12))
+        steps = 3 * (int(decisions) + len(job.experiment.checkpoints) + 1)
+    return block, block * designs * steps
 
 
 def even_spans(job: Job, start: int, stop: int, workers: int) -> Iterator[Span]:

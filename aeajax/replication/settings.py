@@ -12,7 +12,7 @@ from aeajax.families.gaussian import estimates_variance
 from aeajax.families.named import describe_family
 from aeajax.problem import Problem
 from aeajax.replication.digests import source_digests
-from aeajax.replication.engine import Experiment
+from aeajax.replication.experiment import Experiment
 
 
 def stream_root(seed: int, policy: str | None) -> np.ndarray:
@@ -23,11 +23,12 @@ def stream_root(seed: int, policy: str | None) -> np.ndarray:
 def describe(experiment: Experiment) -> dict[str, Any]:
     """The problem and its source of observations."""
     problem, goal = experiment.problem, experiment.goal
-    pairing = {"correlation": experiment.correlation, "shared_noise": experiment.shared_noise or None}
-    pairing |= goal._asdict() if goal else {}
+    optional = {"correlation": experiment.correlation, "shared_noise": experiment.shared_noise or None}
+    optional["batch"] = experiment.batch and str(experiment.batch)
+    optional |= goal._asdict() if goal else {}
     return (
         describe_family(problem.family)
-        | {key: value for key, value in pairing.items() if value is not None}
+        | {key: value for key, value in optional.items() if value is not None}
         | {
             "means": problem.means.tolist(),
             "minimize": problem.minimize,

@@ -12,7 +12,9 @@ from jax import Array
 from aeajax.problem import regrets
 from aeajax.replication import proposals
 from aeajax.replication.blocks import Job, check_block, prepare, streams
-from aeajax.replication.engine import PROPOSAL, Experiment, SamplePath, observation, run
+from aeajax.replication.drawing import PROPOSAL, observation
+from aeajax.replication.engine import SamplePath, run
+from aeajax.replication.experiment import Experiment
 from aeajax.replication.proposals import REAL, Proposal, Ratios
 
 _KEPT_HEAVIEST = 32
@@ -59,8 +61,7 @@ class WeightedTally(NamedTuple):
 def run_tilted_block(size: int, experiment: Experiment, root: Array, proposal: Proposal, start: Array, _: Array) -> Any:
     """Run `size` replications from number `start`. Every output is [C, ..., size]."""
     problem, stream = experiment.problem, streams(root, start + jnp.arange(size, dtype=start.dtype))
-    truth = proposals.draw(proposal, problem, stream.fork(PROPOSAL))
-    source = functools.partial(truth.sample, problem, experiment.checkpoints[-1])
+    source = proposals.draw(proposal, problem, experiment.checkpoints[-1], stream.fork(PROPOSAL))
     # A run depends on its design and number alone, so the early ones can be drawn a second time here.
     early = proposals.early_surplus(
         proposal, problem, functools.partial(observation, experiment, stream, source=source), size

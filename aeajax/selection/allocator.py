@@ -2,6 +2,7 @@
 
 import functools
 import io
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -16,31 +17,56 @@ from aeajax.families.base import Family
 from aeajax.families.gaussian import estimates_variance
 from aeajax.policies.kn import Kn
 from aeajax.policies.names import reads_pairs
-from aeajax.policies.protocol import Pairing, Policy, Statistics, no_design
+from aeajax.policies.protocol import Pairing, Policy, Statistics, no_design, with_pending
 from aeajax.selection.standing import Standing, unpacked
 from aeajax.selection.trial import derive_seed
 
+_LOOP = 4096  # the most choices in one compiled call
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
-def _step(
+
+def _chooser(
     policy: Policy, minimize: bool, test: Test | None, family: Family, packed: Array, pairs: Array | None, state: Any
-) -> tuple[Array, Any]:
-    """What changes comes in few arrays, as each argument costs microseconds."""
+) -> tuple[Callable[[Array, Any, Any], tuple[Array, Any]], Array, Any]:
+    """The step from (counts, offset of the trial's number, state), the first counts, and the first state.
+
+    What changes comes in few arrays, as each argument costs microseconds.
+    """
     counts, finished, means, squares = packed[:-3].reshape(4, -1)
-    budget, seed, number = packed[-3:]
-    # Pending runs count as made, at the mean and variance seen so far.
-    pairing = None
+    (budget, seed, number), pairing, weigh = packed[-3:], None, None
     if pairs is not None:
         (finished, scores, squares), leader, shared, goal = unpacked(pairs)
-        means = -scores if minimize else scores
-        shared = shared.grown(
-            shared.count + jnp.minimum(counts, counts[leader]) - jnp.minimum(finished, finished[leader])
-        )
-        pairing = Pairing(leader, shared, None if test is None else goal.surplus(test, leader, shared))
-    squares = squares * ((counts - 1) / jnp.maximum(finished - 1, 1))
-    stats = Statistics(counts, means, squares, counts.sum(), budget, family, minimize, _pairing=pairing)
-    key = Stream((seed.astype(jnp.uint64),)).fork(number).key()
-    return policy.step(policy.init(stats) if state is None else state, stats, key)
+        means, pairing = -scores if minimize else scores, Pairing(leader, shared, None)
+        weigh = None if test is None else functools.partial(goal.surplus, test)
+    seen = Statistics(finished, means, squares, finished.sum(), budget, family, minimize, _pairing=pairing)
+
+    def step(counts: Array, offset: Any, state: Any) -> tuple[Array, Any]:
+        key = Stream((seed.astype(jnp.uint64),)).fork(number + offset).key()
+        return policy.step(state, with_pending(seen, counts, counts.sum(), weigh), key)
+
+    return step, counts, policy.init(with_pending(seen, counts, counts.sum(), weigh)) if state is None else state
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _step(*arguments: Any) -> tuple[Array, Any]:
+    step, counts, state = _chooser(*arguments)
+    return step(counts, 0, state)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _steps(*arguments: Any) -> tuple[Array, Any]:
+    """As `_step`, for as many choices as the last argument says."""
+    step, counts, state = _chooser(*arguments[:-1])
+
+    def choose(offset: Array, carry: tuple[Array, Array, Any]) -> tuple[Array, Array, Any]:
+        chosen, counts, state = carry
+        design, state = step(counts, offset.astype(counts.dtype), state)
+        design = jnp.asarray(design)
+        if design.shape or not jnp.issubdtype(design.dtype, jnp.integer):
+            design = jnp.int32(-1)
+        return chosen.at[offset].set(design.astype(chosen.dtype)), counts.at[design].add(1), state
+
+    chosen, _, state = jax.lax.fori_loop(0, arguments[-1], choose, (jnp.zeros(_LOOP, int), counts, state))
+    return chosen, state
 
 
 class Allocator:
@@ -70,20 +96,28 @@ class Allocator:
             pairs, finished = standing.packed(standing.leader), standing.runs.own.count
             test = standing.test if standing.terms.goal else None
         packed = np.concatenate([counts, moments.counts, moments.means, moments.squares, [budget, self._seed, 0]])
-        counts, informed, chosen = packed[: len(counts)], finished.min() >= self._least, []
+        counts, informed, chosen = packed[: len(counts)], finished.min() >= self._least, list[int]()
+        while len(chosen) < how_many and (not informed or counts.min() < self.policy.n0):
+            counts[design := int(counts.argmin())] += 1
+            chosen.append(design)
+        loops = how_many - len(chosen) > 1
         with jax.enable_x64(True):
-            for number in range(first_number, first_number + how_many):
-                design = int(counts.argmin())
-                if informed and counts[design] >= self.policy.n0:
-                    packed[-1] = number
-                    choice, state = _step(
-                        self.policy, self._minimize, test, standing.terms.family, packed, pairs, state
-                    )
-                    design = np.asarray(choice).item()
-                    if not isinstance(design, int) or not 0 <= design < len(counts):
-                        raise no_design(self.policy, len(counts))
-                counts[design] += 1
-                chosen.append(design)
+            while wanted := min(how_many - len(chosen), _LOOP):
+                packed[-1] = first_number + len(chosen)
+                arguments = self.policy, self._minimize, test, standing.terms.family, packed, pairs, state
+                try:
+                    choices, state = _steps(*arguments, wanted) if loops else _step(*arguments)
+                except TypeError:
+                    if not loops:
+                        raise
+                    loops = False  # the policy's state changes its shape or type, which no compiled loop allows
+                    continue
+                designs = np.asarray(choices)[:wanted].tolist() if loops else [np.asarray(choices).item()]
+                if not all(isinstance(design, int) and 0 <= design < len(counts) for design in designs):
+                    raise no_design(self.policy, len(counts))
+                for design in designs:
+                    counts[design] += 1
+                chosen += designs
         return chosen, state
 
     @staticmethod

@@ -8,7 +8,7 @@ import pytest
 import aeajax
 from aeajax._numerics.pytree import cast
 from aeajax._random.streams import Stream
-from aeajax.replication import engine
+from aeajax.replication import drawing, engine
 from tests.policies import literal
 from tests.support import MIXED, MIXED_NAMES, PROBLEMS, minimizing
 
@@ -36,7 +36,7 @@ def observations(problem, key):
     """Every run that each design could have under this key [K, BUDGET]."""
     experiment = cast(engine.plan(problem, "equal", BUDGET, 1, None, False), float)
     design, count = jnp.meshgrid(jnp.arange(4), jnp.arange(float(BUDGET)), indexing="ij")
-    draw = jax.vmap(lambda d, c: engine.observation(experiment, Stream.of(key), d, c))
+    draw = jax.vmap(lambda d, c: drawing.observation(experiment, Stream.of(key), d, c))
     return np.asarray(jax.jit(draw)(design.ravel(), count.ravel())).reshape(4, BUDGET)
 
 
