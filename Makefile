@@ -33,7 +33,7 @@ examples: .venv-examples/ready
 
 experiments-quick: .venv/benchmark
 	rm -rf results/quick
-	for name in paper paper.timing coverage robustness tuning calibration guarantee pairing kills benchmark benchmark.precision benchmark.tables; do \
+	for name in paper paper.timing coverage robustness tuning calibration guarantee pairing kills batching benchmark benchmark.precision benchmark.tables; do \
 		$(BIN)/python -m experiments.$$name --quick || exit 1; \
 	done
 

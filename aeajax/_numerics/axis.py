@@ -1,5 +1,6 @@
 """Reductions over designs. Arrays are [K] for one problem, or [K, R] for a block of R."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -9,11 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from aeajax._numerics import special
+
 Tree = TypeVar("Tree")
 Values = Sequence[Array]
 
 # XLA vectorises a reduction across replications only if LLVM unrolls its loop over designs.
 _UNROLLED = 12
+_SCATTERED = 24  # designs beyond which a scatter is quicker than a pass over all
 
 
 def _fold(combine: Callable[[Values, Values], Values], operands: Values, empty: Sequence[float]) -> Values:
@@ -45,7 +49,7 @@ def indices(like: Array) -> Array:
 
 def is_design(index: Array, like: Array) -> Array:
     """A mask in the shape of `like` that is true at design `index`."""
-    return indices(like) == spread(index.astype(like.dtype))
+    return indices(like) == stored(spread(index.astype(like.dtype)))
 
 
 def spread(per_replication: Tree) -> Tree:
@@ -61,8 +65,17 @@ def totals(*arrays: Array) -> Values:
 
 
 def running_totals(values: Array) -> Array:
-    """The sum of each design's value and those before it. XLA's own costs K times as much."""
-    return lax.scan(lambda total, value: (total + value, total + value), jnp.zeros_like(values[0]), values)[1]
+    """The sum of each design's value and those before it, in any order of addition. XLA's own is not vectorised."""
+    size = len(values)
+    if values.ndim == 1:
+        return values.cumsum()
+    width = size if size <= _UNROLLED else 8
+    groups = jnp.pad(values, ((0, -size % width), (0, 0))).reshape(-1, width, values.shape[1])
+    place = lax.broadcasted_iota(np.int32, groups.shape, 1)
+    within = stored(functools.reduce(jnp.add, (jnp.where(place >= i, groups[:, i : i + 1], 0) for i in range(width))))
+    if size > width:
+        within = within + stored(running_totals(within[:, -1]) - within[:, -1])[:, None]
+    return stored(within.reshape(-1, values.shape[1])[:size])
 
 
 def largest(scores: Array) -> Array:
@@ -117,8 +130,17 @@ def take(tree: Tree, index: Array) -> Tree:
     return jax.tree.map(gather, tree)
 
 
+def put(array: Array, index: Array, value: Array) -> Array:
+    """The array with `value` at one design per replication; unchanged where `index` is no design."""
+    if array.ndim == 1 or len(array) <= _SCATTERED:
+        return jnp.where(is_design(index, array), stored(spread(value)), array)
+    columns = array.shape[1]
+    place = jnp.where(index >= 0, index, len(array)) * columns + jnp.arange(columns, dtype=index.dtype)
+    return array.reshape(-1).at[place].set(value, mode="drop", unique_indices=True).reshape(array.shape)
+
+
 def relative_exp(exponents: Array, excluded: Array) -> tuple[Array, Array]:
     """exp(exponents - top), 0 where excluded, and top, the largest exponent not excluded."""
     exponents = jnp.where(excluded, -jnp.inf, exponents)
     top = lax.stop_gradient(largest(exponents))
-    return jnp.exp(exponents - spread(top)), top
+    return (special.exp if exponents.ndim > 1 else jnp.exp)(exponents - spread(top)), top

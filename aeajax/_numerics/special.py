@@ -19,6 +19,10 @@ HAS_AVX512 = any(
 )
 
 
+# log 2, in a part whose multiples are exact and the rest
+_LOG_2_HIGH, _LOG_2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+
+
 def polynomial(x: Array, coefficients: Sequence[float]) -> Array:
     """The polynomial with these coefficients, constant first; float32 needs only 60% of them."""
     if x.dtype != jnp.float64:
@@ -69,6 +73,16 @@ log_excess.defjvp(lambda x, dx: (log_excess(*x), x[0] * _log_tangent(x, dx)))
 def log(x: Array) -> Array:
     """The natural logarithm."""
     return log_ratio(x - 1, x)
+
+
+def exp(x: Array) -> Array:
+    """exp(x) for x up to 0, as 2^k exp(r) with |r| <= log(2)/2. It is 0 below -700."""
+    if x.dtype != jnp.float64:
+        return jnp.exp(x)
+    k = jnp.round(jnp.maximum(x, -700) * (1 / math.log(2)))
+    r = (x - k * _LOG_2_HIGH) - k * _LOG_2_LOW
+    power = lax.bitcast_convert_type(lax.bitcast_convert_type(k + (2.0**52 + 1023), np.int64) << 52, x.dtype)
+    return jnp.where(x < -700, 0, power * (1 + r * polynomial(r, [1 / math.factorial(n) for n in range(1, 14)])))
 
 
 def rsqrt(x: Array) -> Array:

@@ -3,7 +3,7 @@
 import dataclasses
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from aeajax._numerics import axis, special
 from aeajax.families.base import Family
@@ -18,20 +18,28 @@ def _gaussian_pairs(stats: Statistics, variances: Array) -> Pairs:
     return leader_against_each(estimates, stats.counts)
 
 
-def _unless_tied(pairs: Pairs, design: Array) -> Array:
-    """`design`, or on a tie for the lead, where the rules are 0/0, the tied design run least."""
-    (tied,) = axis.totals(pairs.leads.astype(pairs.designs.mean.dtype))
-    return jnp.where(tied > 1, axis.argmax(jnp.where(pairs.leads, -pairs.designs.p, -jnp.inf)), design)
+def _unless_tied(pairs: Pairs, design: Array, tied: Array | None = None) -> Array:
+    """`design`, or on a tie for the lead, where the rules are 0/0, the tied design run least.
+
+    `tied` counts the leaders. Continuous runs never tie, so the pass that finds that design is usually skipped.
+    """
+    tied = axis.totals(pairs.leads.astype(pairs.designs.mean.dtype))[0] if tied is None else tied
+
+    def broken() -> Array:
+        return jnp.where(tied > 1, axis.argmax(jnp.where(pairs.leads, -pairs.designs.p, -jnp.inf)), design)
+
+    return lax.cond(jnp.any(tied > 1), broken, lambda: design)
 
 
 def _balanced_choice(pairs: Pairs, priority: Array) -> Array:
     """The leader if the balance test holds, else the rival of highest priority."""
     leader_term, own_term = pairs.terms
-    (balance,) = axis.totals(jnp.where(pairs.leads, 0, leader_term * pairs.designs.p / own_term))
+    ratios = axis.stored(jnp.where(pairs.leads, 0, leader_term * pairs.designs.p / own_term))
+    balance, tied = axis.totals(ratios, pairs.leads.astype(ratios.dtype))
     rival = axis.argmax(jnp.where(pairs.leads, -jnp.inf, priority))
     # Whole counts often put the sum at exactly 1, where rounding must not decide.
     holds = balance > pairs.leader.p[0] * (1 + 64 * float(jnp.finfo(balance.dtype).eps))
-    return _unless_tied(pairs, jnp.where(holds, pairs.b, rival))
+    return _unless_tied(pairs, jnp.where(holds, pairs.b, rival), tied)
 
 
 def _bold(pairs: Pairs) -> Array:

@@ -42,10 +42,12 @@ def track_batch(state: Tracking, target: Array, size: Array, offset: Array) -> t
     Rounding their running total from a uniform `offset` keeps the sum exact. A NaN target gets no run.
     """
     deficits = axis.stored(state.deficits + size * target)
-    due = axis.running_totals(jnp.maximum(deficits, 0))
+    owed = jnp.maximum(deficits, 0)
+    unit = axis.spread(axis.totals(owed)[0]) * float(4 * jnp.finfo(owed.dtype).eps)
+    due = axis.running_totals(axis.stored(jnp.floor(owed * (1 / unit))))  # whole numbers, so no total ever falls
     ends = jnp.where(due == due[-1:], size, jnp.minimum(jnp.floor(due * (size / due[-1:]) + axis.spread(offset)), size))
-    ends = jnp.where(due[-1:] > 0, ends, 0)
-    more = axis.stored(jnp.diff(ends, axis=0, prepend=jnp.zeros_like(ends[:1])))
+    ends = axis.stored(jnp.where(due[-1:] > 0, ends, 0))
+    more = axis.stored(ends - jnp.pad(ends[:-1], [(1, 0), (0, 0)][: ends.ndim]))
     return more, state._replace(deficits=deficits - more)
 
 

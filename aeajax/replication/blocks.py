@@ -26,7 +26,8 @@ KEPT_FAILURES = 100
 _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": "cse_barrier_expander",  # keeps `axis.stored` in force during fusion
+    # The first would undo `axis.stored` before fusion; the second hands loops of microseconds to other threads.
+    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
 }
 _compiling = threading.Lock()
 
@@ -85,7 +86,7 @@ def _restore(pickled: bytes) -> Job:
 
 def default_block_size(designs: int, platform: str, pairs: bool = False) -> int:
     """On a CPU, a block that stays in cache; on an accelerator, one that fills the device."""
-    most, entries = (128, 2**19) if platform == "cpu" else (2**16, 2**23)
+    most, entries = (128 if designs <= 256 else 32, 2**19) if platform == "cpu" else (2**16, 2**23)
     return min(most, 1 << max(1, entries // designs ** (1 + pairs)).bit_length() - 1)
 
 

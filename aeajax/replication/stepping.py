@@ -115,17 +115,16 @@ class Stepper:
 
     def _made(self, carry: Carry, design: Array) -> Carry:
         """After one more run of `design`. A replication that has stopped stays as it is."""
-        moments, zeros = carry.moments, self.zeros
-        design = design if carry.stopped is None else jnp.where(carry.stopped, len(zeros), design)
+        moments = carry.moments
+        design = design if carry.stopped is None else jnp.where(carry.stopped, len(self.zeros), design)
         table = self._books and self._books.entered(carry.table, moments[0], design)
         count, mean, squares = axis.take(moments, design)
         value = observation(self.experiment, self.stream, design, count, self.source)
-        mean, squares = axis.spread(observe(count, mean, squares, value, self._drawn_from.lattice_at(design)))
-        chosen = axis.is_design(design, zeros)
+        mean, squares = observe(count, mean, squares, value, self._drawn_from.lattice_at(design))
         moments = (
-            moments[0] + chosen.astype(zeros.dtype),
-            jnp.where(chosen, axis.stored(mean), moments[1]),
-            jnp.where(chosen, axis.stored(squares), moments[2]) if reads_squares(self.experiment) else moments[2],
+            axis.put(moments[0], design, count + 1),
+            axis.put(moments[1], design, mean),
+            axis.put(moments[2], design, squares) if reads_squares(self.experiment) else moments[2],
         )
         return carry._replace(moments=moments, table=table)
 

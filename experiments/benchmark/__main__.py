@@ -1,6 +1,6 @@
 """Measure aeajax beside the alternatives, in one run and on the same cores."""
 
-from experiments.benchmark import scaling, solvers, throughput
+from experiments.benchmark import batches, scaling, solvers, throughput
 from experiments.common import arguments, machine, markdown, publish_in_docs
 
 
@@ -8,6 +8,7 @@ def main() -> None:
     options = arguments(__doc__)
     repeats = 1 if options.quick else 3
     tables, targets = throughput.measure(repeats, options.quick)
+    targets += batches.measure(repeats, options.quick)
     targets += scaling.measure(repeats, options.quick) + solvers.measure(repeats, options.quick)
     intro = (
         f"Written by `python -m experiments.benchmark` on {machine()}. Times are medians of {repeats} "

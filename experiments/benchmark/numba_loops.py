@@ -1,4 +1,4 @@
-"""The baseline: AEA, BOLD and Thompson sampling as scalar Numba loops, one replication at a time.
+"""The baseline: AEA, BOLD, Thompson sampling and batched aea-robust as Numba loops, one replication at a time.
 
 They are written for speed: float64, no allocation in a step, cached per-design terms, NumPy's
 ziggurat samplers, fused arithmetic, and `prange` over all cores.
@@ -89,12 +89,23 @@ def _rule(policy: str, gaussian: bool) -> Callable[..., int]:
     return inline({"aea": aea, "bold": bold, "ts": ts}[policy])
 
 
+def _on_all_cores(replications: Callable[..., int]) -> Callable[..., int]:
+    @numba.njit(parallel=True)
+    def on_all_cores(means, variances, budget, count, generators, fraction):
+        errors, each = 0, count // len(generators)
+        for core in numba.prange(len(generators)):
+            errors += replications(means, variances, budget, each, generators[np.int64(core)], fraction)
+        return errors
+
+    return on_all_cores
+
+
 @functools.cache
 def _loop(policy: str, gaussian: bool) -> Callable[..., int]:
     rule = _rule(policy, gaussian)
 
     @numba.njit(**_OPTIONS)
-    def replications(means, variances, budget, count, rng):
+    def replications(means, variances, budget, count, rng, _fraction):
         size, errors, deviations = len(means), 0, np.sqrt(variances)
         for _ in range(count):
             n, m, v, root, work = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size), np.zeros((4, size))
@@ -113,22 +124,91 @@ def _loop(policy: str, gaussian: bool) -> Callable[..., int]:
             errors += _argmax(m) != _argmax(means)
         return errors
 
-    @numba.njit(parallel=True)
-    def on_all_cores(means, variances, budget, count, generators):
-        errors = 0
-        for core in numba.prange(len(generators)):
-            errors += replications(means, variances, budget, count // len(generators), generators[np.int64(core)])
+    return _on_all_cores(replications)
+
+
+@functools.cache
+def _batched_loop(gaussian: bool) -> Callable[..., int]:
+    """aea-robust with the batches of aeajax. It draws only for the designs that get runs."""
+
+    @inline
+    def pair(n, m, v, b, j):
+        if gaussian:
+            return _gaussian_pair(n, m, v, b, j)[:2]
+        inverse = (n[b] + n[j]) / (n[b] * m[b] + n[j] * m[j])
+        leader = n[b] * (m[b] * inverse - 1 - math.log(m[b] * inverse))
+        c = leader + n[j] * (m[j] * inverse - 1 - math.log(m[j] * inverse))
+        return c, leader / c
+
+    @inline
+    def target(n, m, v, log_counts, batch, c, h, w):
+        b, least, total, leader = _argmax(m), np.inf, 0.0, 0.0
+        for j in range(len(m)):
+            if j != b:
+                c[j], h[j] = pair(n, m, v, b, j)
+                least = min(least, c[j])
+        sharpness, onset = 2 + 4 * max(batch - n[b], 0) / (batch + n[b]), 0.5 * math.exp(log_counts / len(m))
+        for j in range(len(m)):
+            if j != b:
+                bonus, exponent = (1 + onset / n[j]) ** 2, sharpness * (least - c[j])
+                weight = math.exp(exponent) * bonus * bonus if exponent > -700 else 0.0
+                total, leader, w[j] = total + weight, leader + weight * h[j], weight * (1 - h[j])
+        w[b], scale = leader, 1 / total
+        for _ in range(3):
+            total = slope = 0.0
+            for j in range(len(m)):
+                damping = n[j] / (n[j] + scale * w[j] * (batch - 1))
+                c[j] = scale * w[j] * damping
+                total, slope = total + c[j], slope + c[j] * damping
+            scale *= math.exp(min(3, -math.log(total) * total / slope))
+        return batch / total
+
+    @numba.njit(**_OPTIONS)
+    def replications(means, variances, budget, count, rng, fraction):
+        size, errors = len(means), 0
+        for _ in range(count):
+            n, m, v, work = np.full(size, float(N0)), np.empty(size), variances / N0, np.zeros((4, size))
+            for j in range(size):
+                m[j] = (
+                    means[j] + math.sqrt(v[j]) * rng.standard_normal()
+                    if gaussian
+                    else means[j] * rng.standard_gamma(N0) / N0
+                )
+            t, log_counts, shares, deficits = N0 * size, size * math.log(N0), work[0], work[3]
+            while t < budget:
+                batch = min(budget - t, max(1, int(fraction * t + 0.5)))
+                scale, owed = target(n, m, v, log_counts, batch, shares, work[1], work[2]), 0.0
+                for j in range(size):
+                    deficits[j] += shares[j] * scale
+                    owed += max(deficits[j], 0.0)
+                due, given, scale = rng.random(), 0, batch / owed
+                for j in range(size):
+                    due += max(deficits[j], 0.0) * scale
+                    if (more := min(int(due), batch) - given) > 0:
+                        total = (
+                            more * means[j] + math.sqrt(more * variances[j]) * rng.standard_normal()
+                            if gaussian
+                            else means[j] * rng.standard_gamma(more)
+                        )
+                        given, log_counts = given + more, log_counts + math.log(1 + more / n[j])
+                        deficits[j] -= more
+                        n[j] += more
+                        m[j] += (total - more * m[j]) / n[j]
+                        v[j] = variances[j] / n[j]
+                t += batch
+            errors += _argmax(m) != _argmax(means)
         return errors
 
-    return on_all_cores
+    return _on_all_cores(replications)
 
 
-def count_errors(problem: aeajax.Problem, policy: str, budget: int, replications: int, seed: int) -> int:
-    """Wrong selections in `replications`, which the number of threads should divide."""
+def count_errors(
+    problem: aeajax.Problem, policy: str, budget: int, replications: int, seed: int, fraction: float = 0.0
+) -> int:
+    """Wrong selections in `replications`, which the number of threads should divide. `aea-robust` decides
+    in batches of this `fraction` of the runs so far."""
     generators = numba.typed.List(np.random.default_rng(seed).spawn(numba.get_num_threads()))
     variances = np.array(getattr(problem.family, "variance", problem.means**2))
-    return int(
-        _loop(policy, problem.family.name == "gaussian")(
-            np.array(problem.means), variances, budget, replications, generators
-        )
-    )
+    gaussian = problem.family.name == "gaussian"
+    loop = _batched_loop(gaussian) if policy == "aea-robust" else _loop(policy, gaussian)
+    return int(loop(np.array(problem.means), variances, budget, replications, generators, fraction))

@@ -33,9 +33,9 @@ class Run(NamedTuple):
 
 
 def run_command(scratch: Path, problem: object, *flags: object, cores: int = 10**6) -> Run:
-    """`aeajax compare` with the policy `aea`."""
+    """`aeajax compare` by default with the policy `aea`."""
     out = Path(tempfile.mkdtemp(dir=scratch))
-    options = ["--policy", "aea", *flags, "--out", out]
+    options = [*([] if "--policy" in flags else ["--policy", "aea"]), *flags, "--out", out]
     began = time.perf_counter()
     command = map(str, [sys.executable, "-c", _CHILD, cores, "compare", problem, *options])
     done = subprocess.run(

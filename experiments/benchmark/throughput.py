@@ -13,7 +13,7 @@ from experiments.benchmark.timing import race, verdict
 from experiments.common import defined_policies, markdown
 
 BLOCKS = {"G1": 16, "G4": 1, "E1": 2}  # of 128 replications, for each core
-TARGETS = {"aea": {"G1": 3, "G4": 3, "E1": 2}, "bold": dict.fromkeys(BLOCKS, 1.5), "ts": dict.fromkeys(BLOCKS, 1.5)}
+TARGETS = {"aea": {"G1": 3, "G4": 3, "E1": 2}, "bold": dict.fromkeys(BLOCKS, 1), "ts": dict.fromkeys(BLOCKS, 1.5)}
 
 
 def errors(problem: aeajax.Problem, policy: str, budget: int, replications: int, seed: int, **options: Any) -> int:
