@@ -17,7 +17,6 @@ Values = Sequence[Array]
 
 # XLA vectorises a reduction across replications only if LLVM unrolls its loop over designs.
 _UNROLLED = 12
-_SCATTERED = 24  # designs beyond which a scatter is quicker than a pass over all
 
 
 def _fold(combine: Callable[[Values, Values], Values], operands: Values, empty: Sequence[float]) -> Values:
@@ -132,10 +131,11 @@ def take(tree: Tree, index: Array) -> Tree:
 
 def put(array: Array, index: Array, value: Array) -> Array:
     """The array with `value` at one design per replication; unchanged where `index` is no design."""
-    if array.ndim == 1 or len(array) <= _SCATTERED:
-        return jnp.where(is_design(index, array), stored(spread(value)), array)
+    if array.ndim == 1:
+        return jnp.where(is_design(index, array), spread(value), array)
     columns = array.shape[1]
-    place = jnp.where(index >= 0, index, len(array)) * columns + jnp.arange(columns, dtype=index.dtype)
+    design = jnp.where((index >= 0) & (index < len(array)), index.astype(jnp.int32), len(array))
+    place = design * columns + jnp.arange(columns, dtype=jnp.int32)
     return array.reshape(-1).at[place].set(value, mode="drop", unique_indices=True).reshape(array.shape)
 
 

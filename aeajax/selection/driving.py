@@ -73,7 +73,7 @@ class _Driver:
         except Exception as error:
             if not self.skip or isinstance(error, BrokenExecutor | CancelledError | NoObjective):
                 raise
-            self.study.fail(trial, _message(error))
+            self.study.fail(trial, message=_message(error))
         else:
             self.study.tell(trial, value)
 
@@ -85,6 +85,8 @@ class _Driver:
             _note(error, f"In run {trial.run} of design {trial.design!r:.80}, with seed {trial.seed}.")
             if _takes_rng_for_seed(error):
                 _note(error, _SEED_HINT)
+            if not self.skip:
+                _note(error, 'This run is made again on resuming; on_error="skip" goes on past runs that fail.')
             self.errors.append(error)
         del self.running[number]
 
@@ -151,8 +153,6 @@ def drive(study: Study, start: Callable[[Trial], Any], workers: int, skip: bool,
         except BaseException as error:
             vars(error)["study"] = study
             _note(error, "The finished runs are in this error's .study.")
-            if isinstance(error, Exception) and not skip:
-                _note(error, 'A failed run is made again on resuming; on_error="skip" goes on without it.')
             raise
     if result._standing.terms.goal or result._standing.moments.repeat:
         for doubt in report.doubts(result):

@@ -183,9 +183,14 @@ class Selection(Generic[Design]):
     def runs(self) -> list[dict[str, object]]:
         """One dictionary per finished run, for `pandas.DataFrame`: the design's name, the run's number and seeds,
         the design's items if it is a mapping, and the outputs, or `value`. A name that is taken gains an underscore."""
-        rows, settings = [], self._history.settings
+        rows, settings = list[dict[str, object]](), self._history.settings
+        if settings is None:  # read from a table
+            return [
+                {"design": name, "run": run, "value": value}
+                for name, values in zip(self.names, self.observations, strict=True)
+                for run, value in enumerate(values.tolist())
+            ]
         for run, (kind, index, _, value, outputs) in self._history.finished:
-            assert settings is not None
             assert index is not None
             seed, short = settings.seeds(index, run) if kind == "tell" else (None, None)
             row: dict[str, object] = {"design": self.names[index], "run": run, "seed": seed, "seed32": short}

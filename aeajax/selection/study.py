@@ -295,7 +295,7 @@ class Study(Generic[Design]):
 
         self._change(decide)
 
-    def fail(self, trial: Trial | int, message: object = "") -> None:
+    def fail(self, trial: Trial | int, *, message: object = "") -> None:
         """Give up a pending trial. Its budget is free again; its seed is not used again.
 
         A design that fails 10 times in a row, or 20 if it has ever succeeded, is retired.

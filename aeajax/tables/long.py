@@ -68,6 +68,9 @@ def _runs_and_rows(roles: Roles, designs: Levels, values: np.ndarray) -> tuple[L
     files = [table.file.levels] if table.file else []
     if not roles.runs:
         series = step and patterns.starts_of_series(step, designs.crossed(*files))
+        stepped = step and patterns.repeats(step) and (patterns.is_planned(step) or patterns.is_crossed(step, designs))
+        if not series and (stepped or per_run) and not designs.are_distinct:
+            raise Doubt("cannot tell which rows make up a run; name the column that numbers the runs with --run-column")
         return series or None, None
     seeds = [run for run in roles.runs if run.is_called(words.SEED)]
     # Distinct seeds make runs distinct. Otherwise each numbering must, though it may start again in each file.
@@ -137,6 +140,7 @@ def _described(roles: Roles) -> list[str]:
         "same within each design": roles.attributes,
         "constant": roles.constants,
         "other outputs": roles.free,
+        "remarks": [column for column in roles.remarks if column not in roles.design],
     }
     return [f"{kind} {quoted(columns)}" for kind, columns in kinds.items() if columns]
 

@@ -27,6 +27,7 @@ class Roles:
     step: Column | None
     counters: list[Column]  # which number the runs if they are distinct within each design
     constants: list[Column]
+    remarks: list[Column]
     parameters: list[Column] | None  # where the tool says which they are
     attributes: list[Column] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
@@ -59,21 +60,23 @@ def _by_name(table: Table, columns: list[Column], options: Options) -> Roles:
     step = step or next((c for c in free if c.is_called(words.STEP) and not c.is_text), None)
     free = [c for c in free if c not in runs and c is not step]
     counters = [c for c in free if c.is_called(words.COUNTER) and patterns.is_whole(c)]
-    counters = counters if len(free) - len(counters) + len(design) + bool(value) + bool(table.file) >= 2 else []
-    free = [c for c in free if c not in counters and not c.is_called(words.REMARK)]
+    remarks = [c for c in free if c.is_called(words.REMARK)]
+    known = len(design) + bool(value) + bool(table.file)  # unless two columns remain, these are needed after all
+    counters = counters if len(free) - len(counters) + known >= 2 else []
+    remarks = remarks if len(free) - len(counters) - len(remarks) + known >= 2 else []
+    free = [c for c in free if c not in counters + remarks]
     if value is None and len(named := [c for c in free if c.is_called(words.VALUE) and not c.is_text]) == 1:
         free.remove(value := named[0])
     constants, parameters = [c for c in free if c.is_constant], None
-    if table.columns[0].name == NETLOGO_RUN and (
-        marker := next((c for c in table.columns if c.name == "[step]"), None)
-    ):
-        parameters = [
-            c for c in free + counters if c.number < marker.number and not c.is_constant and "seed" not in c.key
-        ]
-        runs += [c for c in free if c.number < marker.number and not c.is_constant and "seed" in c.key]
-        counters = []
+    marker = next((c for c in table.columns if c.name == "[step]"), None)
+    if table.columns[0].name == NETLOGO_RUN and marker:
+        varied = [c for c in free + counters + remarks if c.number < marker.number and not c.is_constant]
+        runs += [c for c in varied if "seed" in c.key.split()]
+        parameters, counters = [c for c in varied if c not in runs], []
     free = [c for c in free if c not in constants and c not in runs]
-    return Roles(table, options, free, design, value, [run] if run else runs, step, counters, constants, parameters)
+    return Roles(
+        table, options, free, design, value, [run] if run else runs, step, counters, constants, remarks, parameters
+    )
 
 
 def _are_complete(groups: Levels, run: Column, inner: list[Levels]) -> bool:
@@ -211,49 +214,56 @@ def _check_pooled(roles: Roles, groups: Levels) -> None:
             roles.notes.append(f"{reason} and was pooled; if it is a parameter, add it with --design-column")
 
 
+def _settle_runs(roles: Roles, groups: Levels) -> None:
+    """Find the run's number among columns whose names do not say so."""
+    several_rows = roles.step or roles.options.per_run
+    own = [c for c in roles.counters if several_rows or groups.crossed(c.levels).are_distinct]
+    others = [c for c in roles.counters if c not in own and not c.is_constant]
+    roles.free = sorted(roles.free + others, key=lambda column: column.number)
+    if not (roles.runs or own) and len(roles.free) + bool(roles.value) > 1:
+        if roles.step is None:
+            own = roles.take(*[c for c in roles.free if patterns.counts_up(c, groups)][:1])
+        elif roles.options.per_run and roles.options.design_column:
+            at_each_step = groups.crossed(roles.step.levels)
+            own = roles.take(*[c for c in roles.free if patterns.counts_up(c, at_each_step)][:1])
+    roles.runs = roles.runs or own[:1]
+
+
+def _settle_step(roles: Roles, groups: Levels) -> None:
+    """With --per-run, find what counts within a run."""
+    inner = [c for c in roles.runs if c.key.startswith("iter")]
+    outer = [c for c in roles.runs if c not in inner]
+    if inner and outer and not groups_of(roles.design + outer).fixes(inner[0].levels.codes):
+        roles.step, roles.runs = inner[0], outer
+    elif not (runs := groups.crossed(*(run.levels for run in roles.runs))).are_distinct:
+        steps = [
+            c for c in roles.free if c.is_called(words.TIME, words.ENTITY) or (roles.value and patterns.repeats(c))
+        ]
+        steps = sorted(
+            (c for c in steps if runs.crossed(c.levels).are_distinct), key=lambda c: not c.is_called(words.TIME)
+        )
+        roles.step = next(iter(roles.take(*steps[:1])), None)
+
+
 def assign(table: Table, columns: list[Column], options: Options) -> Roles:
     """The roles of these columns of the table."""
     roles = _by_name(table, columns, options)
     roles.design = roles.design or roles.take(*_infer_design(roles))
     groups = groups_of(roles.design)
     if not groups.are_distinct:
-        fixed = [
-            c
-            for c in roles.free
-            if not c.is_called(words.TIME) and groups.fixes(c.data if c.holds_numbers else c.levels.codes)
-        ]
+        fixed = [c for c in roles.free if groups.fixes(c.data if c.holds_numbers else c.levels.codes)]
         roles.attributes = roles.take(*fixed)
-        roles.runs = [
-            c for c in roles.runs if not (c.is_called(words.SEED) and groups.fixes(c.levels.codes))
-        ]  # a base seed
-        if not roles.runs and not roles.step:  # steps with no run numbers
+        # One seed for all of a design's runs is where its stream starts, and numbers nothing.
+        roles.runs = [c for c in roles.runs if not (c.is_called(words.SEED) and groups.fixes(c.levels.codes))]
+        if not (roles.runs or roles.step) and len(roles.free) + bool(roles.value) > 1:
             series = [c for c in roles.free if c.is_called(words.TIME) and patterns.starts_of_series(c, groups)]
             roles.step = next(iter(roles.take(*series[:1])), None)
-    own = [c for c in roles.counters if groups.crossed(c.levels).are_distinct or roles.step or options.per_run]
-    roles.free = sorted(
-        roles.free + [c for c in roles.counters if c not in own and not c.is_constant], key=lambda c: c.number
-    )
-    if not roles.runs and not own and not roles.step and len(roles.free) + bool(roles.value) > 1:
-        own = roles.take(*[c for c in roles.free if patterns.counts_up(c, groups)][:1])
-    roles.runs = roles.runs or own[:1]
-    inner = [c for c in roles.runs if c.key.startswith("iter")] if options.per_run and not roles.step else []
-    if (
-        inner
-        and (outer := [c for c in roles.runs if c not in inner])
-        and not groups_of(roles.design + outer).fixes(inner[0].levels.codes)
-    ):
-        roles.step, roles.runs = inner[0], outer
+    _settle_runs(roles, groups)
     if options.per_run and roles.runs and not roles.step:
-        within = groups.crossed(*(run.levels for run in roles.runs))
-        steps = [
-            c for c in roles.free if c.is_called(words.TIME, words.ENTITY) or (roles.value and patterns.repeats(c))
-        ]
-        steps = [c for c in steps if not within.are_distinct and within.crossed(c.levels).are_distinct]
-        roles.step = next(iter(roles.take(*sorted(steps, key=lambda c: not c.is_called(words.TIME))[:1])), None)
+        _settle_step(roles, groups)
     if roles.value is None:
         roles.value = roles.take(_infer_value(roles, groups))[0]
-        roles.attributes, roles.constants = (
-            [c for c in kind if c is not roles.value] for kind in (roles.attributes, roles.constants)
-        )
+        roles.attributes = [c for c in roles.attributes if c is not roles.value]
+        roles.constants = [c for c in roles.constants if c is not roles.value]
     _check_pooled(roles, groups)
     return roles

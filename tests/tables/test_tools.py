@@ -141,6 +141,18 @@ def test_several_files(tmp_path):
         runs_in(*files("a,b\n1,2\n3,5\n", "a,b\n2,2\n1,7\n"))
 
 
+def test_steps_are_never_taken_for_runs():
+    rows = [(plan, sim, step, step + sim / 4) for step in (0, 1, 5, 50) for plan in "ab" for sim in (1, 2, 3)]
+    frame, named = (
+        pd.DataFrame(rows, columns=["plan", "sim", "step", "cost"]),
+        {"design_column": ["plan"], "value_column": "cost"},
+    )
+    assert runs_in(frame, per_run="last", **named)["a"] == [50.25, 50.5, 50.75]
+    for options in ({}, named, named | {"per_run": "last"}):
+        with pytest.raises(InputError, match="--run-column"):
+            runs_in(frame.drop(columns="sim"), **options)
+
+
 def test_a_parameter_is_never_pooled_in_silence():
     frame = pd.read_csv(TABLES / "name-and-parameter.csv").drop(columns="rep")
     for table in (frame, frame.sample(frac=1, random_state=0), frame[["scenario", "value", "buffer"]]):
