@@ -56,7 +56,8 @@ def main() -> None:
         rows = [ratio_row(options, "G1", aeajax.instance("G1").problem, 300, 1.1, 0.2)]
     else:
         plot(options, POLICIES, BATCHES, 20_000)
-        rows = [ratio_row(options, *aeajax.instance(name), 1.1, 0.1) for name in ("G1", "G2", "G3", "G4", "E1", "E2")]
+        precisions = dict.fromkeys(("G1", "G2", "G3", "G4", "E1", "E2"), 0.05) | {"G4": 0.1}  # G4 is the dearest
+        rows = [ratio_row(options, *aeajax.instance(name), 1.1, precision) for name, precision in precisions.items()]
         wide = aeajax.Problem(1.0 * (np.arange(1000) == 500), aeajax.Gaussian(1.0))
         rows.append(ratio_row(options, "K = 1,000, one σ ahead", wide, 10_000, 1.3, 0.15))
     intro = "Written by `python -m experiments.batching`, as is the plot: PICS of `aea-robust`; 95% intervals.\n\n"

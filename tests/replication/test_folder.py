@@ -115,6 +115,7 @@ def test_a_folder_of_format_1_opens_and_extends_with_the_same_streams(tmp_path):
     assert counts(extended) == counts(compare(policies=["aea", "ts"], replications=500, **SETTINGS))
 
 
+@pytest.mark.slow
 def test_a_run_killed_three_times_ends_like_an_unbroken_one(tmp_path):
     # A background shell hands its children an ignored SIGINT, so restore the usual handler.
     main = "import signal, aeajax.cli; signal.signal(signal.SIGINT, signal.default_int_handler); aeajax.cli.main()"

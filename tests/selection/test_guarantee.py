@@ -50,6 +50,7 @@ def test_the_gap_is_the_margin_at_which_the_certificate_begins():
     assert_allclose(result.intervals.mean(1), result.differences, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_forecast_of_runs_is_about_right():
     ratios = []
     for seed in range(15):

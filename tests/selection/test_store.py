@@ -118,7 +118,7 @@ def test_a_deleted_study_leaves_nothing_to_the_next(tmp_path):
         Study(DESIGNS, 20, tmp_path / "run.db").result()
 
 
-@pytest.mark.parametrize("in_file", [False, True])
+@pytest.mark.parametrize("in_file", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_an_interruption_at_any_line_leaves_a_sound_study(tmp_path, in_file):
     class Interrupter:
         def __init__(self, lines):
