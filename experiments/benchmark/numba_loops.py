@@ -181,16 +181,20 @@ def _batched_loop(gaussian: bool) -> Callable[..., int]:
                 for j in range(size):
                     deficits[j] += shares[j] * scale
                     owed += max(deficits[j], 0.0)
-                due, given, scale = rng.random(), 0, batch / owed
+                due = rng.random()
+                given = 0.0
+                scale = batch / owed
                 for j in range(size):
                     due += max(deficits[j], 0.0) * scale
-                    if (more := min(int(due), batch) - given) > 0:
+                    more = min(np.floor(due), 1.0 * batch) - given
+                    if more > 0:
                         total = (
                             more * means[j] + math.sqrt(more * variances[j]) * rng.standard_normal()
                             if gaussian
                             else means[j] * rng.standard_gamma(more)
                         )
-                        given, log_counts = given + more, log_counts + math.log(1 + more / n[j])
+                        given += more
+                        log_counts += math.log(1 + more / n[j])
                         deficits[j] -= more
                         n[j] += more
                         m[j] += (total - more * m[j]) / n[j]
