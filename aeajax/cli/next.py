@@ -24,7 +24,7 @@ def _flags(options: dict[str, Any]) -> list[str]:
 
 def command(
     context: Context,
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="The results so far, as CSV or xlsx.")],
+    file: Annotated[list[Path], Argument(metavar="FILE...", help="The results so far, as CSV or xlsx.")],
     add: Annotated[int, Option(help="How many more runs to share out.")] = 0,
     minimize: Annotated[bool, Option("--minimize", help="The smallest mean is best.")] = False,
     as_json: AsJson = False,
@@ -70,7 +70,7 @@ def command(
     from aeajax.tables.options import Options
 
     use_compilation_cache()
-    check_outputs(files, plot, out)
+    check_outputs(file, plot, out)
     options = Options(
         layout, tuple(design_column or ()), value_column, run_column, step_column, tuple(ignore_column or ()), per_run,
         tuple(where or ()), skip_missing, paired, header_row, decimal, delimiter, encoding, sheet,
@@ -80,7 +80,7 @@ def command(
         return shlex.join(["aeajax", *context.obj, *_flags(more)])
 
     settings = policy or DEFAULT, named_family(family), minimize, seed, checked_goal(confidence, tolerance)
-    advice = advice_for(files, options, spell, add, *settings)
+    advice = advice_for(file, options, spell, add, *settings)
     for note in [advice.reading] * as_json + advice.notes:
         print(f"note: {printable(note)}", file=sys.stderr)
     if out is not None:
