@@ -164,9 +164,8 @@ def _infer_design(roles: Roles) -> list[Column]:
 
 
 def _infer_value(roles: Roles, groups: Levels) -> Column:
-    numeric = [c for c in roles.free if not c.is_text] or [
-        c for c in roles.attributes + roles.constants if not c.is_text
-    ]
+    # A column that is the same in every run of a design is the value only if nothing else varies.
+    numeric = [c for c in roles.free or roles.attributes + roles.constants if not c.is_text]
     numeric = (
         [c for c in numeric if not (c.is_called(words.ENTITY) or (len(c.data) > 3 and patterns.counts_up(c)))]
         or numeric
