@@ -3,3 +3,4 @@
 INSTANCES = ("G1", "G2", "G3", "G4", "E1", "E2")
 POSTERIOR_AEA = "aea:divergence=posterior"
 PRECISION = 0.1
+OURS = "aea-robust"

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 import aeajax
 from aeajax.plots import style
-from aeajax.policies.names import DEFAULT
 from aeajax.problem import regrets
 from experiments.common import defined_policies
+from experiments.paper import OURS
 from experiments.paper.tables import Study, only
 
 STARVED = 0.1  # of the best design's maximin share
@@ -45,7 +45,7 @@ def pics(study: Study, out: Path) -> None:
     groups = {
         "pics-gaussian.png": [c for name, c in study.items() if "G" in name],
         "pics-exponential.png": [c for name, c in study.items() if "E" in name],
-        "pics-g1.png": [only(study["G1"], [DEFAULT, "aea", "bold", "ocba", "ts", "equal"])],
+        "pics-g1.png": [only(study["G1"], [OURS, "aea", "bold", "ocba", "ts", "equal"])],
     }
     for file, comparisons in groups.items():
         figure, axes = _panels(len(comparisons))
@@ -58,7 +58,7 @@ def shares(out: Path, work: Path, quick: bool) -> None:
     """Mean shares on G3 far beyond its budget, and their distance from the maximin ones."""
     problem, budget = aeajax.instance("G3").problem, 2000 if quick else 200_000
     marks = np.geomspace(50, budget, 40).round()
-    found = aeajax.compare(problem, ["aea", DEFAULT], budget, 256, checkpoints=marks, out=work / "paper" / "shares")
+    found = aeajax.compare(problem, ["aea", OURS], budget, 256, checkpoints=marks, out=work / "paper" / "shares")
     figure, (*axes, last) = _panels(3, 3)
     for ax, (name, result) in zip(axes, found.items(), strict=True):
         aeajax.plots.allocation_shares(result, problem, ax).set(title=f"{name} on G3", xscale="log")

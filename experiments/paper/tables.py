@@ -8,10 +8,10 @@ from scipy import stats
 
 import aeajax
 from aeajax._output import probability
-from aeajax.policies.names import DEFAULT, RULES
+from aeajax.policies.names import RULES
 from aeajax.replication.inference import LEVEL, Sums, gamma_less, holm
 from experiments.common import markdown
-from experiments.paper import POSTERIOR_AEA
+from experiments.paper import OURS, POSTERIOR_AEA
 from experiments.paper.published import PAPER
 
 Study = Mapping[str, aeajax.Comparison]
@@ -89,8 +89,8 @@ def against_the_default(study: Study) -> str:
     rows = []
     for name, comparison in study.items():
         ours, rivals = (
-            comparison[DEFAULT]._sums.last(),
-            {p: r._sums.last() for p, r in comparison.items() if p != DEFAULT},
+            comparison[OURS]._sums.last(),
+            {p: r._sums.last() for p, r in comparison.items() if p != OURS},
         )
         best = min(rivals, key=lambda p: rivals[p].mean)
         adjusted = holm([gamma_less(sums, ours) for sums in rivals.values()])
