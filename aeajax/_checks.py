@@ -69,6 +69,16 @@ def design_count(count: int) -> int:
     return whole_number("the number of designs", count, 2, MAX_DESIGNS)
 
 
+def checked_top(top: object, designs: int) -> int:
+    """How many designs to select."""
+    try:
+        return whole_number("top", top, 1, designs - 1)
+    except InputError:
+        raise InputError(
+            f"top is {top!r:.40}; with {designs:,} designs it must be a whole number from 1 to {designs - 1:,}"
+        ) from None
+
+
 def sufficient_budget(budget: object, designs: int, n0: int) -> int:
     """Check that the budget covers the first n0 runs of every design."""
     runs = whole_number("budget", budget, 1, MAX_BUDGET)

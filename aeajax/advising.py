@@ -101,6 +101,7 @@ def advice_for(
     minimize: bool,
     seed: int,
     goal: Goal | None,
+    top: int,
 ) -> Advice:
     """`advise`, with its options sorted. `spell` writes the call that a refusal proposes."""
     found = read(sources, options, functools.partial(first_unfit, family), spell)
@@ -115,7 +116,7 @@ def advice_for(
                 "summaries cannot be paired" if options.paired else f"a mean does not suit the {family.name} family"
             )
     result, more = plan_batch(
-        found.names, moments, found.places, add, policy, family, minimize, seed, goal, found.notes
+        found.names, moments, found.places, add, policy, family, minimize, seed, goal, top, found.notes
     )
     return Advice(result, more, found.notes, found._replace(series=[], places=None))
 
@@ -129,6 +130,7 @@ def advise(
     add: int = 0,
     *,
     minimize: bool = False,
+    top: int = 1,
     policy: str = DEFAULT,
     family: Family | None = None,
     seed: int = 0,
@@ -180,4 +182,4 @@ def advise(
         return f"advise(..., {', '.join(f'{k}={list(v) if isinstance(v, tuple) else v!r}' for k, v in values.items())})"
 
     goal = checked_goal(confidence, tolerance)
-    return advice_for(sources, options, spell, add, policy, family, flag("minimize", minimize), seed, goal)
+    return advice_for(sources, options, spell, add, policy, family, flag("minimize", minimize), seed, goal, top)

@@ -1,11 +1,11 @@
-"""A selection problem: true means, their family, and the direction."""
+"""A selection problem: true means, their family, and what counts as the right answer."""
 
 from collections.abc import Sequence
 from typing import Any
 
 from jax import Array
 
-from aeajax._checks import InputError, design_count, flag
+from aeajax._checks import InputError, checked_top, design_count, flag
 from aeajax._numerics.pytree import Node, Numbers, real_array
 from aeajax.families.base import Family
 from aeajax.families.mixed import mix
@@ -19,6 +19,7 @@ class Problem(Node):
         means: The true means [K].
         family: The distribution of one run, or a list with one for each design.
         minimize: Whether the smallest mean is best.
+        top: How many designs to select, m: the right answer is the set of the best m.
 
     >>> import aeajax
     >>> Problem([1.0, 2.5, 2.0], aeajax.Gaussian(4.0)).family.variance.tolist()
@@ -28,12 +29,15 @@ class Problem(Node):
     """
 
     _leaves = ("means", "family")
-    _static = ("minimize",)
+    _static = ("minimize", "top")
     means: Array  # or a NumPy array, while the values are known
     family: Family
     minimize: bool
+    top: int = 1
 
-    def __init__(self, means: Numbers, family: Family | Sequence[Family], minimize: bool = False) -> None:
+    def __init__(
+        self, means: Numbers, family: Family | Sequence[Family], minimize: bool = False, *, top: int = 1
+    ) -> None:
         values = real_array("means", means)
         designs = design_count(values.size)
         if isinstance(family, list | tuple):
@@ -42,7 +46,12 @@ class Problem(Node):
             family = mix([check_family(own) for own in family])
         spread = check_family(family).for_designs(designs)
         spread.check_means(values)
-        vars(self).update(means=values, family=spread, minimize=flag("minimize", minimize))
+        vars(self).update(
+            means=values, family=spread, minimize=flag("minimize", minimize), top=checked_top(top, designs)
+        )
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace(", top=1)", ")")
 
 
 def check_problem(problem: object) -> Problem:
@@ -52,22 +61,14 @@ def check_problem(problem: object) -> Problem:
     return problem
 
 
-def shortfalls(means: Any, minimize: bool) -> Any:
-    """How far each mean falls short of the best [K]; 0 for every best design."""
-    scores = -means if minimize else means
-    return scores.max() - scores
+def scores(problem: Problem) -> Any:
+    """The means, negated when minimising."""
+    return -problem.means if problem.minimize else problem.means
 
 
 def regrets(problem: Problem) -> Any:
-    """The shortfalls of the problem's means."""
-    return shortfalls(problem.means, problem.minimize)
-
-
-def within(regrets: Any, delta: float) -> Any:
-    """Which designs are good selections: those within `delta` of the best."""
-    return regrets <= delta * (1 + 1e-9)  # 1.1 - 1.0 is within 0.1
-
-
-def wrong(regrets: Any, delta: float = 0.0) -> Any:
-    """1 for each design that is not a good selection, and 0 for the others."""
-    return (~within(regrets, delta)).astype(float)
+    """How far each mean falls short of the best, or of the m-th best [K]; 0 for every design that may be selected."""
+    values = scores(problem)
+    if problem.top == 1:
+        return values.max() - values
+    return (values[values.argsort()[-problem.top]] - values).clip(0)

@@ -63,6 +63,12 @@ def totals(*arrays: Array) -> Values:
     return _fold(lambda a, b: [x + y for x, y in zip(a, b, strict=True)], arrays, [0] * len(arrays))
 
 
+def geometric_mean(values: Array) -> Array:
+    """That of positive values, over designs [1, ...]."""
+    (logs,) = totals(stored(special.log(values)))
+    return spread(jnp.exp(logs / len(values)))
+
+
 def running_totals(values: Array) -> Array:
     """The sum of each design's value and those before it, in any order of addition. XLA's own is not vectorised."""
     size = len(values)
@@ -113,6 +119,23 @@ def argmax(scores: Array, *, any_tied: bool = False) -> Array:
 def best_at_random(scores: Array, priorities: Array) -> Array:
     """The design with the largest score; of several, the one with the highest of these positive priorities."""
     return argmax(jnp.where(scores == spread(largest(scores)), priorities, -1))
+
+
+def ranked(scores: Array, count: int, priorities: Array | None = None) -> Array:
+    """The `count` designs with the largest scores, best first [count, ...]. Any `priorities` break ties."""
+    if scores.ndim == 1 and priorities is None:
+        return lax.top_k(scores, count)[1]
+
+    def pick(left: Array, _: None) -> tuple[Array, Array]:
+        design = argmax(left) if priorities is None else best_at_random(left, priorities)
+        return jnp.where(is_design(design, left), -jnp.inf, left), design
+
+    return lax.scan(pick, scores, length=count)[1]
+
+
+def selected(scores: Array, top: int, priorities: Array) -> Array:
+    """The best design, or the best `top` on a first axis, with ties broken by the priorities."""
+    return best_at_random(scores, priorities) if top == 1 else ranked(scores, top, priorities)
 
 
 def take(tree: Tree, index: Array) -> Tree:

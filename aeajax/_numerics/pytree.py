@@ -22,7 +22,7 @@ class Node:
     def __init_subclass__(cls) -> None:
         def flatten(node: Node) -> tuple[list[Any], tuple[Any, ...]]:
             fields = vars(node)
-            return [fields[n] for n in cls._leaves], tuple(fields[n] for n in cls._static)
+            return [fields[n] for n in cls._leaves], tuple(getattr(node, n) for n in cls._static)
 
         def unflatten(static: tuple[Any, ...], leaves: Iterable[Any]) -> Node:
             return cls._build(**dict(zip(cls._static + cls._leaves, (*static, *leaves), strict=True)))
@@ -67,8 +67,8 @@ def cast(tree: Any, dtype: Any) -> Any:
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), tree)
 
 
-def real_array(name: str, value: Any) -> Any:
-    """Convert input to a finite floating-point array of at most one dimension.
+def real_array(name: str, value: Any, dimensions: int = 1) -> Any:
+    """Convert input to a finite floating-point array of at most this many dimensions.
 
     Known values stay in NumPy, which keeps them in float64 while JAX's 64-bit mode is off.
     """
@@ -87,7 +87,7 @@ def real_array(name: str, value: Any) -> Any:
             array = array.astype(np.float64)
         array.flags.writeable = False
         require(name, array, np.isfinite(array), "it must be a finite number")
-    if array.ndim > 1:
+    if array.ndim > dimensions:
         raise InputError(f"{name} has shape {array.shape}; give a flat list (jax.vmap runs many)")
     return array
 

@@ -20,7 +20,7 @@ def _parse_costs(text: str) -> list[float]:
 
 
 def _whole_runs(problem: Any, shares: list[float], budget: int, costs: list[float] | None) -> dict[str, Any]:
-    """The counts, and their exact PICS beside equal allocation's."""
+    """The counts, and their exact PICS beside equal allocation's, which is known for the single best."""
     from aeajax.theory.counts import whole_counts
 
     if costs is None:
@@ -30,6 +30,8 @@ def _whole_runs(problem: Any, shares: list[float], budget: int, costs: list[floa
     elif budget / min(costs) > MAX_BUDGET:
         raise InputError(f"budget is {budget}, which could buy over {MAX_BUDGET:,} runs at these costs; lower it")
     counts, equal = (whole_counts(p, budget, costs or 1) for p in (shares, [1] * len(shares)))
+    if problem.top > 1:
+        return {"counts": counts.tolist()}
     pics, equal_pics = (float(aeajax.static_pics(problem, runs)) for runs in (counts, equal))
     return {"counts": counts.tolist(), "pics": pics, "equal_pics": equal_pics}
 
@@ -59,13 +61,14 @@ def command(
             raise InputError(f"the balance conditions of {name} cannot be solved in float64; rescale its means")
         shares = best.allocation.tolist()
         report: dict[str, Any] = {"instance": name, "allocation": shares, "rate": float(best.rate), "budget": budget}
+        report |= {} if problem.top == 1 else {"top": problem.top}
         report |= {} if per_run is None else {"costs": per_run}
         report |= {} if budget is None else _whole_runs(problem, shares, budget, per_run)
     if as_json:
         print(json.dumps(report))
     else:
         _show(report, problem.means.tolist())
-    if budget is not None and report["pics"] > report["equal_pics"] * (1 + 1e-9):
+    if "pics" in report and report["pics"] > report["equal_pics"] * (1 + 1e-9):
         print(
             "warning: these counts are worse than equal allocation. The maximin shares are best only in the limit "
             "of large budgets; for this one, use equal counts or aeajax.maximize_soft_min(problem, budget).",
@@ -79,10 +82,11 @@ def _show(report: dict[str, Any], means: list[float]) -> None:
     columns |= {"share": [f"{share:.6f}" for share in report["allocation"]]}
     columns |= {"runs": report["counts"]} if "counts" in report else {}
     unit = " per unit of cost" * ("costs" in report)
-    print(f"{printable(report['instance'])}: maximin allocation, rate {report['rate']:.6g}{unit}")
+    goal = f" for the best {report['top']}" if "top" in report else ""
+    print(f"{printable(report['instance'])}: maximin allocation{goal}, rate {report['rate']:.6g}{unit}")
     print(table(list(columns), zip(*columns.values(), strict=True)))
     if report["budget"] is None:
-        print("With --budget, this also shows whole runs and their exact PICS.")
-    else:
+        print("With --budget, this also shows whole runs" + ("." if goal else " and their exact PICS."))
+    elif "pics" in report:
         equal = f"equal allocation: {report['equal_pics']:.4g}"
         print(f"Exact PICS at budget {report['budget']:,}: {report['pics']:.4g} ({equal})")

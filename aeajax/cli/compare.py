@@ -91,7 +91,7 @@ def command(
             warnings.filterwarnings("ignore", ".*a few weights dominate")  # the table's notes say so
             comparison = aeajax.compare(
                 problem,
-                policy or (["default", "kn"] if tolerance else ["aea", "equal"]),
+                policy or (["default", "kn" if problem.top == 1 else "equal"] if tolerance else ["aea", "equal"]),
                 budget,
                 replications,
                 seed,

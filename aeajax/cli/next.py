@@ -27,6 +27,7 @@ def command(
     file: Annotated[list[Path], Argument(metavar="FILE...", help="The results so far, as CSV or xlsx.")],
     add: Annotated[int, Option(help="How many more runs to share out.")] = 0,
     minimize: Annotated[bool, Option("--minimize", help="The smallest mean is best.")] = False,
+    top: Annotated[int, Option(help="How many designs to select.")] = 1,
     as_json: AsJson = False,
     out: Annotated[Path | None, Option(help="Also write the table to this CSV file.")] = None,
     plot: Plot = None,
@@ -79,7 +80,7 @@ def command(
     def spell(more: dict[str, Any]) -> str:
         return shlex.join(["aeajax", *context.obj, *_flags(more)])
 
-    settings = policy or DEFAULT, named_family(family), minimize, seed, checked_goal(confidence, tolerance)
+    settings = policy or DEFAULT, named_family(family), minimize, seed, checked_goal(confidence, tolerance), top
     advice = advice_for(file, options, spell, add, *settings)
     for note in [advice.reading] * as_json + advice.notes:
         print(f"note: {printable(note)}", file=sys.stderr)

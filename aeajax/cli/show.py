@@ -23,10 +23,10 @@ def command(
     use_compilation_cache()
     check_outputs([file], plot, runs)
     ledger, names = read_study(file)
-    if ledger.moments.counts[ledger.active].any():
+    if ledger.standing(False).has_result:
         report_study(stored_result(ledger, names), ledger, as_json, plot, runs)
         return
-    messages = [dict(ledger.failures.get(design, {})) for design in range(len(names))]
+    messages = ledger.messages
     designs = [
         {"name": name, "count": int(count), "failures": sum(own.values()), "failure_messages": own}
         for name, count, own in zip(names, ledger.moments.counts, messages, strict=True)

@@ -8,6 +8,7 @@ import numpy as np
 from aeajax.evidence.runs import Runs
 from aeajax.evidence.sequential import UNVARIED_RUNS, bernoulli, student
 from aeajax.evidence.verdict import Verdict
+from aeajax.theory.paired import Shared
 
 _FALSE_ALARM = 2e-4  # of each check, in a whole study
 _SKEWNESS, _KURTOSIS = 1, 2  # departures below these do little harm, however significant
@@ -35,24 +36,25 @@ def looks_sorted(designs: Iterable[np.ndarray]) -> bool:
 def _not_normal(runs: Runs, verdict: Verdict) -> Iterator[tuple[int, str]]:
     from scipy import stats  # slow to import
 
-    shared, suspects = verdict.shared, []
+    shared, suspects = Shared(*map(verdict.at_anchor, verdict.shared)), []
     for design in np.flatnonzero((shared.count >= 8) & (shared.squares > 0)).tolist():
-        deviations = _present(runs.differences(verdict.leader, design)) - shared.difference[design]
+        deviations = _present(runs.differences(verdict.anchor, design)) - shared.difference[design]
         z = deviations / math.sqrt(shared.squares[design] / shared.count[design])
         skewness, kurtosis = abs(np.mean(z * z * z)), np.mean((z * z) ** 2) - 3
         if skewness > _SKEWNESS or kurtosis > _KURTOSIS:
             suspects.append((kurtosis * len(z) ** 0.5, design, skewness, kurtosis, z[:_SHAPIRO_RUNS]))
+    other = "the last design chosen" if verdict.leader.ndim else "the leader"
     for _, design, skewness, kurtosis, z in sorted(suspects, reverse=True)[:_EXAMINED]:
         if np.ptp(z) == 0 or stats.shapiro(z).pvalue * (len(shared.count) - 1) < _FALSE_ALARM:
             yield (
                 design,
-                f"differs from the leader in a way that is far from normal (skewness {skewness:.1f}, excess kurtosis "
+                f"differs from {other} in a way that is far from normal (skewness {skewness:.1f}, excess kurtosis "
                 f"{kurtosis:.1f}); let each run be the average of several",
             )
     unvaried = (shared.count >= UNVARIED_RUNS) & (shared.squares == 0)
     for design in np.flatnonzero(unvaried).tolist():
-        if design != verdict.leader:
-            yield design, "differs from the leader by the same amount in every run, which could hide a rare event"
+        if design != verdict.anchor:
+            yield design, f"differs from {other} by the same amount in every run, which could hide a rare event"
 
 
 def _not_poisson(runs: Runs) -> Iterator[tuple[int, str]]:

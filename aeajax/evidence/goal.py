@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 from aeajax._checks import InputError, finite_number
 from aeajax.evidence.sequential import Test
-from aeajax.theory.paired import Shared, is_anchor
+from aeajax.theory.layout import how_many, is_inside
+from aeajax.theory.paired import Shared
 
 
 class Goal(NamedTuple):
@@ -14,13 +15,17 @@ class Goal(NamedTuple):
     confidence: Any = 0.95
 
     def surplus(self, test: Test, leader: Any, shared: Shared) -> Any:
-        """log E - log((K - 1)/alpha) for each design; from 0 on it is cleared, as the leader always is.
+        """log E - log(m (K - m)/alpha) for each pair; from 0 on it is cleared, as a pair of leaders always is.
 
-        Only the K - 1 pairs that hold the true best can make a statement false, hence the threshold.
+        A false statement needs a wrong rejection in one of the m (K - m) pairs across the true boundary.
         """
         xp = shared.count.__array_namespace__()
-        surplus = test(shared, self.tolerance) - xp.log(max(len(shared.count) - 1, 1) / (1 - self.confidence))
-        return xp.where(is_anchor(leader, surplus), xp.inf, surplus)
+        return xp.where(is_inside(leader, shared.count), xp.inf, self.beyond_threshold(test, leader, shared))
+
+    def beyond_threshold(self, test: Test, leader: Any, shared: Shared) -> Any:
+        """The same, for the pairs of leaders too."""
+        pairs = max(len(shared.count) - how_many(leader, shared.count) ** 2, 1)
+        return test(shared, self.tolerance) - shared.count.__array_namespace__().log(pairs / (1 - self.confidence))
 
 
 def checked_goal(confidence: object, tolerance: object) -> Goal | None:

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 from scipy import special, stats
 
+from aeajax.evidence.posterior import chances_in_draws
 from aeajax.evidence.runs import Runs
 from aeajax.theory.paired import contrast
 
@@ -40,8 +41,8 @@ def _influence(runs: Runs, leader: int, design: int, longer: int, slope: float, 
     return folded * np.linalg.norm(whole) / max(np.linalg.norm(folded), 1e-300)
 
 
-def paired_probability_best(runs: Runs, leader: int) -> np.ndarray:
-    """[K]; NaN until every design shares two runs with the leader.
+def paired_probability_best(runs: Runs, leader: int, top: int = 1) -> np.ndarray:
+    """Of being among the best `top` [K]; NaN until every design shares two runs with the leader.
 
     The leader's leads are jointly Student, with the covariance that the shared runs show. With equal
     counts that is the posterior of multivariate normal runs under a flat prior.
@@ -53,7 +54,7 @@ def paired_probability_best(runs: Runs, leader: int) -> np.ndarray:
     freedom, spread = shared.count.astype(int) - 1, np.sqrt(from_shared + from_longer)
     unvaried = shared.squares == 0
     # The leader's own variance is 0, and the pooled one may be below a pair's, hence the factor.
-    alive = np.flatnonzero(special.stdtr(freedom, -lead / np.maximum(2 * spread, 1e-300)) > _NEGLIGIBLE)
+    alive = np.flatnonzero((top > 1) | (special.stdtr(freedom, -lead / np.maximum(2 * spread, 1e-300)) > _NEGLIGIBLE))
     width = min(int(runs.lengths.max()), max(256, _CELLS // len(alive)))
     factors = np.zeros((width + 1, len(alive)))
     for column, j in enumerate(alive.tolist()):
@@ -69,10 +70,6 @@ def paired_probability_best(runs: Runs, leader: int) -> np.ndarray:
         scales = np.array([_student_factor(nu, len(factors)) for nu in freedom[alive[columns]].tolist()])
         return (normal @ factors[:, columns]).T * scales - lead[alive[columns], None]
 
-    chunks = np.array_split(np.arange(len(alive)), -(-len(alive) // 256))
-    top = functools.reduce(np.maximum, (draws(columns).max(0) for columns in chunks))
-    tied = sum((draws(columns) >= top - 1e-9 * abs(top)).sum(0) for columns in chunks)
     chances = np.zeros(len(lead))
-    for columns in chunks:
-        chances[alive[columns]] = ((draws(columns) >= top - 1e-9 * abs(top)) / tied).mean(1)
+    chances[alive] = chances_in_draws(draws, len(alive), top)
     return chances

@@ -1,5 +1,7 @@
-"""Each design's posterior probability of being best."""
+"""Each design's posterior probability of being best, or among the best m."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -13,6 +15,7 @@ from aeajax.families.gaussian import estimates_variance, sample_variances
 _LEVELS = special.ndtr(np.linspace(-6, 6, 61))[:, None]
 _CONTENDERS = 12
 _MAX_CELLS = 2_000_000  # grid points x designs
+_MOST_DRAWS, _DRAWN_CELLS = 2**15, 2**22
 
 _sample_variances = jax.jit(sample_variances)
 
@@ -40,10 +43,32 @@ def _posterior(
     return stats.t, {"df": counts - 1, "loc": centred, "scale": np.sqrt(variances / counts)}
 
 
+def chances_in_draws(draws: Callable[[np.ndarray], np.ndarray], designs: int, top: int) -> np.ndarray:
+    """How often each design is among the best `top`, with ties shared. `draws(some designs)` gives their
+    scores [some, draws], the same at every call."""
+    chunks = np.array_split(np.arange(designs), -(-designs // 256))
+
+    def best_of(kept: np.ndarray, more: np.ndarray) -> np.ndarray:
+        both = np.concatenate([kept, more])
+        return np.partition(both, -min(top, len(both)), axis=0)[-top:]
+
+    pieces = map(draws, chunks)
+    first = next(pieces)
+    cut = functools.reduce(best_of, pieces, best_of(first[:0], first)).min(0)
+
+    def sides(chunk: np.ndarray) -> np.ndarray:
+        excess = (first if len(chunks) == 1 else draws(chunk)) - cut
+        return np.array([excess > 1e-9 * abs(cut), abs(excess) <= 1e-9 * abs(cut)])
+
+    above, tied = np.sum([sides(chunk).sum(1) for chunk in chunks], axis=0)
+    return np.concatenate([(ahead + level * ((top - above) / tied)).mean(1) for ahead, level in map(sides, chunks)])
+
+
 def probability_best(
-    family: Family, minimize: bool, counts: np.ndarray, means: np.ndarray, squares: np.ndarray
+    family: Family, minimize: bool, counts: np.ndarray, means: np.ndarray, squares: np.ndarray, top: int = 1
 ) -> np.ndarray:
-    """[K], by quadrature; NaN until every design has a run, or two if variances are unknown.
+    """[K], by quadrature, or for the best m from fixed draws. NaN until every design has a run, or two if
+    variances are unknown.
 
     The best mean has the distribution function G = prod_i F_i. Each cell of a grid holds some of
     G's mass, which the designs share in proportion to the growth of their log F_i in that cell.
@@ -53,6 +78,14 @@ def probability_best(
     with jax.enable_x64(True):
         law, parameters = _posterior(family, counts, means, squares)
     sign = -1 if minimize else 1
+    if top > 1:
+
+        def draws(designs: np.ndarray) -> np.ndarray:
+            size = len(designs), int(np.clip(_DRAWN_CELLS // len(counts), 2048, _MOST_DRAWS))
+            own = {name: value[designs, None] for name, value in parameters.items()}
+            return sign * law.rvs(**own, size=size, random_state=np.random.default_rng(designs[0]))
+
+        return chances_in_draws(draws, len(counts), top)
     reach = sign * law.ppf([[0.5], [0.5 + 0.499 * sign]], **parameters)
     contenders = np.unique(np.argsort(-reach)[:, :_CONTENDERS])
     grid = np.unique(law.ppf(_LEVELS, **{name: value[contenders] for name, value in parameters.items()}))[::sign]

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from aeajax.policies.protocol import observe
+from aeajax.theory import layout
 from aeajax.theory.paired import TERMS, Own, Shared, from_sums, terms
 
-_KEPT = 32  # anchors whose sums are kept, as the lead passes to and fro
+_SPARE = 32  # further anchors whose sums are kept, as the lead passes to and fro
 _FEW = 6  # runs that are quicker to add without NumPy
 _PIECE = 2**16
 
@@ -60,9 +61,15 @@ class Runs:
             self.own.count[design], mean, self.own.squares[design] = at_once(present)
             self.origins[design], self.own.mean[design] = self.sign * present[0], self.sign * mean
 
-    def sums(self, anchor: int) -> np.ndarray:
-        """The sums of each design's pair with the anchor [TERMS, K]. Runs are added one by one, so the
-        result does not depend on when it was asked for before."""
+    def sums(self, anchors: Any) -> np.ndarray:
+        """The sums of each design's pair with the anchor [TERMS, K], or with m of them [TERMS, m K]."""
+        sums = [self._caught_up(anchor) for anchor in np.ravel(anchors).tolist()]
+        while len(self._sums) >= len(sums) + _SPARE:
+            del self._sums[next(iter(self._sums))]
+        return np.concatenate(sums, axis=1)
+
+    def _caught_up(self, anchor: int) -> np.ndarray:
+        """Runs are added one by one, so the result does not depend on when it was asked for before."""
         done, sums = self._sums.pop(anchor, None) or (0 * self.lengths, np.zeros((TERMS, len(self.lengths))))
         reach, origins, ours = np.minimum(self.lengths, self.lengths[anchor]), self.origins, self.scores[anchor]
         for j in (reach > done).nonzero()[0].tolist():
@@ -76,14 +83,13 @@ class Runs:
                 score = ours[run] - origins.item(anchor)
                 if not math.isnan(lead := score - (theirs[run] - origins.item(j))):
                     sums[:, j] += terms(score, lead)
-        if len(self._sums) >= _KEPT:
-            del self._sums[next(iter(self._sums))]
         self._sums[anchor] = reach, sums
         return sums
 
-    def against(self, anchor: int) -> Shared:
-        """The moments of the runs that each design shares with the anchor."""
-        return from_sums(self.sums(anchor).copy(), self.origins[anchor], self.origins)
+    def against(self, anchors: Any) -> Shared:
+        """The moments of the runs that each design shares with the anchor, or with each of several."""
+        b = np.asarray(anchors)
+        return from_sums(self.sums(b), layout.of_leader(b, self.origins), layout.of_other(b, self.origins))
 
     def of(self, design: int) -> np.ndarray:
         """A copy of the design's scores."""

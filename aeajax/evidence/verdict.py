@@ -9,6 +9,7 @@ import numpy as np
 
 from aeajax.evidence.goal import Goal
 from aeajax.evidence.sequential import Test, student
+from aeajax.theory import layout
 from aeajax.theory.paired import Shared
 
 _MOST_RUNS = 1e12
@@ -29,36 +30,53 @@ class Verdict:
     """The tests of the leader against each design, at the goal's confidence.
 
     Attributes:
+        leader: One design [], or the m chosen ones [m], whose pairs are arranged as `layout` says.
         earned: Whether the leader was certified earlier. The promise covers every moment, so that stands.
     """
 
     test: Test
     goal: Goal
-    leader: int
+    leader: np.ndarray
     shared: Shared
     earned: bool = False
 
-    def _clears(self, shared: Shared, margin: np.ndarray | float) -> np.ndarray:
+    @property
+    def anchor(self) -> int:
+        """The last of the leaders, with which reports compare every design."""
+        return int(self.leader.flat[-1])
+
+    def at_anchor(self, pairs: np.ndarray) -> np.ndarray:
+        """The values of the anchor's pairs [K]."""
+        return layout.by_leader(self.leader, pairs)[-1]
+
+    @functools.cached_property
+    def _inside(self) -> np.ndarray:
+        return layout.is_inside(self.leader, self.shared.count)
+
+    def _rejects(self, shared: Shared, margin: np.ndarray | float) -> np.ndarray:
         with np.errstate(over="ignore"):
-            return self.goal._replace(tolerance=margin).surplus(self.test, np.int64(self.leader), shared) >= 0
+            return self.goal._replace(tolerance=margin).beyond_threshold(self.test, self.leader, shared) >= 0
+
+    def _clears(self, shared: Shared, margin: float) -> np.ndarray:
+        return self._inside | self._rejects(shared, margin)
 
     def _ceilings(self, shared: Shared) -> np.ndarray:
         """The most by which each design can beat the anchor: the least margin that the test rejects."""
         size = np.sqrt(shared.squares) if self.test is student else np.ones_like(shared.squares)
         unit = np.where(size > 0, size, np.where(shared.difference == 0, 1, abs(shared.difference)))
         ends = np.full_like(unit, 1e-9), np.full_like(unit, 1e18)
-        radius = _least(lambda r: self._clears(shared, r * unit - shared.difference), *ends, 36)
+        radius = _least(lambda r: self._rejects(shared, r * unit - shared.difference), *ends, 36)
         bounds = np.where((size > 0) | np.isinf(radius), radius * unit, 0) - shared.difference
-        return np.where(np.arange(len(bounds)) == self.leader, 0, bounds)
+        return np.where(layout.is_self(self.leader, bounds), 0, bounds)
 
     @functools.cached_property
     def ceilings(self) -> np.ndarray:
-        """Upper bounds on each design's true score less the leader's [K]."""
+        """Upper bounds on each design's true score less the leader's, by pair."""
         return self._ceilings(self.shared)
 
     @functools.cached_property
     def floors(self) -> np.ndarray:
-        """The lower bounds that go with them [K]."""
+        """The lower bounds that go with them."""
         shared = self.shared
         return -self._ceilings(shared._replace(anchor=shared.anchor - shared.difference, difference=-shared.difference))
 
@@ -68,20 +86,24 @@ class Verdict:
 
     @property
     def gap(self) -> float:
-        """The most by which the leader can fall short of the best."""
-        return float(min(self.ceilings.max(), self.goal.tolerance if self.certified else math.inf)) + 0.0
+        """The most by which the leader can fall short of the best, or any leader of any other design."""
+        return (
+            float(
+                min(np.where(self._inside, 0, self.ceilings).max(), self.goal.tolerance if self.certified else math.inf)
+            )
+            + 0.0
+        )
 
     @functools.cached_property
     def contenders(self) -> np.ndarray:
-        """Which designs may still be best [K]."""
+        """Which designs may still be best, or among the best m [K]."""
         only_leader = self.certified and self.goal.tolerance == 0
-        return (~self._clears(self.shared, 0.0) & (not only_leader)) | (
-            np.arange(len(self.shared.count)) == self.leader
-        )
+        in_doubt = ~self._clears(self.shared, 0.0) & (not only_leader)
+        return layout.by_leader(self.leader, in_doubt | self._inside).any(0)
 
     def runs_needed(self, leads: np.ndarray, counts: np.ndarray) -> float:
         """About how many more runs would certify the leader if the spreads stay as they are
-        and it keeps these `leads` [K]. NaN while a pair shares fewer than two runs."""
+        and it keeps these `leads`, by pair. NaN while a pair shares fewer than two runs."""
         shared, tolerance = self.shared, self.goal.tolerance
         if shared.count.min() < 2:
             return math.nan
@@ -89,5 +111,5 @@ class Verdict:
         most = np.full_like(shared.count, _MOST_RUNS)
         needed = _least(lambda n: self._clears(ahead.grown(n), tolerance), shared.count + 1, most, 16)
         more = np.where(self._clears(shared, tolerance), 0, np.ceil(needed) - shared.count)
-        level = np.where(more > 0, np.minimum(counts, counts[self.leader]) + more, 0)
-        return float(np.maximum(level - counts, 0).sum() + max(level.max() - counts[self.leader], 0))
+        levels = layout.by_leader(self.leader, np.where(more > 0, layout.fewer(self.leader, counts) + more, 0))
+        return float(np.maximum(np.r_[levels.max(0) - counts, levels.max(1) - counts[self.leader]], 0).sum())

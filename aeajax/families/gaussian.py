@@ -93,10 +93,18 @@ def _pooled_variance(counts: Array, means: Array, squares: Array) -> Array:
     return axis.spread(jnp.where(average > 0, average, jnp.where(extent > 0, extent, 1)))
 
 
-def sample_variances(counts: Array, means: Array, squares: Array, pooling: Any = None) -> Array:
+def sample_variances(
+    counts: Array, means: Array, squares: Array, pooling: Any = None, geometric: bool = False
+) -> Array:
     """Unbiased sample variances, or with `pooling`, ones that include that many runs' worth of the
     pooled variance. A design that has not varied yet may hide a rare event, so it is treated as if
-    one of its runs had strayed by the pooled standard deviation."""
+    one of its runs had strayed by the pooled standard deviation.
+
+    `geometric` pools by the geometric mean, which one wild design hardly moves.
+    """
     pooled = _pooled_variance(counts, means, squares)
     variances = jnp.where(squares > 0, squares, pooled) / (counts - 1)
-    return variances if pooling is None else (variances * (counts - 1) + pooling * pooled) / (counts - 1 + pooling)
+    if pooling is None:
+        return variances
+    prior = axis.geometric_mean(variances) if geometric else pooled
+    return (variances * (counts - 1) + pooling * prior) / (counts - 1 + pooling)

@@ -72,6 +72,8 @@ def recovery_paths(result: PolicyResult, problem: Problem, ax: Axes | None = Non
     `sample` that selected correctly after giving the best design the fewest runs by half-time.
     """
     best = np.flatnonzero(regrets(problem) == 0)
+    if problem.top > 1:
+        raise InputError(f"recovery paths follow the single best design, and this problem has top={problem.top}")
     if len(best) > 1:
         raise InputError("recovery paths follow the true best design, and this problem has several")
     ax, failures, sample = axes(ax), result.failures[:20], min(sample, result.real_replications)

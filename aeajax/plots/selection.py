@@ -9,8 +9,12 @@ from aeajax.selection.result import Selection
 
 def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20) -> Axes:
     """The `top` designs' differences from the leader with their intervals, their runs and their probabilities
-    of being best. The Axes' own x coordinate is the leader's mean plus the difference."""
-    ax, shown, best = axes(ax), selection._ranking[:top], selection.best_index
+    of being best. The Axes' own x coordinate is the leader's mean plus the difference. If several designs are
+    chosen, the last of them stands for the leader, and the plot is of the designs around it."""
+    chosen, ranking = selection.chosen_indices, selection._ranking
+    first = max(0, min(len(chosen) - max(top // 2, 1), len(ranking) - top))
+    ax, shown, best, several = axes(ax), ranking[first : first + top], chosen[-1], len(chosen) > 1
+    goal = f"best {len(chosen)}" if several else "best"
     origin, contenders = selection.means[best], selection._contenders
     points, intervals = origin + selection.differences, origin + selection.intervals
     limit = origin + selection.tolerance * (-1 if selection.minimize else 1)
@@ -22,7 +26,7 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
     margin = 0.05 * (high - low) or 0.05 * abs(origin) or 1
     low, high = low - margin, high + margin
     for row, design in enumerate(shown):
-        colour = "tab:orange" if design == best else "tab:blue" if contenders[design] else "tab:grey"
+        colour = "tab:orange" if design in chosen else "tab:blue" if contenders[design] else "tab:grey"
         if design != best:
             line = ":" if np.isinf(intervals[design]).any() else "-"
             ax.plot(np.clip(intervals[design], low - margin, high + margin), [row, row], line, color=colour, marker="|")
@@ -35,7 +39,7 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
     notes = [
         f"{selection.counts[i]:,} runs"
         + f", {failures[i]:,} failed" * bool(failures[i])
-        + ("" if np.isnan(chances[i]) else f", P(best) {chances[i]:.2f}")
+        + ("" if np.isnan(chances[i]) else f", P({goal}) {chances[i]:.2f}")
         for i in shown
     ]
     side = ax.secondary_yaxis("right")
@@ -47,10 +51,11 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
     ax.xaxis.grid(False)
     below = ax.secondary_xaxis("bottom", functions=(lambda x: x - origin, lambda x: x + origin))
     below.set_xlabel(
-        f"difference from the leader's {origin:.5g} ({'smaller' if selection.minimize else 'larger'} is better)\n"
+        f"difference from the {'last chosen' if several else 'leader'}'s {origin:.5g} "
+        f"({'smaller' if selection.minimize else 'larger'} is better)\n"
         f"{100 * selection.confidence:.10g}% intervals; grey: ruled out"
         + "; dashed: the tolerance"
         * bool(selection.tolerance)
     )
-    ax.set_title(f"Best: {literal(selection.names[best])}")
+    ax.set_title(f"{goal.capitalize()}: {literal('; '.join(selection.names[i] for i in chosen))}")
     return ax

@@ -13,7 +13,8 @@ _COLOURS = [colormaps["tab10"](i) for i in range(10)]
 _POLICY_COLOURS = {
     "aea": "#d62728",
     "aea-nosp": "#f4a3a0",
-    "aea-robust": "#000000",
+    "aea-margin": "#000000",
+    "aea-robust": "#4d4d4d",
     "aea-paired": "#7a0019",
     "kn": "#00897b",
     "bold": "#1f77b4",
@@ -25,6 +26,10 @@ _POLICY_COLOURS = {
     "ttts": "#8c564b",
     "ts-kkt-ids": "#2ca02c",
     "equal": "#8c8c8c",
+    "eb-tci": "#bcbd22",
+    "kg": "#98df8a",
+    "successive-rejects": "#c5b0d5",
+    "ocba-m": "#006d77",
 }
 _OWN_COLOURS = ("#b8a000", "#00695c", "#c2185b", "#303f9f", "#7cb342")
 _DASHES = ("-", "--", ":", "-.")

@@ -1,4 +1,4 @@
-"""The deterministic rivals: equal allocation, BOLD, OEA, FCBA, OCBA and AOAP."""
+"""The deterministic rivals: equal allocation, BOLD, OEA, FCBA, OCBA, OCBA-m and AOAP."""
 
 import dataclasses
 
@@ -49,6 +49,8 @@ def _bold(pairs: Pairs) -> Array:
 @dataclasses.dataclass(frozen=True)
 class Equal(Rule):
     """Round robin: the first design with the fewest runs."""
+
+    selects_sets = True
 
     def choose(self, stats: Statistics, key: Array) -> Array:
         return axis.argmax(-stats.counts)
@@ -113,6 +115,23 @@ class Ocba(GaussianRule):
         leader = jnp.sqrt(pairs.leader.family.variance * squared)
         due = jnp.where(pairs.leads, leader, ratios) * ((stats.spent + 1) / (leader + rivals))
         return _unless_tied(pairs, axis.argmax(due - stats.counts))
+
+
+@dataclasses.dataclass(frozen=True)
+class OcbaM(Rule):
+    """OCBA-m with the most-starving rule: shares ∝ variance / (mean - c)^2, for a c between the m-th and the next."""
+
+    selects_sets = True
+
+    def choose(self, stats: Statistics, key: Array) -> Array:
+        scores, variances = stats.scores, axis.stored(stats.variances)
+        beside = axis.ranked(scores, stats.top + 1)[-2:]
+        (inner, outer), (of_inner, of_outer) = axis.stored(axis.take((scores, variances), beside))
+        c = outer + (inner - outer) * (of_outer / (of_inner + of_outer))
+        ratios = axis.stored(variances / (scores - axis.spread(c)) ** 2)
+        due = ratios * axis.spread((stats.spent + 1) / axis.totals(ratios)[0])
+        least_run = jnp.where(scores == axis.spread(c), -stats.counts, -jnp.inf)
+        return axis.argmax(jnp.where(axis.spread((c == inner) | (c == outer)), least_run, due - stats.counts))
 
 
 @dataclasses.dataclass(frozen=True)

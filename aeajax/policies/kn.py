@@ -14,6 +14,7 @@ class Kn(Rule):
     """Give every survivor a run, and drop those that trail another by more than a shrinking margin."""
 
     n0: int = 10
+    has_rounds = True
 
     def reaches(self, first: Array, tolerance: Array, alpha: Array) -> Array:
         """h^2 S_ij^2 / (2 tolerance) [K, K, ...], from the first runs [n0, K, ...]."""

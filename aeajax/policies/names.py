@@ -11,11 +11,11 @@ from jax.typing import ArrayLike
 from aeajax._checks import InputError, scalar, unknown
 from aeajax.families.base import Family
 from aeajax.families.gaussian import estimates_variance
-from aeajax.policies import aea, classic, kn, paired, robust, thompson
+from aeajax.policies import aea, classic, eb_tci, kn, knowledge, margin, paired, rejects, robust, thompson
 from aeajax.policies.protocol import Policy, Rule
 
 DEFAULT = "default"  # stands for one of the next two
-_UNPAIRED, _PAIRED = "aea-robust", "aea-paired"
+_UNPAIRED, _PAIRED = "aea-margin", "aea-paired"
 # The rules that go by each design's own moments.
 RULES: dict[str, Rule] = {
     "aea": aea.Aea(),
@@ -30,6 +30,11 @@ RULES: dict[str, Rule] = {
     "equal": classic.Equal(),
     "aoap": classic.Aoap(),
     "aea-robust": robust.Robust(),
+    "aea-margin": margin.Margin(),
+    "eb-tci": eb_tci.EbTci(),
+    "kg": knowledge.KnowledgeGradient(),
+    "successive-rejects": rejects.SuccessiveRejects(),
+    "ocba-m": classic.OcbaM(),
 }
 ALL_RULES = RULES | {_PAIRED: paired.Paired(), "kn": kn.Kn()}
 
@@ -83,6 +88,11 @@ def reads_pairs(policy: Policy) -> bool:
     return isinstance(policy.step, paired.Paired)
 
 
+def has_rounds(policy: Policy) -> bool:
+    """Whether the policy drops designs in rounds of its own."""
+    return isinstance(policy.step, Rule) and policy.step.has_rounds
+
+
 def make_policy(name: str, **options: ArrayLike | str | Callable[[Array, Array], Array]) -> Policy:
     """The built-in policy called `name`, with options in the name or as keywords.
 
@@ -118,15 +128,18 @@ def is_named(policy: Policy) -> bool:
     return is_built_in(policy.name) and make_policy(policy.name).step == policy.step
 
 
-def resolve(policy: str | Policy, family: Family, designs: int, pairs: bool = False) -> Policy:
-    """The policy itself, after checking that it is defined for the family and that many designs."""
+def resolve(policy: str | Policy, family: Family, designs: int, pairs: bool = False, top: int = 1) -> Policy:
+    """The policy itself, after checking that it is defined for the family, that many designs and the best `top`."""
     if isinstance(policy, str):
         policy = make_policy(real_name(policy, pairs))
     if not isinstance(policy, Policy):
         raise InputError(f"policy is {policy!r}; pass a name such as 'aea', or an aeajax.Policy")
     objection = policy.step.objection(family, designs) if isinstance(policy.step, Rule) else None
-    if policy.n0 < 2 and estimates_variance(family):
+    if policy.n0 < 2 and estimates_variance(family) and not isinstance(policy.step, rejects.SuccessiveRejects):
         objection = "needs n0 of at least 2 when variances are unknown"
+    if top > 1 and isinstance(policy.step, Rule) and not policy.step.selects_sets:
+        able = ", ".join(name for name, rule in ALL_RULES.items() if rule.selects_sets)
+        objection = f"is defined for the single best, not top={top}; choose from {DEFAULT}, {able}"
     if objection:
         raise InputError(f"policy {policy.name!r} {objection}")
     return policy

@@ -12,7 +12,8 @@ from aeajax._checks import MAX_BUDGET, InputError, whole_number
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Student, estimates_variance, sample_variances
 from aeajax.problem import Problem
-from aeajax.theory.paired import Shared, at_anchor
+from aeajax.theory import layout
+from aeajax.theory.paired import Shared
 
 State = TypeVar("State")
 
@@ -38,6 +39,7 @@ class Statistics:
         budget: Runs in all, T (a scalar).
         family: The assumed family, with the variances if they are known.
         minimize: Whether the smallest mean is best.
+        top: How many designs will be selected.
     """
 
     counts: Array
@@ -47,6 +49,7 @@ class Statistics:
     budget: Array
     family: Family
     minimize: bool = dataclasses.field(default=False, metadata={"static": True})
+    top: int = dataclasses.field(default=1, kw_only=True, metadata={"static": True})
     _pairing: Pairing | None = dataclasses.field(default=None, kw_only=True)
 
     @property
@@ -99,6 +102,8 @@ class Rule:
     n0: int = 5
     # What went wrong if the rule names no design.
     failure: ClassVar[str] = ""
+    selects_sets: ClassVar[bool] = False  # whether it is defined for the best m
+    has_rounds: ClassVar[bool] = False  # whether it drops designs in rounds, so that only `compare` can run it
 
     def init(self, stats: Statistics) -> Any:
         return ()
@@ -110,6 +115,10 @@ class Rule:
         """The next design, for a rule that keeps no state."""
         raise NotImplementedError
 
+    def final_scores(self, state: Any, stats: Statistics) -> Array:
+        """What the selection goes by."""
+        return stats.scores
+
     def objection(self, family: Family, designs: int) -> str | None:
         """Why the rule is not defined for this family and number of designs, if it is not."""
         return None
@@ -119,15 +128,15 @@ class Rule:
         return estimates_variance(family)
 
 
-def plug_in(stats: Statistics, pooling: Any = None) -> Problem:
+def plug_in(stats: Statistics, pooling: Any = None, geometric: bool = False) -> Problem:
     """The problem as the statistics estimate it, ready for `leader_against_each`.
 
-    Unknown variances give Student's divergence, with `pooling` as in `sample_variances`.
+    Unknown variances give Student's divergence, with `pooling` and `geometric` as in `sample_variances`.
     """
     family, means = stats.family, stats.family.interior(stats.counts, stats.means)
     if estimates_variance(family):
-        family = Student._build(variance=sample_variances(stats.counts, means, stats.squares, pooling))
-    return Problem._build(means=means, family=family.at(means), minimize=stats.minimize)
+        family = Student._build(variance=sample_variances(stats.counts, means, stats.squares, pooling, geometric))
+    return Problem._build(means=means, family=family.at(means), minimize=stats.minimize, top=stats.top)
 
 
 def no_design(policy: Policy, designs: int) -> InputError:
@@ -176,7 +185,7 @@ def with_pending(
     """
     squares, pairing = stats.squares * ((counts - 1) / jnp.maximum(stats.counts - 1, 1)), stats._pairing
     if pairing is not None:
-        before, after = (jnp.minimum(n, at_anchor(pairing.leader, n)) for n in (stats.counts, counts))
+        before, after = (layout.fewer(pairing.leader, n) for n in (stats.counts, counts))
         shared = pairing.shared.grown(pairing.shared.count + after - before)
         pairing = Pairing(pairing.leader, shared, None if weigh is None else weigh(pairing.leader, shared))
     return dataclasses.replace(stats, counts=counts, squares=squares, spent=spent, _pairing=pairing)

@@ -1,8 +1,8 @@
-"""Cumulative tracking, which turns target shares into single runs."""
+"""How target shares become runs: by cumulative tracking, singly or in batches."""
 
 import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import chex
 import jax.numpy as jnp
@@ -36,24 +36,29 @@ def track(state: Tracking, target: Array) -> tuple[Array, Tracking]:
     return design, Tracking(deficits, design)
 
 
-def track_batch(state: Tracking, target: Array, size: Array, offset: Array) -> tuple[Array, Tracking]:
-    """Add `size` times the target to W, and share that many runs in proportion to the positive deficits.
+def rounded(due: Array, size: Array, key: Array) -> Array:
+    """Share `size` runs in proportion to the positive parts of `due`.
 
-    Rounding their running total from a uniform `offset` keeps the sum exact. A NaN target gets no run.
+    Rounding their running total from a uniform offset keeps the sum exact. If they are NaN, no design gets a run.
     """
-    deficits = axis.stored(state.deficits + size * target)
-    owed = jnp.maximum(deficits, 0)
+    owed, offset = jnp.maximum(due, 0), Stream.of(key).uniform(due[0])
     unit = axis.spread(axis.totals(owed)[0]) * float(4 * jnp.finfo(owed.dtype).eps)
     due = axis.running_totals(axis.stored(jnp.floor(owed * (1 / unit))))  # whole numbers, so no total ever falls
     ends = jnp.where(due == due[-1:], size, jnp.minimum(jnp.floor(due * (size / due[-1:]) + axis.spread(offset)), size))
     ends = axis.stored(jnp.where(due[-1:] > 0, ends, 0))
-    more = axis.stored(ends - jnp.pad(ends[:-1], [(1, 0), (0, 0)][: ends.ndim]))
+    return axis.stored(ends - jnp.pad(ends[:-1], [(1, 0), (0, 0)][: ends.ndim]))
+
+
+def track_batch(state: Tracking, target: Array, size: Array, key: Array) -> tuple[Array, Tracking]:
+    """Add `size` times the target to W, and share that many runs by the deficits."""
+    deficits = axis.stored(state.deficits + size * target)
+    more = rounded(deficits, size, key)
     return more, state._replace(deficits=deficits - more)
 
 
 @dataclasses.dataclass(frozen=True)
-class TrackingRule(Rule):
-    """A rule that follows a target allocation by cumulative tracking.
+class TargetRule(Rule):
+    """A rule that has a target allocation, and so can fill a batch in one pass.
 
     Attributes:
         temperature: A factor on the paper's temperature 1/t, or a schedule that gives that
@@ -63,6 +68,7 @@ class TrackingRule(Rule):
 
     temperature: float | Callable[[Array, Array], Array] = 1.0
     floor: float = 0.0
+    selects_sets = True
 
     def __post_init__(self) -> None:
         if not callable(self.temperature) and finite_number("temperature", self.temperature) <= 0:
@@ -82,20 +88,27 @@ class TrackingRule(Rule):
         """The shares to aim at in this step [K, ...], before the floor."""
         raise NotImplementedError
 
+    def floored(self, target: Array) -> Array:
+        return self.floor + (1 - len(target) * self.floor) * target if self.floor else target
+
+    def fill(self, state: Any, stats: Statistics, key: Array, size: Array) -> tuple[Array, Any]:
+        """Each design's runs in the next batch [K, ...], and the new state."""
+        raise NotImplementedError
+
+
+@dataclasses.dataclass(frozen=True)
+class TrackingRule(TargetRule):
+    """A rule that follows its target by cumulative tracking."""
+
     def init(self, stats: Statistics) -> Tracking:
         return Tracking(jnp.zeros_like(stats.counts), jnp.full(stats.counts.shape[1:], -1, jnp.int32))
 
     def __call__(self, state: Tracking, stats: Statistics, key: Array) -> tuple[Array, Tracking]:
-        return track(state, self._floored(self.target(stats)))
-
-    def _floored(self, target: Array) -> Array:
-        return self.floor + (1 - len(target) * self.floor) * target if self.floor else target
+        return track(state, self.floored(self.target(stats)))
 
     def batch_target(self, stats: Statistics, size: Array) -> Array:
         """The shares to aim at in a batch of this size."""
         return self.target(stats)
 
     def fill(self, state: Tracking, stats: Statistics, key: Array, size: Array) -> tuple[Array, Tracking]:
-        """Each design's runs in the next batch [K, ...]."""
-        offset = Stream.of(key).uniform(stats.counts[0])
-        return track_batch(state, self._floored(self.batch_target(stats, size)), size, offset)
+        return track_batch(state, self.floored(self.batch_target(stats, size)), size, key)

@@ -9,7 +9,8 @@ from jax import Array
 from aeajax._checks import InputError
 from aeajax.policies.protocol import Policy, Statistics, plug_in
 from aeajax.policies.tracking import Tracking, TrackingRule
-from aeajax.problem import Problem, regrets
+from aeajax.problem import Problem, scores
+from aeajax.theory.pairs import tied_across
 
 Target = Callable[[Problem, Array, Array], Array]
 
@@ -31,8 +32,8 @@ class Variant(TrackingRule):
             raise InputError(
                 f"the target has shape {shares.shape}; it needs {len(stats.counts)} shares, one per design"
             )
-        leads = (regrets(estimates) == 0).astype(shares.dtype)
-        shares = jnp.where(leads.sum() > 1, leads, shares)
+        tied = tied_across(scores(estimates), jnp.sort(scores(estimates))[-stats.top, None], stats.top)
+        shares = jnp.where(tied.any(), tied, shares)
         return shares / jnp.where(jnp.all((shares >= 0) & jnp.isfinite(shares)), shares.sum(), jnp.nan)
 
 
@@ -40,8 +41,9 @@ def tracking_policy(name: str, target: Target, *, n0: int = 5) -> Policy[Trackin
     """A policy that follows your target allocation as AEA follows Pi_t, by cumulative tracking.
 
     The estimates are safe: a mean on the boundary of its family is moved inwards, and unknown
-    variances are estimated. While designs are tied for the lead they share the target equally,
-    whatever yours is. Otherwise, a target that is not finite or has a negative share is an error.
+    variances are estimated. While designs are tied for the lead, or across the boundary of
+    `problem.top`, they share the target equally, whatever yours is. Otherwise, a target that is not
+    finite or has a negative share is an error.
 
     Args:
         name: The label in tables and plots.

@@ -16,9 +16,9 @@ from jax import Array
 from aeajax._checks import InputError
 from aeajax._random.streams import Stream
 from aeajax.policies.protocol import no_design
-from aeajax.problem import regrets
 from aeajax.replication.engine import SamplePath, run
 from aeajax.replication.experiment import Experiment
+from aeajax.replication.outcomes import losses, outcomes
 
 KEPT_FAILURES = 100
 
@@ -36,17 +36,18 @@ class Tally(NamedTuple):
     """Consecutive replications, summed. Sums of whole numbers do not depend on how they are split."""
 
     replications: int
-    selections: np.ndarray  # [C, K] how often each design was selected
+    selections: np.ndarray  # [C, outcomes] how often each occurred; for the single best, they are the designs
     counts: np.ndarray  # [C, K] the runs that each design had
     failures: np.ndarray  # the numbers of the first replications that ended in a wrong selection
-    certified: np.ndarray | None = None  # with a goal: [C, K] how often each design was certified,
+    certified: np.ndarray | None = None  # with a goal: [C, outcomes] how often each was certified,
     run_squares: np.ndarray | None = None  # and [C] the sum of the squares of the replications' runs
 
     @classmethod
     def empty(cls, experiment: Experiment) -> "Tally":
-        zeros = np.zeros((len(experiment.checkpoints), len(experiment.problem.means)), np.int64)
-        stops = () if experiment.goal is None else (zeros, np.zeros(len(zeros)))
-        return cls(0, zeros, zeros, np.zeros(0, np.int64), *stops)
+        problem, marks = experiment.problem, len(experiment.checkpoints)
+        zeros, counts = (np.zeros((marks, len(each)), np.int64) for each in (losses(problem), problem.means))
+        stops = () if experiment.goal is None else (zeros, np.zeros(marks))
+        return cls(0, zeros, counts, np.zeros(0, np.int64), *stops)
 
     def then(self, later: "Tally") -> "Tally":
         """This tally followed by the next."""
@@ -93,7 +94,8 @@ def default_block_size(designs: int, platform: str, pairs: bool = False) -> int:
 def block_size(job: Job, platform: str) -> int:
     """The replications in one of the job's blocks."""
     experiment = job.experiment
-    return job.block_size or default_block_size(len(experiment.problem.means), platform, experiment.keeps_pairs)
+    designs = len(experiment.problem.means) * (1 if experiment.keeps_pairs else experiment.problem.top)
+    return job.block_size or default_block_size(designs, platform, experiment.keeps_pairs)
 
 
 def streams(root: Array, numbers: Array) -> Stream:
@@ -104,7 +106,7 @@ def streams(root: Array, numbers: Array) -> Stream:
 def run_block(size: int, experiment: Experiment, root: Array, start: Array, stop: Array) -> tuple[Any, ...]:
     """Run `size` replications from number `start`, and count those below `stop`.
 
-    Returns the selections [C, size], the summed counts [C, K] and whether all means are finite [C];
+    Returns the selections [C, ..., size], the summed counts [C, K] and whether all means are finite [C];
     with a goal, also whether each replication is certified, and its runs [C, size].
     """
     numbers = start + jnp.arange(size, dtype=start.dtype)
@@ -170,19 +172,20 @@ def check_block(experiment: Experiment, finite: np.ndarray, spent: int, replicat
 def _tally(
     experiment: Experiment, start: int, counts: np.ndarray, finite: np.ndarray, selected: np.ndarray, *stops: np.ndarray
 ) -> Tally:
-    (checkpoints, designs), replications = counts.shape, selected.shape[1]
+    selected, loss = outcomes(experiment.problem, selected), losses(experiment.problem)
+    checkpoints, replications = selected.shape
     if stops:
         certified, runs = stops
         spenders = ~certified[-1] & (not experiment.screens)
         check_block(experiment, finite, runs[-1, spenders].sum(), spenders.sum())
     else:
         check_block(experiment, finite, counts[-1].sum(), replications)
-    cells = selected + designs * np.arange(checkpoints)[:, None]
+    cells = selected + len(loss) * np.arange(checkpoints)[:, None]
 
     def count(cells: np.ndarray) -> np.ndarray:
-        return np.bincount(cells.ravel(), minlength=counts.size).reshape(counts.shape)
+        return np.bincount(cells.ravel(), minlength=checkpoints * len(loss)).reshape(checkpoints, -1)
 
-    failures = start + np.flatnonzero(regrets(experiment.problem)[selected[-1]] > 0)
+    failures = start + np.flatnonzero(loss[selected[-1]] > 0)
     stopping = (count(cells[certified]), (runs.astype(float) ** 2).sum(1)) if stops else ()
     return Tally(replications, count(cells), counts, failures[:KEPT_FAILURES], *stopping)
 
@@ -194,6 +197,6 @@ def run_task(job: Job, start: int, stop: int, device_number: int) -> tuple[Tally
 
         def tally_from(first: int) -> Tally:
             selected, counts, finite, *stops = map(np.asarray, block(first, stop))
-            return _tally(job.experiment, first, counts, finite, *(a[:, : stop - first] for a in (selected, *stops)))
+            return _tally(job.experiment, first, counts, finite, *(a[..., : stop - first] for a in (selected, *stops)))
 
         return functools.reduce(Tally.then, map(tally_from, range(start, stop, size))), compile_seconds

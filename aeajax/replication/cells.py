@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from aeajax.problem import Problem, regrets, within
+from aeajax.problem import Problem, regrets, scores
+from aeajax.replication.outcomes import within
 from aeajax.replication.proposals import STAGES, Clusters, Proposal, Tilts
 
 # Rows: fractions of the best design's distance to the nearest challenger, for late crossings; then more, for bad
@@ -30,6 +31,10 @@ _MOVES = np.array([-0.7, -0.3, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 1.1])
 _CLASSES = 8
 # Columns that draw the challengers of two neighbouring classes together: the classes and levels of the two moves.
 _PAIRS = [((near, down), (near + 1, up)) for near in (0, 1) for down in (0, 1) for up in (2, 3)]
+_COLUMNS = np.array(
+    [(move, 0) for move in range(1 + _CLASSES * len(_MOVES))]
+    + [tuple(1 + j * len(_MOVES) + level for j, level in pair) for pair in _PAIRS]
+).T
 _LATTICE_STEP = 12.0  # takes whole-number data to the end of their range
 
 
@@ -121,6 +126,50 @@ def _rows(problem: Problem, top: np.ndarray, clustered: bool, stages: int) -> tu
     return tilts, Clusters(width, _SCATTER * deviations[:, -1] * (width > 0)), falls
 
 
+def _moves(problem: Problem, towards: Any, reach: np.ndarray, classes: np.ndarray) -> tuple[Tilts, np.ndarray]:
+    """The columns' tilts, and how far they take each class's mean towards the lead [J, levels]."""
+    moves = _tilt(problem, towards * np.sign(_MOVES)[:, None], distance=np.abs(_MOVES)[:, None] * reach)[0]
+    return moves, classes @ (np.sign(_MOVES)[:, None] * np.abs(moves.mean - problem.means)).T
+
+
+def _lay_out_both_sides(problem: Problem, clustered: bool, stages: int) -> Proposal:
+    """For the best m: a row takes one design towards the boundary and beyond."""
+    values, inside = scores(problem), regrets(problem) == 0
+    gaps = np.where(inside, values - values[~inside].max(), regrets(problem))
+    towards, designs = np.where(inside, -1, 1), len(values)
+    reach = _tilt(problem, towards, gaps)[1][0]
+    classes = _classes(reach, [~inside, inside])
+    moves, rises = _moves(problem, towards, reach, classes)
+
+    distances, widths = (
+        np.stack(each, -1) for each in zip(*(_distances(r, clustered, stages) for r in reach), strict=True)
+    )
+    found = _tilt(problem, towards, distance=distances.reshape(-1, designs))
+    tilts, _, deviations = jax.tree.map(lambda leaf: leaf.reshape(distances.shape), found)
+    clusters = Clusters(widths * deviations[:, -1], _SCATTER * deviations[:, -1] * (widths > 0))
+
+    priors, sides = np.zeros((_CLASSES, len(distances), _COLUMNS.shape[1])), classes @ inside > 0
+    for number in np.flatnonzero(classes.any(1)):
+        own, usable = classes[number], classes.any(1) & (sides != sides[number])
+        apart = np.where(usable, np.abs((classes - own) @ values), 1)
+        prior = _prior(np.abs(tilts.mean - problem.means) @ own, own @ gaps, apart, rises, usable)
+        priors[number] = prior / prior.sum() / (1 + number % (_CLASSES // 2))
+    prior, unused = (priors / priors.sum()).reshape(-1, priors.shape[-1]), np.zeros(0)
+    return Proposal(
+        np.arange(designs),
+        tilts,
+        clusters if clustered else None,
+        unused,
+        unused,
+        moves,
+        classes,
+        _COLUMNS,
+        prior,
+        prior,
+        classes,
+    )
+
+
 def lay_out(problem: Problem, delta: float, clustered: bool, stages: int = len(STAGES)) -> Proposal:
     """The proposal for a problem that has some wrong design, weighted by its prior.
 
@@ -128,13 +177,14 @@ def lay_out(problem: Problem, delta: float, clustered: bool, stages: int = len(S
     `stages` of a row can differ from its last.
     """
     problem = jax.tree.map(lambda leaf: np.asarray(leaf, float), problem)
+    if problem.top > 1:
+        return _lay_out_both_sides(problem, clustered, stages)
     gaps = regrets(problem)
     best, good = gaps == 0, within(gaps, delta)
     tops = [best, good] if best.sum() < good.sum() < len(gaps) else [best]
     reach = _tilt(problem, 1, gaps)[1][0]
-    moves = _tilt(problem, np.sign(_MOVES)[:, None], distance=np.abs(_MOVES)[:, None] * reach)[0]
     classes = _classes(reach, [~best] if len(tops) == 1 else [good & ~best, ~good])
-    rises = classes @ (np.sign(_MOVES)[:, None] * np.abs(moves.mean - problem.means)).T
+    moves, rises = _moves(problem, 1, reach, classes)
 
     sets = []
     for top, share in zip(tops, (1, 0.3), strict=False):
@@ -147,17 +197,5 @@ def lay_out(problem: Problem, delta: float, clustered: bool, stages: int = len(S
     tilts, clusters, stray, strays = jax.tree.map(lambda leaf: leaf[..., tops[-1]], of_designs)
     prior /= prior.sum()
     strays /= strays.sum(0)
-    single = [(move, 0) for move in range(1 + _CLASSES * len(_MOVES))]
-    columns = np.array(single + [tuple(1 + j * len(_MOVES) + level for j, level in pair) for pair in _PAIRS]).T
-    return Proposal(
-        np.flatnonzero(tops[-1]),
-        tilts,
-        clusters if clustered else None,
-        stray,
-        strays,
-        moves,
-        classes,
-        columns,
-        prior,
-        prior,
-    )
+    kept = clusters if clustered else None
+    return Proposal(np.flatnonzero(tops[-1]), tilts, kept, stray, strays, moves, classes, _COLUMNS, prior, prior)

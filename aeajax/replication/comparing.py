@@ -163,7 +163,8 @@ def compare(
             experiment = plan(problem, policy, budget, checkpoints, sampler, *options)
             if experiment.policy.name in jobs:
                 raise InputError(f"policy {experiment.policy.name!r} is listed twice; list it once")
-            whole_number("checkpoints x designs", experiment.checkpoints.size * len(problem.means), 1, MAX_CURVE_CELLS)
+            cells = experiment.checkpoints.size * problem.top * (len(problem.means) - problem.top + 1)
+            whole_number(f"checkpoints x {'designs' if problem.top == 1 else 'pairs'}", cells, 1, MAX_CURVE_CELLS)
             if precision is not None:
                 whole_number("with precision, checkpoints", experiment.checkpoints.size, 1, MAX_WEIGHTED_CHECKPOINTS)
             experiment = dataclasses.replace(experiment, problem=in_precision(problem, dtype, budget), same_runs=shared)

@@ -135,7 +135,8 @@ class Comparison(Mapping[str, PolicyResult]):
             ]
         columns["seconds"] = [f"{r.seconds:.2f}" for r in results]
         settings: Mapping[str, Any] = self.settings
-        title = f"{printable(self.instance)}: {len(settings['means']):,} designs, budget {settings['budget']:,}"
+        best = f"the best {settings['top']:,} of " if "top" in settings else ""
+        title = f"{printable(self.instance)}: {best}{len(settings['means']):,} designs, budget {settings['budget']:,}"
         title += "".join(
             f", {key} {settings[key]:g}" for key in ("correlation", "tolerance", "confidence") if key in settings
         )

@@ -15,7 +15,7 @@ from aeajax._numerics.pytree import cast, is_traced
 from aeajax._random.streams import Stream
 from aeajax.evidence.goal import checked_goal
 from aeajax.policies.kn import Kn
-from aeajax.policies.protocol import Policy, no_design
+from aeajax.policies.protocol import Policy, Rule, no_design
 from aeajax.problem import Problem
 from aeajax.replication.drawing import Source
 from aeajax.replication.experiment import Experiment, Sampler, plan
@@ -30,7 +30,8 @@ class SamplePath(NamedTuple):
 
     Attributes:
         spent: The runs made so far [C]; with a tolerance, the runs allowed so far.
-        selected: The design with the best sample mean, or the leader on paired differences [C].
+        selected: The design with the best sample mean, or the leader on paired differences [C]. Of the best m,
+            all of them, best first [C, m].
         counts: Each design's runs [C, K].
         means: Its sample mean [C, K].
     """
@@ -98,7 +99,8 @@ def run(
         spent, carry, shown = (_by_runs if experiment.batch is None else _by_batches)(stepper, at[0], stop, at[1])
         stats = stepper.statistics(stop, shown.moments, shown.table)
         if stats._pairing is None:
-            selected = axis.best_at_random(stats.scores, stepper.priorities(stop))
+            scores = rule.final_scores(shown.state, stats) if isinstance(rule, Rule) else stats.scores
+            selected = axis.selected(scores, stats.top, stepper.priorities(stop))
         else:
             selected = stats._pairing.leader
         return (spent, carry), record(
@@ -116,7 +118,9 @@ def paths(experiment: Experiment, stream: Stream) -> SamplePath:
         whole = path.counts.astype(jnp.int32).sum(0, dtype=jnp.int32) == path.spent
         whole = whole if stopped is None else whole | stopped | experiment.screens
         counts, means = (jnp.where(axis.spread(whole), array, jnp.nan) for array in (path.counts, path.means))
-        return SamplePath(path.spent, jnp.where(whole, path.selected, -1), counts, means)
+        return SamplePath(
+            path.spent, jnp.where(lax.broadcast_to_rank(whole, path.selected.ndim), path.selected, -1), counts, means
+        )
 
     return run(experiment, stream, unless_lost)
 

@@ -24,7 +24,7 @@ class Tilted(NamedTuple):
     tally: WeightedTally
 
     def sums(self, losses: np.ndarray) -> Sums:
-        """The sums of weight times loss [C], where `losses` [K] are at most 1, and 0 for a best design."""
+        """The sums of weight times loss [C], where `losses` [outcomes] are at most 1, and 0 for a right one."""
         tally = self.tally
         unit = np.where(tally.log_largest > -np.inf, tally.log_largest, -math.log(REAL))
         total = np.exp(tally.log_sums - unit[:, None]) @ losses
@@ -57,14 +57,14 @@ class Entry(NamedTuple):
         return self.tally.replications + (weighted.discarded + weighted.tally.replications if weighted else 0)
 
     def sums(self, losses: np.ndarray) -> Sums:
-        """What the mean of `losses` [K] over the selections is estimated from [C]."""
+        """What the mean of `losses` [outcomes] over the selections is estimated from [C]."""
         if self.weighted:
             return self.weighted.sums(losses)
         total, squares = (self.tally.selections @ losses**power for power in (1, 2))
         return Sums(self.tally.replications, total, squares, np.zeros(len(total)))
 
     def interval(self, wrong: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The 95% interval of PICS [C], where `wrong` [K] is 1 at every design that is not best."""
+        """The 95% interval of PICS [C], where `wrong` is 1 at every outcome that is not right."""
         sums = self.sums(wrong)
         low, high = sums.interval() if self.weighted else wilson_interval(sums.total, sums.trials)
         return np.minimum(low, 1), np.minimum(high, 1)
@@ -97,6 +97,7 @@ _PARTS: dict[str, Any] = {
     "tilted.tally.heaviest": Errors,
     "tilted.tally.heaviest.ratios": Ratios,
 }
+_OPTIONAL = {*Tally._field_defaults, "tilted.proposal.members"}
 
 
 def _flat(fields: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -124,7 +125,7 @@ def from_file(file: BinaryIO) -> Entry:
 
     def part(key: str) -> Any:
         if key not in _PARTS:
-            return flat.pop(key, None) if key in Tally._field_defaults else flat.pop(key)
+            return flat.pop(key, None) if key in _OPTIONAL else flat.pop(key)
         present = any(name.startswith(f"{key}.") for name in flat)
         return _PARTS[key](*(part(f"{key}.{name}") for name in _PARTS[key]._fields)) if present else None
 

@@ -18,9 +18,9 @@ from aeajax.families.gaussian import Gaussian, estimates_variance
 from aeajax.families.mixed import Mixed
 from aeajax.families.named import FAMILIES
 from aeajax.policies.kn import Kn
-from aeajax.policies.names import reads_pairs, resolve
+from aeajax.policies.names import has_rounds, reads_pairs, resolve
 from aeajax.policies.protocol import Policy, Rule
-from aeajax.policies.tracking import TrackingRule
+from aeajax.policies.tracking import TargetRule
 from aeajax.problem import Problem, check_problem
 from aeajax.replication.pairing import MAX_PAIRED_DESIGNS
 
@@ -85,7 +85,7 @@ class Experiment:
     @property
     def fills_batches(self) -> bool:
         """Whether the policy shares out a batch in one pass."""
-        return self.batch is not None and isinstance(self.policy.step, TrackingRule)
+        return self.batch is not None and isinstance(self.policy.step, TargetRule)
 
     @property
     def sums_runs(self) -> bool:
@@ -152,10 +152,12 @@ def plan(
                 "correlation is for Gaussian runs; with other families or a sampler, use shared_noise alone"
             )
     pairs = shared_noise or correlation is not None or goal is not None
-    policy = resolve(policy, Gaussian() if hide_variances else problem.family, len(problem.means), pairs)
+    policy = resolve(policy, Gaussian() if hide_variances else problem.family, len(problem.means), pairs, problem.top)
     if isinstance(policy.step, Kn) and (goal is None or goal.tolerance == 0):
         raise InputError(f"policy {policy.name!r} needs a tolerance above 0, as it stops by itself")
-    if (batches := checked_batch(batch)) and isinstance(policy.step, Kn):
+    if goal is not None and has_rounds(policy) and not isinstance(policy.step, Kn):
+        raise InputError(f"policy {policy.name!r} plans for a fixed budget; leave out tolerance")
+    if (batches := checked_batch(batch)) and has_rounds(policy):
         raise InputError(f"policy {policy.name!r} has rounds of its own; leave out batch")
     if goal is not None or reads_pairs(policy):
         whole_number("with paired differences, the number of designs", len(problem.means), 2, MAX_PAIRED_DESIGNS)

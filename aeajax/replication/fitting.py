@@ -36,7 +36,7 @@ def pooled(pilots: Sequence[Pilot]) -> Errors:
 
 def fit(prior: np.ndarray, errors: Errors, last: int, good: np.ndarray) -> np.ndarray:
     """Weights for a small sum of relative second moments: at checkpoint `last`, at the earlier
-    ones, and of selecting a design that is not `good` [K]."""
+    ones, and of an outcome that is not `good`."""
     if not errors.selected.size:
         return _guarded(prior, prior)
     events = [(1 if at == last else _EARLIER, errors.checkpoint == at) for at in np.unique(errors.checkpoint)]

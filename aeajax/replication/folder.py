@@ -8,7 +8,8 @@ same ones.
 
 Format 2 adds `precision` and `tilted.*` to a tally's file (see `entries`), with the whole proposal,
 so that a later release can draw from it. It also adds the settings in _OPTIONAL, and with a tolerance,
-`certified` and `run_squares` to the tallies. A folder has format 1 until it needs one of these.
+`certified` and `run_squares` to the tallies. With `top`, they count the `outcomes` of sets.
+A folder has format 1 until it needs one of these.
 """
 
 import contextlib
@@ -28,15 +29,16 @@ import numpy as np
 import aeajax
 from aeajax._checks import InputError, finite_number
 from aeajax._output import write_atomically, write_csv
-from aeajax.problem import shortfalls
+from aeajax.problem import Problem
 from aeajax.replication.blocks import Job
 from aeajax.replication.comparison import Comparison
 from aeajax.replication.digests import undecided
 from aeajax.replication.entries import Entry, from_file, to_bytes
+from aeajax.replication.outcomes import losses
 from aeajax.replication.results import PolicyResult
 
 FORMAT = 2
-_OPTIONAL = ("correlation", "shared_noise", "tolerance", "confidence", "batch")
+_OPTIONAL = ("correlation", "shared_noise", "tolerance", "confidence", "batch", "top")
 _KEYS = {"aeajax_format", "instance", "settings", "versions", "checksum"}
 _SETTINGS = ("means", "minimize", "budget", "seed", "common_random_numbers", "user_code")
 _RESULT_SUFFIXES = (".csv", ".json", ".npz", ".png")
@@ -46,8 +48,10 @@ def assemble(
     instance: str, settings: Mapping[str, Any], delta: float, entries: list[Entry], jobs: Mapping[str, Job]
 ) -> Comparison:
     """The comparison that these entries make."""
-    regrets = shortfalls(np.array(settings["means"]), settings["minimize"])
-    results = {e.label: PolicyResult(e, regrets, delta, jobs.get(e.name), settings.get("tolerance")) for e in entries}
+    loss = losses(
+        Problem._build(means=np.array(settings["means"]), minimize=settings["minimize"], top=settings.get("top", 1))
+    )
+    results = {e.label: PolicyResult(e, loss, delta, jobs.get(e.name), settings.get("tolerance")) for e in entries}
     return Comparison(instance, settings, delta, results)
 
 

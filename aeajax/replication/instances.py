@@ -37,7 +37,7 @@ PAPER: dict[str, tuple[Any, Any, int]] = {
     "E1": ([1.00, 0.95, 0.90, 0.84, 0.78, 0.70, 0.62, 0.56, 0.52, 0.48], Exponential(), 20_000),
     "E2": ([1.0] + [0.9] * 9, Exponential(), 20_000),
 }
-_KEYS = ("family", "means", "variance", "budget", "minimize", "costs")
+_KEYS = ("family", "means", "variance", "budget", "minimize", "top", "costs")
 
 
 def _read(path: Path) -> tuple[Instance, Any]:
@@ -49,7 +49,7 @@ def _read(path: Path) -> tuple[Instance, Any]:
     if estimates_variance(family):
         raise InputError("variance is missing; add one number, or a list with one per design")
     budget = whole_number("budget", fields["budget"], 1, MAX_BUDGET) if "budget" in fields else None
-    problem = Problem(fields["means"], family, fields.get("minimize", False))
+    problem = Problem(fields["means"], family, fields.get("minimize", False), top=fields.get("top", 1))
     return Instance(path.stem, problem, budget), fields.get("costs")
 
 

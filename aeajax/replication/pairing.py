@@ -67,11 +67,15 @@ class Books:
         return from_sums(sums, axis.spread(axis.take(origins, anchor)), origins)
 
     def read(self, table: Array, stats: Statistics) -> Pairing:
-        """The leader, its shared runs, and the evidence for it."""
+        """The leaders, their shared runs, and the evidence for them."""
         own = Own(stats.counts, stats.scores, stats.squares)
         scores, anchor = own.mean, busiest(own)
         if self.common:
             scores = -contrast(own, anchor, axis.stored(self._against(table, own, anchor))).lead
-        leader = axis.best_at_random(axis.stored(scores), self.priorities)
-        shared = axis.stored(self._against(table, own, leader))
+        leader = axis.selected(axis.stored(scores), stats.top, self.priorities)
+        if stats.top == 1:
+            shared = axis.stored(self._against(table, own, leader))
+        else:
+            rows = jax.vmap(lambda anchor: self._against(table, own, anchor))(leader)
+            shared = axis.stored(Shared(*(row.reshape(-1, *row.shape[2:]) for row in rows)))
         return Pairing(leader, shared, self.goal and axis.stored(self.goal.surplus(self.test, leader, shared)))

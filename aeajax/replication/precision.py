@@ -16,12 +16,13 @@ from aeajax.families.exponential import Exponential
 from aeajax.families.gaussian import Gaussian
 from aeajax.families.lattice import Bernoulli, Poisson
 from aeajax.policies.protocol import Rule
-from aeajax.problem import regrets, within, wrong
+from aeajax.problem import regrets
 from aeajax.replication import cells, fitting, weighting
 from aeajax.replication.blocks import Job, run_task
 from aeajax.replication.entries import LEAST_TILTED, Entry, Tilted
 from aeajax.replication.experiment import Experiment, reads_squares
 from aeajax.replication.inference import replications_to_count
+from aeajax.replication.outcomes import losses, within, wrong
 from aeajax.replication.proposals import STAGES, Proposal
 from aeajax.replication.scheduling import Runner, Span, even_spans, fixed_spans
 from aeajax.replication.weighting import Errors
@@ -34,8 +35,10 @@ _TYPICAL_VARIANCE = 12  # of a weight, relative to the square of PICS
 
 def _can_tilt(experiment: Experiment) -> bool:
     """Whether the proposal covers the ways to err. It knows nothing of a user's sampler or of pairs,
-    nor, in other families than these, of a sample variance that is far too small."""
-    family = experiment.problem.family
+    nor, in other families than these, of a sample variance that is far too small, nor of a tie across a boundary."""
+    family, top = experiment.problem.family, experiment.problem.top
+    if top > 1 and np.count_nonzero(regrets(experiment.problem) == 0) > top:
+        return False
     few_values = isinstance(family, Bernoulli) or (isinstance(family, Poisson) and experiment.problem.means.max() <= 10)
     variances_covered = few_values or isinstance(family, Gaussian | Exponential) or not experiment.hide_variances
     return experiment.sampler is None and not (experiment.common or experiment.keeps_pairs) and bool(variances_covered)
@@ -65,7 +68,7 @@ class Refiner:
 
     @property
     def _wrong(self) -> np.ndarray:
-        return wrong(regrets(self.job.experiment.problem))
+        return wrong(losses(self.job.experiment.problem))
 
     def counted(self, entry: Entry) -> Generator[Entry]:
         """With no precision, yield the entry whenever it has grown, up to the cap."""
@@ -144,7 +147,7 @@ class Refiner:
             fits, discarded, sizes = before.fits + 1, before.discarded + before.tally.replications, _LATER_PILOTS
             proposal, errors = before.proposal, before.tally.heaviest
             heaviest = [errors._replace(log_weight=errors.log_weight - np.log(before.tally.replications))]
-        good, pilots = within(regrets(experiment.problem), self.delta), []
+        good, pilots = within(losses(experiment.problem), self.delta), []
         for number, size in enumerate(sizes):
             job = self._tilted_job(proposal, f"{fits}/pilot {number}")
             errors = Errors.join(*self.runner.results(weighting.pilot, job, fixed_spans(job, 0, size)))

@@ -7,6 +7,9 @@ ratio is its row's times its column's, so thousands of cells cost little to eval
 
 A row can give a design's first runs other means than its later ones: many errors of adaptive
 policies come from a very bad start, of which the design is only slowly recovering.
+
+Among the best m, a design on either side of the boundary can start badly and be left there. A row is then
+one such course for one design, drawn from a class of `members`, and a column moves a design of the other side.
 """
 
 import math
@@ -60,6 +63,7 @@ class Proposal(NamedTuple):
     columns: Any  # [2, columns] the moves that a column makes: 0 for none, else 1 + class x levels + level
     prior: Any  # [rows, columns] a guess at the weights; 0 where row and column move the same design
     weights: Any
+    members: Any = None  # [J, K] like `classes`. The mixture then has all `rows` for each class in turn
 
 
 class Truth(NamedTuple):
@@ -104,8 +108,14 @@ def draw(proposal: Proposal, problem: Problem, budget: Array, stream: Stream) ->
     one, tops = jnp.zeros(stream.shape), jnp.zeros((len(proposal.tops), *stream.shape))
     means = jnp.broadcast_to(problem.means.astype(float)[:, None], (len(problem.means), *stream.shape))
     row, column = jnp.divmod(_pick(proposal.weights.reshape(-1, 1), stream.uniform(one, 0)), proposal.weights.shape[1])
-    elsewhere = _pick(proposal.strays[:, :, None], stream.uniform(tops, 1))
-    rows = jnp.where(stream.uniform(tops, 2) < proposal.stray[row].T, elsewhere, row[None])
+    if proposal.members is None:
+        elsewhere = _pick(proposal.strays[:, :, None], stream.uniform(tops, 1))
+        rows = jnp.where(stream.uniform(tops, 2) < proposal.stray[row].T, elsewhere, row[None])
+    else:
+        its_class, row = jnp.divmod(row, len(proposal.rows.mean))
+        rows = jnp.where(
+            axis.is_design(_pick(proposal.members[its_class].T, stream.uniform(one, 4)), tops), row[None], 0
+        )
 
     def of_tops(table: Array) -> Array:
         return jnp.take_along_axis(table.T, rows, axis=1)
@@ -175,6 +185,13 @@ def _log_cluster_ratios(proposal: Proposal, problem: Problem, counts: Array, mea
     return log_normal(proposal.rows.mean[:, -1, :, None], width**2, scatter**2) - true
 
 
+def _by_class(classes: Array, logs: Array) -> Array:
+    """Log ratios [J x levels, R] of a design drawn from each class, from those of the designs [levels, K, R]."""
+    top = logs.max(1)
+    mixed = jnp.log(jnp.einsum("jk,hkr->jhr", classes, jnp.exp(logs - top[:, None]))) + top[None]
+    return mixed.reshape(-1, logs.shape[-1])
+
+
 def ratios(proposal: Proposal, problem: Problem, early: Array, counts: Array, means: Array, squares: Array) -> Ratios:
     """Every cell's likelihood ratio. Whatever the policy did, it depends only on the statistics [K, R]
     and on those of the `early` runs that were made."""
@@ -185,18 +202,20 @@ def ratios(proposal: Proposal, problem: Problem, early: Array, counts: Array, me
         clustered = _log_cluster_ratios(proposal, problem, counts[tops], means[tops], squares[tops])
         own = jnp.where(proposal.clusters.width[:, :, None] > 0, clustered, own)
         impossible = ~jnp.all(problem.family.spans(means[tops]), axis=0)
-    if len(tops) > 1:
+    if len(tops) > 1 and proposal.members is None:
         stray, elsewhere = proposal.stray[:, :, None], logsumexp(own + jnp.log(proposal.strays)[:, :, None], axis=0)
         own = jnp.logaddexp(jnp.log1p(-stray) + own, jnp.log(stray) + elsewhere[None])
-    rows, each = own.sum(1), _log_ratios(proposal.moves, counts, surplus)
-    top = each.max(1)
-    moves = jnp.log(jnp.einsum("jk,hkr->jhr", proposal.classes, jnp.exp(each - top[:, None]))) + top[None]
-    columns = jnp.pad(moves.reshape(-1, counts.shape[1]), ((1, 0), (0, 0)))[proposal.columns].sum(0)
+    rows = own.sum(1) if proposal.members is None else _by_class(proposal.members, own)
+    moves = _by_class(proposal.classes, _log_ratios(proposal.moves, counts, surplus))
+    columns = jnp.pad(moves, ((1, 0), (0, 0)))[proposal.columns].sum(0)
     top_row, top_column = rows.max(0), columns.max(0)
     columns = jnp.exp(columns - top_column[None])
     return Ratios(jnp.exp(rows - top_row[None]), columns, jnp.where(impossible, jnp.inf, top_row + top_column))
 
 
 def mixture(weights: Any, cells: Ratios) -> Any:
-    """The mixture's likelihood ratio over exp(log_scale) [R]. A replication's weight is the inverse of the whole."""
-    return ((weights.T @ cells.rows) * cells.columns).sum(0)
+    """The mixture's likelihood ratio over exp(log_scale) [R]. A replication's weight is the inverse of the whole.
+
+    It underflows only where a row and a column that share no cell are both vast, so the weight is then about 0.
+    """
+    return ((weights.T @ cells.rows) * cells.columns).sum(0).clip(1e-290)

@@ -9,32 +9,40 @@ import numpy as np
 
 from aeajax._checks import MAX_REPLICATIONS, InputError, whole_number
 from aeajax._output import printable, probability
-from aeajax.problem import within, wrong
 from aeajax.replication import engine
 from aeajax.replication.blocks import Job, streams
 from aeajax.replication.entries import Entry
 from aeajax.replication.inference import Sums, replications_to_count
+from aeajax.replication.outcomes import within, wrong
 
 COUNTING, SAMPLING = "counting", "importance sampling"
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class PolicyResult:
-    """One policy's results. Arrays run over the C checkpoints, of which the last is the budget."""
+    """One policy's results. Arrays run over the C checkpoints, of which the last is the budget.
+
+    A selection of the best m is wrong unless the whole set is right. It falls short by the lead of the best
+    design left out over the worst one chosen.
+    """
 
     _entry: Entry
-    _regrets: np.ndarray
+    _losses: np.ndarray
     _delta: float
     _job: Job | None = None
     _tolerance: float | None = None
 
     @property
     def _wrong(self) -> np.ndarray:
-        return wrong(self._regrets)
+        return wrong(self._losses)
 
     @functools.cached_property
     def _sums(self) -> Sums:
         return self._entry.sums(self._wrong)
+
+    @functools.cached_property
+    def _interval(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._entry.interval(self._wrong)
 
     @property
     def policy(self) -> str:
@@ -85,12 +93,12 @@ class PolicyResult:
     @property
     def ci_low(self) -> np.ndarray:
         """The lower end of the 95% interval of PICS [C]."""
-        return self._entry.interval(self._wrong)[0]
+        return self._interval[0]
 
     @property
     def ci_high(self) -> np.ndarray:
         """Its upper end [C]."""
-        return self._entry.interval(self._wrong)[1]
+        return self._interval[1]
 
     @property
     def precise(self) -> bool | None:
@@ -115,7 +123,7 @@ class PolicyResult:
     @property
     def opportunity_cost(self) -> np.ndarray:
         """The expected gap between the best true mean and the selected one [C]."""
-        return self._entry.sums(self._regrets).mean
+        return self._entry.sums(self._losses).mean
 
     @property
     def pgs(self) -> np.ndarray:
@@ -127,7 +135,7 @@ class PolicyResult:
         return self._beyond(self._delta)
 
     def _beyond(self, margin: float) -> np.ndarray:
-        return np.minimum(self._entry.sums(wrong(self._regrets, margin)).mean, 1)
+        return np.minimum(self._entry.sums(wrong(self._losses, margin)).mean, 1)
 
     @property
     def mean_runs(self) -> np.ndarray:
@@ -142,20 +150,20 @@ class PolicyResult:
             return np.zeros(len(self.checkpoints))
         return np.sqrt(np.maximum(squares / n - self.mean_runs**2, 0) / (n - 1 or np.nan))
 
-    def _certified(self, designs: np.ndarray) -> np.ndarray:
+    def _certified(self, outcomes: np.ndarray) -> np.ndarray:
         if self._entry.tally.certified is None:
             return np.full(len(self.checkpoints), np.nan)
-        return self._entry.tally.certified[:, designs].sum(1) / self.real_replications
+        return self._entry.tally.certified[:, outcomes].sum(1) / self.real_replications
 
     @property
     def certified(self) -> np.ndarray:
         """The fraction of replications that have stopped with a certificate [C]; NaN with no tolerance."""
-        return self._certified(np.arange(len(self._regrets)))
+        return self._certified(np.arange(len(self._losses)))
 
     @property
     def bad_certificates(self) -> np.ndarray:
         """The fraction that have certified a design further than the tolerance from the best [C]."""
-        return self._certified(~within(self._regrets, self._tolerance or 0))
+        return self._certified(~within(self._losses, self._tolerance or 0))
 
     @property
     def bad_selections(self) -> np.ndarray:

@@ -26,7 +26,7 @@ def _repeats(job: Job, stored: Tally, executor: Any, workers: int) -> bool:
             again = again.then(tally)
             if not np.array_equal(again.failures, stored.failures[stored.failures < again.replications]):
                 return False
-    return np.array_equal([again.selections, again.counts], [stored.selections, stored.counts])
+    return np.array_equal(again.selections, stored.selections) and np.array_equal(again.counts, stored.counts)
 
 
 def _job_of(entry: Entry, jobs: Mapping[str, Job], settings: Mapping[str, Any]) -> Job:

@@ -25,6 +25,7 @@ def describe(experiment: Experiment) -> dict[str, Any]:
     problem, goal = experiment.problem, experiment.goal
     optional = {"correlation": experiment.correlation, "shared_noise": experiment.shared_noise or None}
     optional["batch"] = experiment.batch and str(experiment.batch)
+    optional["top"] = problem.top if problem.top > 1 else None
     optional |= goal._asdict() if goal else {}
     return (
         describe_family(problem.family)

@@ -15,7 +15,7 @@ from aeajax._numerics.pytree import cast
 from aeajax._random.streams import Stream
 from aeajax.evidence.sequential import suited_to
 from aeajax.policies.protocol import Policy, Statistics, merged, observe, with_pending
-from aeajax.policies.tracking import TrackingRule
+from aeajax.policies.tracking import TargetRule
 from aeajax.replication.drawing import DECISIONS, TIES, Source, observation, summed
 from aeajax.replication.experiment import Experiment, reads_squares
 from aeajax.replication.pairing import Books
@@ -38,7 +38,8 @@ def _for_block(policy: Policy) -> Policy:
     def mapped(f: Callable[..., Any], state: Any, stats: Statistics, key: Any) -> Any:
         def single(state: Any, counts: Array, means: Array, squares: Array, key: Array) -> Any:
             family = jax.tree.map(jnp.ravel, stats.family)
-            return f(state, Statistics(counts, means, squares, stats.spent, stats.budget, family, stats.minimize), key)
+            own = dataclasses.replace(stats, counts=counts, means=means, squares=squares, family=family, _pairing=None)
+            return f(state, own, key)
 
         return jax.vmap(single, in_axes=-1, out_axes=-1)(state, stats.counts, stats.means, stats.squares, key)
 
@@ -94,8 +95,8 @@ class Stepper:
         )
 
     def statistics(self, spent: Any, moments: Moments, table: Any = None) -> Statistics:
-        spent, minimize = jnp.asarray(spent, self.zeros.dtype), self.experiment.problem.minimize
-        stats = Statistics(*moments, spent, self._budget, self._assumed, minimize)
+        spent, problem = jnp.asarray(spent, self.zeros.dtype), self.experiment.problem
+        stats = Statistics(*moments, spent, self._budget, self._assumed, problem.minimize, top=problem.top)
         if self._books is None or table is None:
             return stats
         return dataclasses.replace(stats, _pairing=self._books.read(table, stats))
@@ -141,7 +142,7 @@ class Stepper:
 
     def _filled(self, stats: Statistics, size: Array, key: Array, carry: Carry) -> tuple[Array, Any]:
         rule: Any = self.experiment.policy.step
-        assert isinstance(rule, TrackingRule)
+        assert isinstance(rule, TargetRule)
         fill = functools.partial(rule.fill, size=size.astype(self.zeros.dtype))
         policy = dataclasses.replace(self.experiment.policy, step=fill)
         return (_for_block(policy) if self.stream.shape else policy).step(carry.state, stats, key)

@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from aeajax.problem import regrets
 from aeajax.replication import proposals
 from aeajax.replication.blocks import Job, check_block, prepare, streams
 from aeajax.replication.drawing import PROPOSAL, observation
 from aeajax.replication.engine import SamplePath, run
 from aeajax.replication.experiment import Experiment
+from aeajax.replication.outcomes import losses, outcomes
 from aeajax.replication.proposals import REAL, Proposal, Ratios
 
 _KEPT_HEAVIEST = 32
@@ -24,7 +24,7 @@ class Errors(NamedTuple):
     """Wrong selections, one to an entry of the last axis: all that is needed to weigh them anew."""
 
     checkpoint: np.ndarray
-    selected: np.ndarray
+    selected: np.ndarray  # the outcome
     log_weight: np.ndarray
     ratios: Ratios
 
@@ -42,8 +42,8 @@ class WeightedTally(NamedTuple):
     """Consecutive replications' wrong selections, summed as logarithms, so that nothing underflows."""
 
     replications: int
-    log_sums: np.ndarray  # [C, K] of the weights with which each design was selected
-    log_squares: np.ndarray  # [C, K] of their squares
+    log_sums: np.ndarray  # [C, outcomes] of the weights with which each occurred
+    log_squares: np.ndarray  # [C, outcomes] of their squares
     log_largest: np.ndarray  # [C]
     heaviest: Errors  # at the budget
 
@@ -80,16 +80,16 @@ def run_tilted_block(size: int, experiment: Experiment, root: Array, proposal: P
 def _errors(experiment: Experiment, checkpoints: np.ndarray, selected: Any, log_weight: Any, ratios: Ratios) -> Errors:
     """The wrong selections at some of a block's checkpoints."""
     row, replication = np.nonzero(
-        (regrets(experiment.problem)[selected] > 0)[checkpoints] & (log_weight[checkpoints] > -np.inf)
+        (losses(experiment.problem)[selected] > 0)[checkpoints] & (log_weight[checkpoints] > -np.inf)
     )
     at = checkpoints[row]
     return Errors(at, *jax.tree.map(lambda leaf: leaf[at, ..., replication].T, (selected, log_weight, ratios)))
 
 
 def _tally(experiment: Experiment, selected: np.ndarray, log_weight: np.ndarray, ratios: Ratios) -> WeightedTally:
-    (checkpoints, replications), designs = selected.shape, len(experiment.problem.means)
-    wrong = np.where(regrets(experiment.problem)[selected] > 0, log_weight, -np.inf)
-    cells, sums = (np.arange(checkpoints)[:, None], selected), np.full((2, checkpoints, designs), -np.inf)
+    (checkpoints, replications), loss = selected.shape, losses(experiment.problem)
+    wrong = np.where(loss[selected] > 0, log_weight, -np.inf)
+    cells, sums = (np.arange(checkpoints)[:, None], selected), np.full((2, checkpoints, len(loss)), -np.inf)
     for power, total in enumerate(sums, 1):
         np.logaddexp.at(total, cells, power * wrong)
     last = _errors(experiment, np.array([checkpoints - 1]), selected, log_weight, ratios)
@@ -101,9 +101,11 @@ def _blocks(job: Job, start: int, stop: int, device_number: int, summarise: Any)
         block, size, compile_seconds = prepare(job, device_number)
         summaries = []
         for first in range(start, stop, size):
-            *outputs, spent, finite = jax.tree.map(lambda a, n=stop - first: np.asarray(a)[..., :n], block(first, stop))
+            selected, *outputs, spent, finite = jax.tree.map(
+                lambda a, n=stop - first: np.asarray(a)[..., :n], block(first, stop)
+            )
             check_block(job.experiment, finite, spent[-1].sum(), spent.shape[1])
-            summaries.append(summarise(*outputs))
+            summaries.append(summarise(outcomes(job.experiment.problem, selected), *outputs))
         return summaries, compile_seconds
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aeajax._checks import MAX_SEED, InputError, whole_number
+from aeajax._checks import MAX_SEED, InputError, checked_top, whole_number
 from aeajax.evidence.assumptions import looks_sorted
 from aeajax.evidence.goal import Goal
 from aeajax.evidence.runs import Runs
@@ -42,6 +42,7 @@ def plan_batch(
     minimize: bool,
     seed: int,
     goal: Goal | None,
+    top: int,
     notes: list[str],
 ) -> tuple[Selection, np.ndarray]:
     """The current result, and how many of `more` runs each design should get [K]; none once it is certified.
@@ -51,18 +52,21 @@ def plan_batch(
     """
     more, seed = whole_number("--add", more, 0, MAX_BATCH), whole_number("seed", seed, 0, MAX_SEED)
     paired, made = places is not None, int(moments.counts.sum())
-    rule = resolve(policy, family, len(names), paired or goal is not None)
+    top = checked_top(top, len(names))
+    rule = resolve(policy, family, len(names), paired or goal is not None, top)
     if (goal or reads_pairs(rule)) and made > sum(map(len, moments.values)):
         raise InputError("a tolerance and pairing need the runs themselves, not their summaries")
     # The number of runs enters the seed, so that a randomised policy does not repeat its draws.
     allocator = Allocator(rule, family, minimize, derive_seed(seed, made))
-    terms = Terms(family, minimize, seed, paired, paired, reads_pairs(rule), goal)
+    terms = Terms(family, minimize, seed, paired, paired, reads_pairs(rule), goal, top)
     standing = Standing(moments, _in_order(list(map(np.asarray, moments.values)), places, terms, notes), terms)
-    for design in np.flatnonzero((standing.verdict.shared.count == 0) & (moments.counts > 1))[:1] if paired else ():
-        raise InputError(
-            f"designs {names[standing.leader]!r} and {names[design]!r} have no replication number or seed in common; "
-            "leave out --paired"
-        )
+    if paired:
+        apart = (standing.verdict.shared.count == 0) & np.tile(moments.counts > 1, top)
+        for row, design in np.argwhere(apart.reshape(top, -1))[:1]:
+            raise InputError(
+                f"designs {names[standing.chosen[row]]!r} and {names[design]!r} have no replication number or seed in "
+                "common; leave out --paired"
+            )
     more = 0 if goal and standing.verdict.certified else more
     chosen, _ = allocator.choose(standing, moments.counts, made + more, 0, more, None)
     return summarize(names, standing), np.bincount(np.array(chosen, int), minlength=len(names))

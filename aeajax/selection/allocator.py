@@ -15,17 +15,23 @@ from aeajax._random.streams import Stream
 from aeajax.evidence.sequential import Test
 from aeajax.families.base import Family
 from aeajax.families.gaussian import estimates_variance
-from aeajax.policies.kn import Kn
-from aeajax.policies.names import reads_pairs
+from aeajax.policies.names import has_rounds, reads_pairs
 from aeajax.policies.protocol import Pairing, Policy, Statistics, no_design, with_pending
-from aeajax.selection.standing import Standing, unpacked
+from aeajax.selection.standing import Standing, Terms, unpacked
 from aeajax.selection.trial import derive_seed
 
 _LOOP = 4096  # the most choices in one compiled call
 
 
 def _chooser(
-    policy: Policy, minimize: bool, test: Test | None, family: Family, packed: Array, pairs: Array | None, state: Any
+    policy: Policy,
+    minimize: bool,
+    top: int,
+    test: Test | None,
+    family: Family,
+    packed: Array,
+    pairs: Array | None,
+    state: Any,
 ) -> tuple[Callable[[Array, Any, Any], tuple[Array, Any]], Array, Any]:
     """The step from (counts, offset of the trial's number, state), the first counts, and the first state.
 
@@ -34,10 +40,10 @@ def _chooser(
     counts, finished, means, squares = packed[:-3].reshape(4, -1)
     (budget, seed, number), pairing, weigh = packed[-3:], None, None
     if pairs is not None:
-        (finished, scores, squares), leader, shared, goal = unpacked(pairs)
+        (finished, scores, squares), leader, shared, goal = unpacked(pairs, top)
         means, pairing = -scores if minimize else scores, Pairing(leader, shared, None)
         weigh = None if test is None else functools.partial(goal.surplus, test)
-    seen = Statistics(finished, means, squares, finished.sum(), budget, family, minimize, _pairing=pairing)
+    seen = Statistics(finished, means, squares, finished.sum(), budget, family, minimize, top=top, _pairing=pairing)
 
     def step(counts: Array, offset: Any, state: Any) -> tuple[Array, Any]:
         key = Stream((seed.astype(jnp.uint64),)).fork(number + offset).key()
@@ -46,13 +52,13 @@ def _chooser(
     return step, counts, policy.init(with_pending(seen, counts, counts.sum(), weigh)) if state is None else state
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+@functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
 def _step(*arguments: Any) -> tuple[Array, Any]:
     step, counts, state = _chooser(*arguments)
     return step(counts, 0, state)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+@functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
 def _steps(*arguments: Any) -> tuple[Array, Any]:
     """As `_step`, for as many choices as the last argument says."""
     step, counts, state = _chooser(*arguments[:-1])
@@ -73,9 +79,9 @@ class Allocator:
     """Chooses the next runs. It keeps no state of its own: the policy's is passed in and out."""
 
     def __init__(self, policy: Policy, family: Family, minimize: bool, seed: int) -> None:
-        if isinstance(policy.step, Kn):
+        if has_rounds(policy):
             raise InputError(
-                f"policy {policy.name!r} is a baseline for compare; with a tolerance, the default certifies"
+                f"policy {policy.name!r} is a baseline for compare, as its rounds wait for every run; use the default"
             )
         self.policy, self._minimize, self._seed = policy, minimize, derive_seed(seed, "policy")
         # Below this many finished runs, a design has no estimate to go by.
@@ -93,7 +99,7 @@ class Allocator:
         """
         moments, pairs, test, finished = standing.moments, None, None, standing.moments.counts
         if reads_pairs(self.policy):
-            pairs, finished = standing.packed(standing.leader), standing.runs.own.count
+            pairs, finished = standing.packed_chosen, standing.runs.own.count
             test = standing.test if standing.terms.goal else None
         packed = np.concatenate([counts, moments.counts, moments.means, moments.squares, [budget, self._seed, 0]])
         counts, informed, chosen = packed[: len(counts)], finished.min() >= self._least, list[int]()
@@ -104,7 +110,16 @@ class Allocator:
         with jax.enable_x64(True):
             while wanted := min(how_many - len(chosen), _LOOP):
                 packed[-1] = first_number + len(chosen)
-                arguments = self.policy, self._minimize, test, standing.terms.family, packed, pairs, state
+                arguments = (
+                    self.policy,
+                    self._minimize,
+                    standing.terms.top,
+                    test,
+                    standing.terms.family,
+                    packed,
+                    pairs,
+                    state,
+                )
                 try:
                     choices, state = _steps(*arguments, wanted) if loops else _step(*arguments)
                 except TypeError:
@@ -127,15 +142,15 @@ class Allocator:
         np.savez(content, *jax.tree.leaves(state))
         return content.getvalue()
 
-    def thaw(self, frozen: bytes, family: Family, designs: int) -> Any:
+    def thaw(self, frozen: bytes, terms: Terms, designs: int) -> Any:
         """The state again; None, a fresh start, if it does not fit the policy as it is now."""
         if reads_pairs(self.policy):
             return None  # it keeps none
         with np.load(io.BytesIO(frozen)) as arrays, jax.enable_x64(True):
             leaves = [arrays[f"arr_{i}"] for i in range(len(arrays))]
-            step = functools.partial(_step, self.policy, self._minimize, None)
+            step = functools.partial(_step, self.policy, self._minimize, terms.top, None)
             expected, structure = jax.tree.flatten(
-                jax.eval_shape(step, family, np.ones(4 * designs + 3), None, None)[1]
+                jax.eval_shape(step, terms.family, np.ones(4 * designs + 3), None, None)[1]
             )
         fits = [leaf.shape for leaf in leaves] == [leaf.shape for leaf in expected]
         return jax.tree.unflatten(structure, leaves) if fits else None

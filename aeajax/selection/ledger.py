@@ -41,7 +41,7 @@ class Ledger:
         self.settings, self.budget = settings, settings.budget
         self.moments, self.runs = Moments(designs), Runs(designs, settings.minimize)
         self.goal: Goal | None = None
-        self.certified: int | None = None
+        self.certified: tuple[int, ...] | None = None
         self.command: str | None = None
         self.counts = np.zeros(designs)  # finished and pending runs
         self.pending: dict[int, Pending] = {}
@@ -116,8 +116,10 @@ class Ledger:
                 self._retire(set())  # their streaks stand, so one more failure retires them again
             case Event("tolerance" | "confidence", None, None, float(value)):
                 self.goal, self.certified = (self.goal or Goal())._replace(**{kind: value}), None
-            case Event("certify", int(design)) if known:
-                self.certified = design
+            case Event("certify", int(design)) if known:  # one for each design chosen, in one transaction
+                self.certified = (*(other for other in self.certified or () if other != design), design)[
+                    -self.settings.top :
+                ]
             case Event("design"):
                 self.certified = None
             case Event("command"):
@@ -132,6 +134,11 @@ class Ledger:
         everyone = np.arange(len(self.counts))
         return np.delete(everyone, list(self.retired)) if 0 < len(self.retired) < len(everyone) else everyone
 
+    @property
+    def messages(self) -> tuple[dict[str, int], ...]:
+        """For each design, how often it failed with each message."""
+        return tuple(dict(self.failures.get(design, {})) for design in range(len(self.counts)))
+
     def standing(self, pairs_runs: bool, stops_at: bool = False) -> Standing:
         """The active designs' standing, under a policy that pairs runs or does not."""
         settings, moments, runs, certified = self.settings, self.moments, self.runs, self.certified
@@ -141,17 +148,16 @@ class Ledger:
         if self.retired:
             active = self.active
             moments, runs, family = moments.among(active), runs.among(active), jax.tree.map(lambda x: x[active], family)
-            certified = None if certified is None else int(active.searchsorted(certified))
-        common = settings.common
-        terms = Terms(family, settings.minimize, settings.seed, common, common and reports, pairs_runs, self.goal)
+            certified = certified and tuple(active.searchsorted(certified).tolist())
+        common, top = settings.common, min(settings.top, len(moments.counts))
+        terms = Terms(family, settings.minimize, settings.seed, common, common and reports, pairs_runs, self.goal, top)
         return Standing(moments, runs, terms, certified)
 
     def selection(
         self, designs: Sequence[Any], names: Sequence[str] | None, standing: Standing, early: bool
     ) -> Selection:
         """The result so far."""
-        messages = tuple(dict(self.failures.get(design, {})) for design in range(len(designs)))
         history = History(
-            self.moments.copy(), self.active, messages, frozenset(self.retired), self.finished[:], self.settings
+            self.moments.copy(), self.active, self.messages, frozenset(self.retired), self.finished[:], self.settings
         )
         return summarize(designs, standing.frozen(), early, names, history)

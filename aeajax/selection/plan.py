@@ -26,7 +26,17 @@ from aeajax.selection.store import Event
 from aeajax.selection.stored import read_study
 from aeajax.selection.study import Study
 
-_STUDY = ("minimize", "seed", "policy", "common_random_numbers", "stop_at", "tolerance", "confidence", "objective")
+_STUDY = (
+    "minimize",
+    "seed",
+    "policy",
+    "common_random_numbers",
+    "stop_at",
+    "tolerance",
+    "confidence",
+    "objective",
+    "top",
+)
 _RUNNING = ("workers", "timeout", "on_error", "progress", "executor")
 _KEYS = ("command", "budget", "grid", "designs", "names", "path", "family", "variance", *_STUDY, *_RUNNING)
 

@@ -29,9 +29,13 @@ def _about(runs: float) -> str:
     return f"about {_rounded(runs, 2, decimal.ROUND_UP):,.0f} more run{'s' * (runs > 1)}"
 
 
+def _best(selection: "Selection") -> str:
+    return "best" if selection.top == 1 else f"best {selection.top:,}"
+
+
 def _outlook(selection: "Selection") -> str:
     tolerance, needed = selection.tolerance, selection.runs_needed
-    claim = f"within {tolerance:g} of the best" if tolerance else "as the best"
+    claim = f"within {tolerance:g} of the {_best(selection)}" if tolerance else f"as the {_best(selection)}"
     if selection.certified:
         return f"Certified {claim}."
     if math.isnan(needed):
@@ -46,24 +50,35 @@ def _outlook(selection: "Selection") -> str:
 def summary(selection: "Selection") -> list[str]:
     """The first lines: the best design, what is guaranteed of it, and any warnings."""
     terms, shortlist = selection._standing.terms, [selection.names[i] for i in selection._shortlisted]
-    goal = f"{'smallest' if selection.minimize else 'largest'} {'paired ' * terms.selects_pairs}mean"
-    if np.nanmin(selection._standing.leads, initial=0) < 0 and selection._standing.certified is not None:
+    top = selection.top
+    goal = f"{'smallest' if selection.minimize else 'largest'} {'paired ' * terms.selects_pairs}mean{'s' * (top > 1)}"
+    if selection._standing.favoured is not None and selection._standing.certified is not None:
         goal = "certified"
     among = " and leaving out the retired designs" * (len(selection._history.active) < len(selection.designs))
     early = ", stopped early" * selection.stopped_early
-    names = "; ".join(f"{printable(design):.60}" for design in shortlist[:_NAMED])
-    names += f" and {len(shortlist) - _NAMED:,} more" * (len(shortlist) > _NAMED)
-    if len(shortlist) == 1:
-        promise = "no other design can be the best."
-    else:
-        gap = _rounded(selection.gap, 3, decimal.ROUND_UP)
+    listed = shortlist if top == 1 else shortlist[top:]
+    names = "; ".join(f"{printable(design):.60}" for design in listed[:_NAMED])
+    names += f" and {len(listed) - _NAMED:,} more" * (len(listed) > _NAMED)
+    gap = _rounded(selection.gap, 3, decimal.ROUND_UP)
+    if len(shortlist) == top:
+        promise = f"no other design can be {'among ' * (top > 1)}the {_best(selection)}."
+    elif top == 1:
         cost = f"it is at most {gap:g} worse than the best" if gap < math.inf else "there is no bound yet on its loss"
-        promise = f"{cost}, and {len(shortlist):,} designs may still be best: {names}"
+        promise = f"{cost}, and {len(listed):,} designs may still be best: {names}"
+    else:
+        cost = (
+            f"each is at most {gap:g} worse than any left out"
+            if gap < math.inf
+            else "there is no bound yet on the loss"
+        )
+        others = f"{len(listed):,} other{'s' * (len(listed) > 1)}"
+        promise = f"{cost}, and {others} may still be among the {_best(selection)}: {names}"
+    title, chosen = "Best design" if top == 1 else f"Best {top:,} designs", "; ".join(map(printable, shortlist[:top]))
     guarantee = [f"With {100 * selection.confidence:.10g}% confidence{among}, {promise}", _outlook(selection)]
     if not any(map(len, selection.observations)):
         guarantee = ["Summaries give no guarantee, gap or shortlist; those need the runs."]
     return [
-        f"Best design: {printable(shortlist[0])} ({goal} after {selection.counts.sum():,} runs{early})",
+        f"{title}: {chosen} ({goal} after {selection.counts.sum():,} runs{early})",
         *guarantee,
         *(f"Warning: {warning}" for warning in selection.warnings),
     ]
@@ -102,8 +117,10 @@ def warnings(selection: "Selection") -> Iterator[str]:
     """Reasons to distrust the result."""
     standing = selection._standing
     yield from _failures(selection)
-    if standing.terms.reports_pairs and not standing.terms.selects_pairs and np.nanmin(standing.leads, initial=0) < 0:
-        other = printable(selection.names[selection._history.active[np.nanargmin(standing.leads)]])
+    if (settings := selection._history.settings) and selection.top < settings.top:
+        yield f"top is {settings.top:,}, but all designs except {selection.top:,} have been retired"
+    if standing.terms.reports_pairs and not standing.terms.selects_pairs and standing.favoured is not None:
+        other = printable(selection.names[selection._history.active[standing.favoured]])
         yield f"paired differences favour {other:.80}; the policy that was asked for selects by the means alone"
     yield from doubts(selection)
 
@@ -129,12 +146,15 @@ def columns(selection: "Selection", designs: list[int]) -> dict[str, list[str]]:
         "runs": [f"{selection.counts[i]:,}" for i in designs],
         "mean": [mean(i) for i in designs],
         "std. error": [_figure(selection.standard_errors[i], ".3g") for i in designs],
-        "P(best)": [_figure(selection.probability_best[i], ".3f") for i in designs],
+        f"P({_best(selection)})": [_figure(selection.probability_best[i], ".3f") for i in designs],
     }
+    if selection.top > 1:
+        chosen = set(selection.chosen_indices)
+        shown["chosen"] = ["yes" * (i in chosen) for i in designs]
     if (failures := selection.failures).any():
         shown["failed"] = [f"{failures[i]:,}" + ", retired" * (i in selection._history.retired) for i in designs]
     if selection._compares:
-        differences, intervals, best = selection.differences, selection.intervals, selection.best_index
+        differences, intervals, best = selection.differences, selection.intervals, selection.chosen_indices[-1]
         shown["difference"] = ["" if i == best else _figure(differences[i], "+.3g") for i in designs]
         shown["interval"] = ["" if i == best else interval(*intervals[i]) for i in designs]
     return shown
@@ -155,6 +175,7 @@ def as_json(selection: "Selection", extra: dict[str, list[Any]]) -> dict[str, An
         for i, record in enumerate(selection.records())
     ]
     found = {"best": selection.names[selection.best_index], "designs": designs}
+    found["chosen"] = [selection.names[i] for i in selection.chosen_indices]
     found["shortlist"] = [selection.names[i] for i in selection._shortlisted]
     keys = "certified", "gap", "confidence", "tolerance", "runs_needed", "warnings"
     return found | finite({key: getattr(selection, key) for key in keys})

@@ -36,6 +36,7 @@ class Selection(Generic[Design]):
     """The best design, and the evidence for it. Arrays are [K], in the order of the designs.
 
     `certified`, `gap` and `shortlist` are all true with probability `confidence`, at every moment of a study.
+    With `top` above 1 they speak of the set `chosen`, and differences are from its last design.
 
     Attributes:
         designs: The designs.
@@ -93,6 +94,21 @@ class Selection(Generic[Design]):
         return self.designs[self.best_index]
 
     @property
+    def top(self) -> int:
+        """How many designs are chosen: as many as were asked for, unless too many have been retired."""
+        return self._standing.terms.top
+
+    @property
+    def chosen_indices(self) -> list[int]:
+        """The positions of the `top` best designs, from `best` down."""
+        return self._history.active[list(self._standing.chosen)].tolist()
+
+    @property
+    def chosen(self) -> list[Design]:
+        """Those designs."""
+        return [self.designs[i] for i in self.chosen_indices]
+
+    @property
     def confidence(self) -> float:
         """That of `certified`, `gap` and `shortlist`: 0.95 unless the study set another."""
         return self._standing.verdict.goal.confidence
@@ -109,12 +125,13 @@ class Selection(Generic[Design]):
 
     @property
     def gap(self) -> float:
-        """The most by which `best` falls short of the true best; infinite while the runs are too few."""
+        """The most by which `best` falls short of the true best, or a chosen design of one left out. Infinite
+        while the runs are too few."""
         return self._standing.verdict.gap
 
     @property
     def shortlist(self) -> list[Design]:
-        """The designs that may still be the true best, from `best` down."""
+        """The designs that may still be the true best, or among the true `top`, from `best` down."""
         return [self.designs[i] for i in self._shortlisted]
 
     @functools.cached_property
@@ -133,7 +150,8 @@ class Selection(Generic[Design]):
     @property
     def intervals(self) -> np.ndarray:
         """The paired test's lower and upper bounds on the true differences [K, 2]."""
-        floors, ceilings = self._standing.verdict.floors, self._standing.verdict.ceilings
+        verdict = self._standing.verdict
+        floors, ceilings = verdict.at_anchor(verdict.floors), verdict.at_anchor(verdict.ceilings)
         return self._spread(np.stack([-ceilings, -floors] if self.minimize else [floors, ceilings], 1), np.nan) + 0.0
 
     @property
@@ -141,12 +159,12 @@ class Selection(Generic[Design]):
         """About how many more runs a certificate would take if the differences stay as they look.
         Infinite for a tie at tolerance 0; NaN until every design has two runs."""
         standing = self._standing
-        return 0.0 if self.certified else standing.verdict.runs_needed(standing.leads, standing.moments.counts)
+        return 0.0 if self.certified else standing.verdict.runs_needed(standing.pair_leads, standing.moments.counts)
 
     @functools.cached_property
     def probability_best(self) -> np.ndarray:
-        """Each design's posterior probability of being best: an estimate under the family's
-        assumptions, not a guarantee. NaN until every design has enough runs for a posterior."""
+        """Each design's posterior probability of being best, or among the best `top`: an estimate under the
+        family's assumptions, not a guarantee. NaN until every design has enough runs for a posterior."""
         return self._spread(self._standing.chances, 0)
 
     @functools.cached_property
@@ -158,7 +176,8 @@ class Selection(Generic[Design]):
     def _ranking(self) -> list[int]:
         """The designs' positions, best first."""
         order = np.argsort(self._spread(self._standing.leads, np.nan), kind="stable").tolist()
-        return sorted(order, key=lambda i: i != self.best_index)
+        chosen = dict.fromkeys(self.chosen_indices)
+        return [*chosen, *(i for i in order if i not in chosen)]
 
     @property
     def _compares(self) -> bool:
@@ -168,9 +187,11 @@ class Selection(Generic[Design]):
     def records(self) -> list[Record]:
         """One dictionary per design, with its name as text. In a paired study, or with a tolerance, it also has
         the difference from `best`, that difference's interval, and whether the design is on the shortlist.
-        If runs have failed, it has `failures` and `retired`."""
+        If runs have failed, it has `failures` and `retired`; with `top` above 1, `chosen`."""
         columns = {"count": self.counts, "mean": self.means, "standard_error": self.standard_errors}
         columns["probability_best"] = self.probability_best
+        if self.top > 1:
+            columns["chosen"] = np.isin(np.arange(len(self.designs)), self.chosen_indices)
         if self._compares:
             low, high = self.intervals.T
             columns |= {"difference": self.differences, "difference_low": low, "difference_high": high}
@@ -222,13 +243,16 @@ def summarize(
     history: History | None = None,
 ) -> Selection:
     """The result, from a standing that no later run will change."""
-    if not standing.moments.counts.any():
+    if not standing.has_result:
         failures = [message for messages in (history.messages if history else ()) for message in messages if message]
-        raise InputError(
-            "there is no result yet, as no run has finished" + "".join(f"; one failed: {m}" for m in failures[:1])
+        lack = (
+            f"fewer than {standing.terms.top} designs have a run"
+            if standing.moments.counts.any()
+            else "no run has finished"
         )
+        raise InputError(f"there is no result yet, as {lack}" + "".join(f"; one failed: {m}" for m in failures[:1]))
     history = history or History(standing.moments, np.arange(len(designs)), tuple({} for _ in designs))
-    moments, best = history.moments, int(history.active[standing.leader])
+    moments, best = history.moments, int(history.active[standing.chosen[0]])
     counts = moments.counts.astype(int)
     means = np.where(counts > 0, moments.means, np.nan)
     errors = np.sqrt(moments.squares / np.where(counts > 1, counts * (counts - 1.0), np.nan))

@@ -52,6 +52,7 @@ def read(store: FileStore) -> Stored:
             str(fields["policy"]),
             fields.get("default"),
             whole_number("budget", fields["budget"], 1, MAX_BUDGET),
+            whole_number("top", fields.get("top", 1), 1, MAX_BUDGET),
         )
     except Damage:
         raise
@@ -111,12 +112,20 @@ def changed_designs(store: FileStore, stored: Stored, designs: tuple[Any, ...], 
     return events
 
 
+def _spelled(policy: str) -> str | None:
+    try:
+        return make_policy(policy).name
+    except InputError:
+        return None
+
+
 def check_settings(store: FileStore, stored: Settings, ours: Settings, asked: str | Policy) -> None:
     """Raise unless the call's settings are the file's. The default policy stands for the file's own."""
     theirs, same = stored.described(), {"default", "budget", "variance"}
     if isinstance(asked, str) and is_default(asked):
-        either = [make_policy(real_name(asked, pairs)).name for pairs in (False, True)]
-        same |= {"policy"} if stored.policy in either or (":" not in asked and is_built_in(stored.policy)) else set()
+        base, options = stored.policy.partition(":")[0], asked.partition(":")[2]
+        if is_built_in(stored.policy) and (not options or _spelled(f"{base}:{options}") == stored.policy):
+            same.add("policy")
     for key, value in ours.described().items():
         if key not in same and theirs[key] != value:
             raise InputError(

@@ -64,13 +64,14 @@ def select(
     confidence: float | None = None,
     objective: str | None = None,
     names: Iterable[str] | None = None,
+    top: int = 1,
     on_error: str = "raise",
     timeout: float | None = None,
     workers: int | None = None,
     executor: Executor | str | None = None,
     progress: bool | None = None,
 ) -> Selection[Design]:
-    """Find the best design with `budget` calls of `simulate(design, rng) -> float`.
+    """Find the best design, or the best `top`, with `budget` calls of `simulate(design, rng) -> float`.
 
     `rng` is a NumPy generator whose seed depends only on `seed`, the design's position and how
     many runs it has had.
@@ -88,7 +89,7 @@ def select(
     The other arguments are those of `Study`. With `path`, the same call resumes after a crash.
 
     Returns:
-        The `Selection`: `.best`, with `.certified`, `.gap` and `.shortlist`, and each design's figures.
+        The `Selection`: `.best` or `.chosen`, with `.certified`, `.gap` and `.shortlist`, and each design's figures.
 
     >>> select(lambda mean, rng: rng.normal(mean), [0.0, 1.0, 3.0], budget=60).best
     3.0
@@ -97,7 +98,7 @@ def select(
         raise InputError(f"simulate is {simulate!r:.80}; it must be a function of (design, rng)")
     skip, timeout = skips(on_error), checked_timeout(timeout)
     options: dict[str, Any] = {"family": family, "common_random_numbers": common_random_numbers, "stop_at": stop_at}
-    options |= {"tolerance": tolerance, "confidence": confidence, "objective": objective, "names": names}
+    options |= {"tolerance": tolerance, "confidence": confidence, "objective": objective, "names": names, "top": top}
     with contextlib.ExitStack() as stack:
         launch, workers = _launcher(simulate, executor, workers, timeout, stack)
         study = Study(designs, budget, path, minimize=minimize, seed=seed, policy=policy, **options)

@@ -19,6 +19,7 @@ class Settings(NamedTuple):
     policy: str  # its real name
     default: bool | None  # whether it was chosen as the default; files of format 1 do not say
     budget: int  # the first
+    top: int
 
     def described(self) -> dict[str, Any]:
         """Plain data, under the names of `Study`'s arguments."""

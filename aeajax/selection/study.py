@@ -9,7 +9,16 @@ from typing import Any, Generic, Self, TypeVar, overload
 import cloudpickle
 import numpy as np
 
-from aeajax._checks import MAX_BUDGET, MAX_SEED, InputError, finite_number, flag, sufficient_budget, whole_number
+from aeajax._checks import (
+    MAX_BUDGET,
+    MAX_SEED,
+    InputError,
+    checked_top,
+    finite_number,
+    flag,
+    sufficient_budget,
+    whole_number,
+)
 from aeajax._output import clipped
 from aeajax.evidence.goal import Goal, checked_goal
 from aeajax.families.base import Family
@@ -47,8 +56,8 @@ class Study(Generic[Design]):
             designs at the end join it, a `tolerance` replaces its own, and other changes are refused.
         minimize: Whether the smallest mean is best.
         seed: The root of the trials' seeds and of the policy's own randomness.
-        policy: A name, with any options (`"aea-robust:n0=10"`), or a `Policy`. The default is
-            `aea-paired` with common random numbers or a tolerance, and otherwise `aea-robust`.
+        policy: A name, with any options (`"aea-margin:n0=10"`), or a `Policy`. The default is
+            `aea-paired` with common random numbers or a tolerance, and otherwise `aea-margin`.
         family: By default `Gaussian()`, which estimates the variances and suits most output.
         common_random_numbers: Give the k-th runs of all designs the same seed, and compare them in pairs.
         tolerance: Ask for no more runs once the leader is certified to be within this of the best,
@@ -59,6 +68,7 @@ class Study(Generic[Design]):
         objective: The output to rank, if a run gives a mapping of several. All are stored.
         names: A text for each design, for tables and plots. A file then recognises the designs by
             these, rather than by their content.
+        top: How many designs to select. The result's `chosen` has them.
 
     >>> import numpy as np
     >>> study = Study(["a", "b"], budget=20)
@@ -84,6 +94,7 @@ class Study(Generic[Design]):
         confidence: float | None = None,
         objective: str | None = None,
         names: Iterable[str] | None = None,
+        top: int = 1,
     ) -> None:
         self._designs = listed(designs)
         size = len(self._designs)
@@ -95,13 +106,15 @@ class Study(Generic[Design]):
             raise InputError(f"stop_at is {stop_at}; it must be a probability strictly between 0 and 1")
         if (goal := checked_goal(confidence, tolerance)) and stop_at is not None:
             raise InputError("stop_at and tolerance are two rules for stopping; keep tolerance, which has a guarantee")
+        if (top := checked_top(top, size)) > 1 and stop_at is not None:
+            raise InputError(f"stop_at is for the single best, not top={top}; use tolerance, which has a guarantee")
         if not isinstance(objective, str | None):
             raise InputError(f"objective is {objective!r:.80}; it must be the name of an output")
         minimize, seed = flag("minimize", minimize), whole_number("seed", seed, 0, MAX_SEED)
         common = flag("common_random_numbers", common_random_numbers)
-        rule = resolve(policy, family, size, common or goal is not None)
+        rule = resolve(policy, family, size, common or goal is not None, top)
         budget = sufficient_budget(budget, size, rule.n0)
-        self._settings = Settings(family, minimize, seed, common, objective, rule.name, is_default(policy), budget)
+        self._settings = Settings(family, minimize, seed, common, objective, rule.name, is_default(policy), budget, top)
         self._allocator, self._stop_at = Allocator(rule, family, minimize, seed), stop_at
         self._store: FileStore | MemoryStore = MemoryStore() if path is None else FileStore(path)
         self._start()
@@ -189,21 +202,23 @@ class Study(Generic[Design]):
 
     def _is_settled(self, standing: Standing) -> bool:
         """Whether there is a reason to stop before the budget."""
-        counts, goal = standing.moments.counts, standing.terms.goal
-        if (goal is None and self._stop_at is None and len(counts) > 1) or counts.min() < self._allocator.policy.n0:
+        counts, goal, contest = (
+            standing.moments.counts,
+            standing.terms.goal,
+            len(standing.moments.counts) > standing.terms.top,
+        )
+        if (goal is None and self._stop_at is None and contest) or counts.min() < self._allocator.policy.n0:
             return False
         if goal:
             return standing.is_certified()
-        return len(counts) == 1 or bool(standing.chances[standing.leader] >= self._stop_at)
+        return not contest or bool(standing.chances[standing.chosen[0]] >= self._stop_at)
 
     def _policy_state(self, standing: Standing) -> Any:
         """None, a fresh start, if the number of designs in the running has changed."""
         stored, designs = self._store.policy_state(), len(standing.moments.counts)
         if isinstance(stored, bytes):
             is_ours = stored == self._thawed[0]
-            stored = (
-                self._thawed[1] if is_ours else (designs, self._allocator.thaw(stored, standing.terms.family, designs))
-            )
+            stored = self._thawed[1] if is_ours else (designs, self._allocator.thaw(stored, standing.terms, designs))
         return stored[1] if stored and stored[0] == designs else None
 
     def _asks(self, ledger: Ledger, wanted: int, owner: str | None = None) -> list[Event]:
@@ -211,10 +226,11 @@ class Study(Generic[Design]):
             return []
         standing, active = self._standing(ledger), ledger.active
         if self._is_settled(standing):
-            return [Event("certify", int(active[standing.leader]))] if ledger.goal and ledger.certified is None else []
+            is_news = ledger.goal and ledger.certified is None
+            return [Event("certify", active.item(design)) for design in standing.chosen] if is_news else []
         how_many, counts = min(wanted, ledger.budget - ledger.spent), ledger.counts[active]
-        if len(active) == 1:  # its first runs show that it works; there is nothing to compare it with
-            how_many = min(how_many, self._allocator.policy.n0 - int(counts[0]))
+        if len(active) == standing.terms.top:  # their first runs show that they work; there is nothing to compare
+            how_many = min(how_many, int((self._allocator.policy.n0 - counts).clip(0).sum()))
         chosen, state = self._allocator.choose(
             standing, counts, ledger.budget + ledger.added, ledger.asked, how_many, self._policy_state(standing)
         )

@@ -25,6 +25,7 @@ from aeajax.theory.inputs import (
     nan_unless,
     plain_gaussian,
 )
+from aeajax.theory.layout import by_leader
 from aeajax.theory.rates import pairs_at
 from aeajax.theory.simplex import descend, shares_of
 from aeajax.theory.softmin import SoftMin, soft_min_at
@@ -80,7 +81,8 @@ def _default_start(inputs: Inputs, costs: Array) -> Array:
     leader_term, own_term = pairs.terms
     need = jnp.where(pairs.leads, 0, own_term / pairs.rate**2)
     need = need / need.max()
-    return jnp.where(pairs.leads, jnp.sqrt(jnp.where(pairs.leads, 0, need**2 * leader_term / own_term).sum()), need)
+    balance = by_leader(pairs.b, jnp.where(pairs.leads, 0, need**2 * leader_term / own_term))
+    return by_leader(pairs.b, need).max(0).at[pairs.b.ravel()].set(jnp.sqrt(balance.sum(1)))
 
 
 class _Method(NamedTuple):
@@ -166,9 +168,9 @@ def maximize_soft_min(
     everything but the optimiser's settings.
 
     Args:
-        problem: A problem with one best design.
+        problem: A problem with one best design, or a clear best m.
         t: The inverse temperature; with costs, the budget in units of cost.
-        log_weights: log rho_j [K], by default 0.
+        log_weights: log rho_j in the shape of `rates`, by default 0.
         costs: The cost c of one run of each design [K]; by default 1.
         optimizer: Any optax optimiser; by default, L-BFGS.
         start: Positive shares of the runs [K] to start from.

@@ -140,6 +140,8 @@ def _summation_jvp(primals: tuple[Problem, Array], tangents: tuple[Problem, Arra
 
 def method_for(problem: Problem) -> Callable[[Problem, Array], Array]:
     """The method for the problem's family."""
+    if problem.top > 1:
+        raise InputError(f"exact PICS is for the single best, not top={problem.top}; use compare instead")
     if isinstance(problem.family, Gaussian | Exponential):
         return _by_quadrature
     if isinstance(problem.family, Bernoulli | Poisson):

@@ -1,5 +1,7 @@
 """Checks the theory's inputs: by an error where values are known, by NaN where they are traced."""
 
+import dataclasses
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -15,7 +17,7 @@ from aeajax.theory.pairs import Pairs, leader_against_each
 
 
 class Inputs(NamedTuple):
-    """A problem with shares or counts `p` [K], the inverse temperature `t` and `log_weights` [K]."""
+    """A problem with shares or counts `p` [K], the inverse temperature `t` and `log_weights` [m K]."""
 
     problem: Problem
     p: Array
@@ -24,14 +26,23 @@ class Inputs(NamedTuple):
 
     @property
     def valid(self) -> Array:
-        weighted = jnp.isfinite(self.log_weights) | (regrets(self.problem) == 0)
-        per_design = weighted & (self.p >= 0) & jnp.isfinite(self.p)
-        return is_valid(self.problem) & all_positive(self.t) & jnp.all(per_design)
+        weighted = jnp.isfinite(self.log_weights) | jnp.tile(regrets(self.problem) == 0, self.problem.top)
+        shares = (self.p >= 0) & jnp.isfinite(self.p)
+        return is_valid(self.problem) & all_positive(self.t) & jnp.all(weighted) & jnp.all(shares)
+
+
+def _pair_shape(problem: Problem) -> tuple[int, ...]:
+    return problem.means.shape if problem.top == 1 else (problem.top, len(problem.means))
+
+
+def shaped(inputs: Inputs, values: Array) -> Array:
+    """Values of the pairs as users get them: [K], or [m, K] for the best m."""
+    return values.reshape(_pair_shape(inputs.problem))
 
 
 def is_valid(problem: Problem) -> Array:
-    """Whether the means are in range and exactly one is best."""
-    return jnp.all(problem.family.admits(problem.means)) & (jnp.count_nonzero(regrets(problem) == 0) == 1)
+    """Whether the means are in range and exactly m are best."""
+    return jnp.all(problem.family.admits(problem.means)) & (jnp.count_nonzero(regrets(problem) == 0) == problem.top)
 
 
 def all_positive(values: Array) -> Array:
@@ -45,7 +56,7 @@ def nan_unless(valid: Array | bool, values: Array) -> Array:
 
 
 def checked_problem(problem: Problem, *others: Any) -> Problem:
-    """The problem as JAX arrays, if it has known variances and a single best design.
+    """The problem as JAX arrays, if it has known variances and no tie for best or across the boundary.
 
     Its dtype is the widest of those of the means and of any float arrays among `others`.
     """
@@ -55,12 +66,12 @@ def checked_problem(problem: Problem, *others: Any) -> Problem:
     with jax.numpy_dtype_promotion("standard"):
         dtype = jnp.result_type(problem.means, *floats)
     if not is_traced(problem.means):
-        best = np.flatnonzero(regrets(problem._replace(means=np.asarray(problem.means, dtype))) == 0)
-        if len(best) > 1:
-            rounded = "" if problem.means[best[0]] == problem.means[best[1]] else f" in {dtype} (enable jax_enable_x64)"
-            raise InputError(
-                f"designs {best[0]} and {best[1]} are tied for best{rounded}; the theory needs a single best"
-            )
+        means, top = np.asarray(problem.means, dtype), problem.top
+        i, j = np.argsort(means if problem.minimize else -means, kind="stable")[top - 1 : top + 1]
+        if means[i] == means[j]:
+            rounded = "" if problem.means[i] == problem.means[j] else f" in {dtype} (enable jax_enable_x64)"
+            place, need = ("for best", "a single best") if top == 1 else (f"across the boundary of top={top}", "a gap")
+            raise InputError(f"designs {i} and {j} are tied {place}{rounded}; the theory needs {need}")
     return cast(problem, dtype)
 
 
@@ -71,6 +82,13 @@ def per_design(name: str, values: Any, problem: Problem) -> Any:
             f"{name} has shape {np.shape(values)}; it needs one value for each of {len(problem.means)} designs"
         )
     return values
+
+
+def per_pair(name: str, values: Any, problem: Problem) -> Any:
+    """One number for each pair, given in the shape of `rates`, on one axis."""
+    if problem.top > 1 and np.shape(values) != _pair_shape(problem):
+        raise InputError(f"{name} has shape {np.shape(values)}; with top={problem.top} it needs {_pair_shape(problem)}")
+    return per_design(name, values, problem) if problem.top == 1 else values.reshape(-1)
 
 
 def checked_shares(name: str, p: Any, problem: Problem) -> Any:
@@ -97,17 +115,21 @@ def checked_inputs(problem: Problem, p: Any, t: Any = 1.0, log_weights: Any = No
         raise InputError(f"t has shape {t.shape}; it must be one number (jax.vmap runs many)")
     require("t", t, t > 0, "it must be positive")
     dtype = problem.means.dtype
-    weights = jnp.zeros_like(problem.means) if log_weights is None else jnp.asarray(log_weights, dtype)
-    per_design("log_weights", weights, problem)
+    weights = jnp.zeros(_pair_shape(problem), dtype) if log_weights is None else jnp.asarray(log_weights, dtype)
+    weights = per_pair("log_weights", weights, problem)
     if not is_traced(problem, weights):
-        usable = np.isfinite(weights) | (regrets(jax.device_get(problem)) == 0)
+        usable = np.isfinite(weights) | np.tile(regrets(jax.device_get(problem)) == 0, problem.top)
         require("log_weights", weights, usable, "every challenger's weight must be finite")
     return Inputs(problem, jnp.asarray(p, dtype), jnp.asarray(t, dtype), weights)
 
 
 def true_pairs(problem: Problem, p: Array) -> Pairs:
-    """The best design of a checked problem against each."""
-    return leader_against_each(problem._replace(family=problem.family.at(problem.means)), p)
+    """The best design of a checked problem against each. Each of the best m meets itself in place of the rest."""
+    pairs = leader_against_each(problem._replace(family=problem.family.at(problem.means)), p)
+    if problem.top == 1:
+        return pairs
+    designs = jax.tree.map(functools.partial(jnp.where, pairs.leads), pairs.leader, pairs.designs)
+    return dataclasses.replace(pairs, designs=designs)
 
 
 def plain_gaussian(problem: Problem) -> Problem:

@@ -14,6 +14,7 @@ from aeajax._numerics.pytree import Numbers
 from aeajax._numerics.roots import Root, find_root
 from aeajax.families.mixed import Mixed
 from aeajax.problem import Problem
+from aeajax.theory.across import solve_across
 from aeajax.theory.between import log_balance, solve_between_families
 from aeajax.theory.inputs import (
     all_positive,
@@ -33,7 +34,7 @@ class OptimalAllocation(NamedTuple):
     Attributes:
         allocation: Shares of the runs [K].
         rate: The smallest pairwise rate, per run or per unit of cost.
-        converged: Whether the input was valid and the balance conditions were solved. If not,
+        converged: Whether the input was valid and the optimum was found. If not,
             the other two are NaN.
     """
 
@@ -84,12 +85,15 @@ def _solve_within_a_family(pairs: Pairs, relative_costs: Array) -> tuple[Root, A
 @jax.jit
 def _solve(problem: Problem, costs: Array) -> OptimalAllocation:
     pairs = true_pairs(plain_gaussian(problem), jnp.ones_like(problem.means))
-    if isinstance(problem.family, Mixed):
-        v, rate = solve_between_families(_filled(pairs, jnp.argmin(pairs.leads)), costs / costs[pairs.b])
+    if problem.top > 1:
+        p, rate, solved = solve_across(_filled(pairs, jnp.argmin(pairs.leads)), costs)
     else:
-        v, rate = _solve_within_a_family(pairs, costs / costs[pairs.b])
-    p = jnp.where(pairs.leads, 1, jnp.exp(v.value))
-    converged = is_valid(problem) & all_positive(costs) & v.converged.all()
+        if isinstance(problem.family, Mixed):
+            v, rate = solve_between_families(_filled(pairs, jnp.argmin(pairs.leads)), costs / costs[pairs.b])
+        else:
+            v, rate = _solve_within_a_family(pairs, costs / costs[pairs.b])
+        p, solved = jnp.where(pairs.leads, 1, jnp.exp(v.value)), v.converged.all()
+    converged = is_valid(problem) & all_positive(costs) & solved
     return OptimalAllocation(nan_unless(converged, p / p.sum()), nan_unless(converged, rate / (costs @ p)), converged)
 
 
@@ -99,11 +103,12 @@ def optimal_allocation(problem: Problem, *, costs: Numbers | None = None) -> Opt
         maximise  min_j C_j(p) / <c, p>
 
     There all rates are equal, and sum_j (d_b/c_b) / (d_j/c_j) = 1. Two nested Newton iterations
-    solve these conditions at a cost linear in K. The result is differentiable in means,
-    variances and costs.
+    solve these conditions at a cost linear in K. For the best m, balance does not settle the
+    optimum; an interior-point method finds it, and a dual bound confirms it. The result is
+    differentiable in means, variances and costs.
 
     Args:
-        problem: A problem with one best design, b.
+        problem: A problem with one best design, b, or a clear best m.
         costs: The cost c of one run of each design [K]; by default 1.
 
     Returns:

@@ -1,10 +1,12 @@
 """One design against each other, on the runs that the two share.
 
 Larger scores are better. Arrays are [K] or [K, R], of JAX or of NumPy: a study keeps its books in
-NumPy, and takes these formulas with it.
+NumPy, and takes these formulas with it. With several anchors, pairs are arranged as `layout` says.
 """
 
 from typing import Any, NamedTuple
+
+from aeajax.theory.layout import is_self, of_leader, of_other
 
 TERMS = 6
 _SHRINKAGE = 5  # runs' worth of the other pairs' correlation in each pair's slope
@@ -57,17 +59,6 @@ def from_sums(sums: Any, anchor_origin: Any, origins: Any) -> Shared:
     return Shared(n, anchor, difference, xp.maximum(aa - a * mean_a, 0), products, xp.where(varied, squares, 0))
 
 
-def is_anchor(anchor: Any, like: Any) -> Any:
-    """A mask in the shape of `like` that is true at the anchor."""
-    xp = like.__array_namespace__()
-    return xp.arange(len(like), dtype=anchor.dtype).reshape(-1, *[1] * (like.ndim - 1)) == anchor[None]
-
-
-def at_anchor(anchor: Any, values: Any) -> Any:
-    """The anchor's value, [1, ...]."""
-    return values.__array_namespace__().take_along_axis(values, anchor[None], axis=0)
-
-
 def _ratio(top: Any, bottom: Any) -> Any:
     xp = bottom.__array_namespace__()
     return xp.where(bottom > 0, top / xp.where(bottom > 0, bottom, 1), 0)
@@ -91,7 +82,7 @@ def contrast(own: Own, anchor: Any, shared: Shared) -> Contrast:
     the slope tends to 1 in size, and the lead to the difference of the means.
     """
     xp = own.mean.__array_namespace__()
-    first = Own(*(at_anchor(anchor, values) for values in own))
+    first, own = (Own(*(side(anchor, values) for values in own)) for side in (of_leader, of_other))
     anchor_is_longer = first.count >= own.count
     longer = Own(*(xp.where(anchor_is_longer, *both) for both in zip(first, own, strict=True)))
     _, other_mean, _, other_squares, other_products, _ = flipped(shared)
@@ -113,7 +104,7 @@ def contrast(own: Own, anchor: Any, shared: Shared) -> Contrast:
     signed = xp.where(anchor_is_longer, slope, -slope)
     lead = xp.where(shared.count > 0, shared.difference + signed * (longer.mean - mean), first.mean - own.mean)
     return Contrast(
-        xp.where(is_anchor(anchor, lead), 0, lead),
+        xp.where(is_self(anchor, lead), 0, lead),
         signed,
         (residual + pooled) / xp.maximum(shared.count, 1) ** 2,
         slope**2 * variance / xp.maximum(longer.count, 1),

@@ -11,7 +11,7 @@ from jax import Array, lax
 from aeajax._numerics import special
 from aeajax._numerics.pytree import Numbers
 from aeajax.problem import Problem
-from aeajax.theory.inputs import Inputs, checked_inputs, nan_unless, true_pairs
+from aeajax.theory.inputs import Inputs, checked_inputs, nan_unless, shaped, true_pairs
 from aeajax.theory.pairs import Pairs
 from aeajax.theory.projection import Projection, project
 
@@ -63,7 +63,7 @@ def pairs_at(inputs: Inputs) -> StaticPairs:
 @jax.jit
 def _rates(inputs: Inputs) -> Array:
     pairs = pairs_at(inputs)
-    return jnp.where(pairs.leads & pairs.valid, jnp.inf, pairs.rate)
+    return shaped(inputs, jnp.where(pairs.leads & pairs.valid, jnp.inf, pairs.rate))
 
 
 def rates(problem: Problem, p: Numbers) -> Array:
@@ -72,11 +72,12 @@ def rates(problem: Problem, p: Numbers) -> Array:
         C_j(p) = min over x of  p_b d_b(x) + p_j d_j(x),   d_i(x) = KL(mean x || design i)
 
     Args:
-        problem: A problem with one best design, b.
+        problem: A problem with one best design, b, or a clear best m.
         p: Shares [K], or any other numbers of at least 0, such as counts: C_j(n p) = n C_j(p).
 
     Returns:
-        [K], with +inf at the best design, so that `.min()` is the maximin objective.
+        [K], with +inf at the best design, so that `.min()` is the maximin objective. For the best m it
+        is [m, K], with a row for each of them from the best down, and so is every other result for pairs.
 
     >>> import aeajax
     >>> rates(aeajax.Problem([2.0, 0.0], aeajax.Gaussian(1.0)), [0.5, 0.5]).tolist()
@@ -87,7 +88,7 @@ def rates(problem: Problem, p: Numbers) -> Array:
 
 @jax.jit
 def _projection(inputs: Inputs) -> Projection:
-    return jax.tree.map(functools.partial(nan_unless, inputs.valid), pairs_at(inputs).projection)
+    return jax.tree.map(lambda values: shaped(inputs, nan_unless(inputs.valid, values)), pairs_at(inputs).projection)
 
 
 def cramer_points(problem: Problem, p: Numbers) -> Array:
@@ -136,8 +137,8 @@ def _leader_shares(inputs: Inputs) -> Array:
     live = ~pairs.leads & (pairs.rate > 0)
     h, _ = special.proportions(*(jnp.where(live, term, 1) for term in pairs.terms))
     # Where a rate is 0, the limit gives all to the design that has no share.
-    limit = jnp.where(pairs.leads | (pairs.leader.p > 0), 0, jnp.where(inputs.p > 0, 1, 0.5))
-    return nan_unless(pairs.valid, jnp.where(live, h, limit))
+    limit = jnp.where(pairs.leads | (pairs.leader.p > 0), 0, jnp.where(pairs.designs.p > 0, 1, 0.5))
+    return shaped(inputs, nan_unless(pairs.valid, jnp.where(live, h, limit)))
 
 
 def leader_shares(problem: Problem, p: Numbers) -> Array:

@@ -12,7 +12,8 @@ from aeajax._checks import flag
 from aeajax._numerics import special
 from aeajax._numerics.pytree import Numbers, real_array
 from aeajax.problem import Problem
-from aeajax.theory.inputs import Inputs, checked_inputs, nan_unless, per_design, plain_gaussian
+from aeajax.theory import layout
+from aeajax.theory.inputs import Inputs, checked_inputs, nan_unless, per_pair, plain_gaussian, shaped
 from aeajax.theory.pairs import Pairs
 from aeajax.theory.projection import cumulant_slope, solve_saddlepoint, tilt_limits, tilts
 from aeajax.theory.rates import StaticPairs, pairs_at
@@ -51,14 +52,14 @@ def _inside(pairs: StaticPairs, usable: Array) -> StaticPairs:
 def _cumulants(inputs: Inputs, s: Array) -> Array:
     static = pairs_at(inputs._replace(problem=plain_gaussian(inputs.problem)))
     pairs = _inside(static, static.interior)
-    s = jnp.broadcast_to(-s if inputs.problem.minimize else s, inputs.p.shape)
+    s = jnp.broadcast_to(-s if inputs.problem.minimize else s, pairs.leads.shape)
     low, high = tilt_limits(pairs.leader, pairs.designs)
     infinite = jnp.where(static.interior, (s <= low) | (s >= high), s != 0)
     s = jnp.where(infinite, 0, s)
     at_b, at_j = tilts(pairs.leader, pairs.designs, s)
     slope = cumulant_slope(pairs.leader, pairs.designs)(s)
     kappa = s * slope - pairs.leader.p * at_b.divergence - pairs.designs.p * at_j.divergence  # Legendre's transform
-    return nan_unless(inputs.valid, jnp.where(pairs.leads, 0, jnp.where(infinite, jnp.inf, kappa)))
+    return shaped(inputs, nan_unless(inputs.valid, jnp.where(pairs.leads, 0, jnp.where(infinite, jnp.inf, kappa))))
 
 
 def cumulants(problem: Problem, p: Numbers, s: Numbers) -> Array:
@@ -81,8 +82,8 @@ def cumulants(problem: Problem, p: Numbers, s: Numbers) -> Array:
     >>> cumulants(aeajax.Problem([2.0, 0.0], aeajax.Gaussian(1.0)), [0.5, 0.5], -0.5).tolist()
     [0.0, -0.5]
     """
-    inputs, tilt = checked_inputs(problem, p), real_array("s", s)
-    return _cumulants(inputs, jnp.asarray(per_design("s", tilt, problem) if tilt.ndim else tilt, inputs.p.dtype))
+    inputs, tilt = checked_inputs(problem, p), real_array("s", s, 1 + (problem.top > 1))
+    return _cumulants(inputs, jnp.asarray(per_pair("s", tilt, problem) if tilt.ndim else tilt, inputs.p.dtype))
 
 
 @jax.jit
@@ -93,9 +94,9 @@ def _saddlepoints(inputs: Inputs, start: Array | None) -> Saddlepoints:
     _, curvature = jax.jvp(cumulant_slope(pairs.leader, pairs.designs), (root.value,), (jnp.ones_like(root.value),))
     converged = inputs.valid & (root.converged | ~static.interior)
     return Saddlepoints(
-        nan_unless(converged, jnp.where(static.interior, sign * root.value, 0)),
-        nan_unless(converged, jnp.where(static.interior, curvature, jnp.inf)),
-        converged,
+        shaped(inputs, nan_unless(converged, jnp.where(static.interior, sign * root.value, 0))),
+        shaped(inputs, nan_unless(converged, jnp.where(static.interior, curvature, jnp.inf))),
+        shaped(inputs, converged),
         root.steps,
     )
 
@@ -122,7 +123,7 @@ def saddlepoints(problem: Problem, p: Numbers, *, start: Numbers | None = None) 
     """
     inputs = checked_inputs(problem, p)
     return _saddlepoints(
-        inputs, None if start is None else per_design("start", jnp.asarray(start, inputs.p.dtype), problem)
+        inputs, None if start is None else per_pair("start", jnp.asarray(start, inputs.p.dtype), problem)
     )
 
 
@@ -130,9 +131,9 @@ def _log_lattice_factor(inputs: Inputs, pairs: Pairs) -> Array:
     """log(a/(1 - exp(-a))), where a is the tilt across one step of the lattice of mean differences."""
     counts = [jnp.maximum(jnp.round(inputs.t * side.p), 1) for side in (pairs.leader, pairs.designs)]
     span = jnp.gcd(*(count.astype(int) for count in counts)).astype(inputs.p.dtype) / (counts[0] * counts[1])
-    tilt = -_saddlepoints(inputs, None).point * inputs.t * span
-    family = inputs.problem.family
-    applies = (tilt > 0) & family.lattice_at(pairs.b) & family.lattice_at(jnp.arange(len(tilt)))
+    tilt = -_saddlepoints(inputs, None).point.ravel() * inputs.t * span
+    whole = jnp.broadcast_to(inputs.problem.family.lattice_at(jnp.arange(len(inputs.p))), inputs.p.shape)
+    applies = (tilt > 0) & layout.of_leader(pairs.b, whole) & layout.of_other(pairs.b, whole)
     safe = jnp.where(applies, tilt, 1)
     return jnp.where(applies, jnp.log(safe / -jnp.expm1(-safe)), 0)
 
@@ -143,7 +144,7 @@ def _log_prefactors(inputs: Inputs, lattice: bool) -> Array:
     logs = jnp.log(rho(_inside(pairs, pairs.interior), pairs.leads)) - 0.5 * jnp.log(2 * math.pi * inputs.t)
     if lattice:
         logs = logs + _log_lattice_factor(inputs, pairs)
-    return nan_unless(inputs.valid, jnp.where(pairs.leads, 0, jnp.where(pairs.interior, logs, jnp.inf)))
+    return shaped(inputs, nan_unless(inputs.valid, jnp.where(pairs.leads, 0, jnp.where(pairs.interior, logs, jnp.inf))))
 
 
 def log_prefactors(problem: Problem, p: Numbers, t: Numbers, *, lattice: bool = False) -> Array:

@@ -1,0 +1,22 @@
+"""EB-TCI (Jourdan, Degenne, Baudry, de Heide and Kaufmann, 2022), with the coin of Qin and You."""
+
+import dataclasses
+
+import jax.numpy as jnp
+from jax import Array
+
+from aeajax._numerics import axis, special
+from aeajax._random.streams import Stream
+from aeajax.policies.protocol import Rule, Statistics, plug_in
+from aeajax.theory.pairs import leader_against_each
+
+
+@dataclasses.dataclass(frozen=True)
+class EbTci(Rule):
+    """Find the j with the smallest c_j + log N_j; run the leader with probability h_j, else j."""
+
+    def choose(self, stats: Statistics, key: Array) -> Array:
+        pairs = leader_against_each(plug_in(stats), stats.counts, "posterior")
+        urgency = jnp.where(axis.is_design(pairs.b, stats.counts), -jnp.inf, -pairs.rate - special.log(stats.counts))
+        rival, h = axis.at_largest(*axis.stored((urgency, pairs.h)))
+        return jnp.where(Stream.of(key).uniform(h) < h, pairs.b, rival)

@@ -1,0 +1,68 @@
+"""`aea-margin`, the default: steepest ascent of a soft minimum, with a margin and a discount for few runs.
+
+docs/default.md gives the reasons for each part, and what each is worth.
+"""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from aeajax._numerics import axis, special
+from aeajax.policies.protocol import Statistics, plug_in
+from aeajax.policies.tracking import TargetRule, rounded
+from aeajax.theory import layout
+from aeajax.theory.pairs import leader_against_each
+from aeajax.theory.softmin import Parts, gibbs, split
+
+_LEVELLING_STEPS = 5
+
+
+class Constants(NamedTuple):
+    """Chosen on the tuning problems of experiments/tuning.py. None of them has a unit."""
+
+    sharpness: Any = 2.5  # the inverse temperature, as a multiple of the paper's t
+    margin: Any = 1.0  # in standard errors of the better known of the two means
+    discount: Any = 1.0  # the evidence that a pair forfeits if it has the typical number of runs
+    pooling: Any = 4.0  # unknown variances: runs' worth of the typical variance in each estimate
+
+
+def margin_target(stats: Statistics, temperature: Any, constants: Constants) -> Array:
+    """Pi with the weights alpha_j ∝ exp(-2.5 e_j), for the geometric mean N~ of the counts and
+
+    e_j = (sqrt(2 c_j) + sqrt(min(h_j, 1 - h_j)))^2 / 2 - N~ / min(N_b, N_j)
+    """
+    pairs = leader_against_each(plug_in(stats, constants.pooling, geometric=True), stats.counts, "posterior")
+    h = axis.stored(pairs.h)
+    z = jnp.sqrt(2 * jnp.maximum(pairs.rate, 0)) + constants.margin * jnp.sqrt(jnp.minimum(h, 1 - h).clip(0))
+    discount = constants.discount * axis.geometric_mean(stats.counts) / layout.fewer(pairs.b, stats.counts)
+    parts = Parts(pairs.b, layout.is_inside(pairs.b, h), axis.stored(z * z / 2 - discount), h)
+    return split(gibbs(parts, constants.sharpness / temperature), parts)
+
+
+@dataclasses.dataclass(frozen=True)
+class Margin(TargetRule):
+    """Run the design whose share of `margin_target` is largest for its count. Pi_i / N_i is the slope of the soft minimum."""
+
+    def target(self, stats: Statistics) -> Array:
+        return margin_target(stats, self.temperature_at(stats), Constants())
+
+    def choose(self, stats: Statistics, key: Array) -> Array:
+        return axis.argmax(axis.stored(self.floored(self.target(stats)) / stats.counts))
+
+    def fill(self, state: Any, stats: Statistics, key: Array, size: Array) -> tuple[Array, Any]:
+        """Single runs would bring the steepest slopes down to one level. Take each log slope to fall in a line
+        with its design's runs, and find the level by Newton's method."""
+        counts = stats.counts
+        slopes = self.floored(self.target(stats)) / counts
+        logs = axis.stored(special.log(jnp.maximum(slopes, float(jnp.finfo(counts.dtype).tiny) * 16)))
+        sharpness = Constants().sharpness / self.temperature_at(stats)
+        runs_per_log = axis.stored(counts / (2 + sharpness * (1 + axis.geometric_mean(counts) / counts)))
+        _, (steepest, its_runs) = axis.at_largest(logs, (logs, runs_per_log), any_tied=True)
+        logs, depth = axis.stored((logs - axis.spread(steepest), axis.spread(size / its_runs)))
+        for _ in range(_LEVELLING_STEPS):
+            above = jnp.where(logs + depth > 0, runs_per_log, 0)
+            weight, moment = axis.spread(axis.totals(above, above * logs))
+            depth = axis.stored((size - moment) / weight)
+        return rounded(axis.stored(runs_per_log * (logs + depth)), size, key), state
