@@ -36,7 +36,7 @@ def defined_policies(problem: aeajax.Problem) -> list[str]:
 
     def defined(name: str) -> bool:
         try:
-            return bool(resolve(name, problem.family, len(problem.means)))
+            return bool(resolve(name, problem.family, len(problem.means), top=problem.top))
         except aeajax.InputError:
             return False
 

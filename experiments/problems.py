@@ -1,6 +1,8 @@
 """A seeded generator of selection problems, for tuning and judging policies."""
 
 import dataclasses
+import itertools
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -9,12 +11,21 @@ import numpy as np
 
 import aeajax
 
-TUNING_SEED, REPORT_SEED = 1, 2
-# The first four are the built-in families. The rest hide their variances from the policies.
-KINDS = ("gaussian", "exponential", "bernoulli", "poisson", "gaussian", "hidden normal", "student", "lognormal")
-SPACINGS = ("slippage", "even", "random", "clustered")
-VARIANCES = ("equal", "rising", "falling", "random")
-SIZES = (2, 3, 4, 5, 5, 6, 8, 8, 10, 10, 12, 15, 20, 30, 50, 200)
+TUNING_SEED, REPORT_SEED = 1, 3
+SPACINGS = ("even", "random", "clustered", "slippage")
+# "wide" deviations span a factor of 30. With "wild", the worst design is far off and noisy, like an unstable queue.
+VARIANCES = ("equal", "rising", "wide", "falling", "random", "wild")
+
+
+class Shape(NamedTuple):
+    """Problems that share their compiled code. `kind` is a family, or student or lognormal noise."""
+
+    kind: str
+    designs: int
+    count: int
+    hidden: bool = False
+    minimize: bool = False
+    top: int = 1
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +54,12 @@ class Case(NamedTuple):
     options: dict[str, Any]
     rough_budget: int
 
+    @property
+    def group(self) -> str:
+        if self.options["hide_variances"]:
+            return "variances hidden"
+        return "Bernoulli" if self.problem.family.name == "bernoulli" else "other families"
+
 
 def _gaps(spacing: str, size: int, rng: np.random.Generator) -> np.ndarray:
     """The challengers' gaps to the best, in rising order."""
@@ -57,18 +74,30 @@ def _gaps(spacing: str, size: int, rng: np.random.Generator) -> np.ndarray:
     return np.sort(np.where(np.arange(size - 1) < near, 1, 4) * rng.uniform(1, 1.3, size - 1))
 
 
-def _case(number: int, kind: str, spacing: str, size: int, rng: np.random.Generator) -> Case:
-    minimize = bool(rng.random() < 0.3)
-    pattern = "" if kind in ("exponential", "bernoulli", "poisson") else VARIANCES[rng.integers(4)]
-    ramp = np.geomspace(1, 3, size)
-    deviations = {"rising": ramp, "falling": ramp[::-1], "random": 3 ** rng.random(size)}.get(pattern, np.ones(size))
-    gaps = _gaps(spacing, size, rng)
+def _deviations(pattern: str, size: int, rng: np.random.Generator) -> np.ndarray:
+    ramp, draws = np.geomspace(1, 3, size), rng.random(size)
+    wild = np.r_[np.ones(size - 1), 300]
+    return {"rising": ramp, "falling": ramp[::-1], "random": 3**draws, "wide": 30**draws, "wild": wild}.get(
+        pattern, ramp**0
+    )
+
+
+def _case(number: int, shape: Shape, rng: np.random.Generator) -> Case:
+    kind, size, _, hidden, minimize, top = shape
+    spacing = SPACINGS[number % len(SPACINGS)]
+    pattern = (
+        "" if kind in ("exponential", "bernoulli", "poisson") else VARIANCES[(number + number // 12) % len(VARIANCES)]
+    )
+    deviations, gaps = _deviations(pattern, size, rng), _gaps(spacing, size - top + 1, rng)
+    gaps[-1] *= 1000 if pattern == "wild" else 1
+    above = _gaps(spacing, top + 1, rng)[::-1]
+    above -= above[-1]  # of the best m, over the last of them
     # Scale the gaps so that the rough budget, from the Gaussian rate, is the one drawn here.
     budget = int(12 * size + np.exp(rng.uniform(np.log(100), np.log(500))) * min(size, 30) ** 0.5)
-    hardness = (np.linalg.norm(deviations[1:] / gaps) + deviations[0] / gaps[0]) ** 2
-    steps = np.r_[0, gaps] * np.sqrt(2 * hardness * (4.5 + 0.7 * np.log(size)) / budget) * (1 if minimize else -1)
+    hardness = (np.linalg.norm(deviations[top:] / gaps) + np.linalg.norm(deviations[:top] / (above + gaps[0]))) ** 2
+    scale = np.sqrt(2 * hardness * (4.5 + 0.7 * np.log(size)) / budget) * (1 if minimize else -1)
     order = rng.permutation(size)
-    steps, deviations, options = steps[order], deviations[order], {}
+    steps, deviations, options = scale * np.r_[-above, gaps][order], deviations[order], {"hide_variances": hidden}
     # Steps are in standard deviations, so other families take them on their variance-stabilising scale.
     if kind == "exponential":
         means, family = np.exp(np.clip(steps, -3, 3)), aeajax.Exponential()
@@ -79,18 +108,35 @@ def _case(number: int, kind: str, spacing: str, size: int, rng: np.random.Genera
         means, family = np.maximum(rng.uniform(1, 4) + steps / 2, 0.1) ** 2, aeajax.Poisson()
     else:
         means, family = steps, aeajax.Gaussian(deviations**2)
-        options = {"hide_variances": kind != "gaussian"}
-        if kind in ("student", "lognormal"):
+        if kind != "gaussian":
             options["sampler"] = Noise(kind, tuple(means), tuple(deviations))
-    name = " ".join(filter(None, [f"{number:02}", kind, f"K={size}", spacing, pattern, "min" * minimize]))
-    return Case(name, aeajax.Problem(means, family, minimize), options, budget)
+    words = (
+        f"{number:02}",
+        "hidden" * hidden,
+        kind,
+        f"K={size}",
+        f"m={top}" * (top > 1),
+        spacing,
+        pattern,
+        "min" * minimize,
+    )
+    return Case(" ".join(filter(None, words)), aeajax.Problem(means, family, minimize, top=top), options, budget)
 
 
-def generate(seed: int, count: int = 32) -> list[Case]:
-    """Problems that cover every kind with every spacing, with sizes and the rest drawn at random."""
-    rng = np.random.default_rng(seed)
-    sizes = np.concatenate([rng.permutation(SIZES) for _ in range(0, count, len(SIZES))])
-    return [
-        _case(i, KINDS[i % len(KINDS)], SPACINGS[(i + i // len(KINDS)) % len(SPACINGS)], int(sizes[i]), rng)
-        for i in range(count)
-    ]
+def generate(seed: int, shapes: Iterable[Shape]) -> list[list[Case]]:
+    """Each shape's problems. Spacings and patterns of variances take turns, and the rest is drawn at random."""
+    rng, numbers = np.random.default_rng(seed), itertools.count()
+    return [[_case(next(numbers), shape, rng) for _ in range(shape.count)] for shape in shapes]
+
+
+def budgets(case: Case, levels: Sequence[float]) -> list[int]:
+    """Where the default's PICS is near each level, from a pilot on a seed that no study uses."""
+    start, last = 5 * len(case.problem.means), case.rough_budget
+    for _ in range(8):
+        marks = np.geomspace(start, last, 12).round()
+        options = {"precision": 0.2, "checkpoints": marks, "workers": 1, "progress": False} | case.options
+        pics = aeajax.compare(case.problem, "default", last, 50_000, 99, **options)["default"].pics
+        if pics[-1] < 1.5 * min(levels):
+            break
+        last = int(last * np.clip(np.log(min(levels)) / np.log(pics[-1]), 1.3, 3))
+    return np.interp(-np.log(levels), np.maximum.accumulate(-np.log(pics + 1e-12)), marks).round().astype(int).tolist()

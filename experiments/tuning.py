@@ -1,119 +1,133 @@
-"""Vary aea-robust one part at a time on the tuning problems: its ablations and its sensitivity."""
+"""On the tuning problems: how policies err, and what each part of aea-margin is worth.
+
+Every variant runs on the same observations, drawn from one importance-sampling proposal for each problem.
+"""
 
 import dataclasses
-import json
+import functools
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
 import numpy as np
+from scipy import stats
 
 import aeajax
 from aeajax._executors import core_count
-from aeajax.policies.robust import Constants, robust_target
-from aeajax.policies.tracking import TrackingRule
+from aeajax._numerics import axis
+from aeajax.policies.margin import Constants, margin_target
+from aeajax.policies.protocol import Rule
 from aeajax.problem import regrets
-from aeajax.replication import blocks
+from aeajax.replication import blocks, cells, fitting, weighting
 from aeajax.replication.experiment import Experiment, plan
-from experiments.common import arguments, markdown, publish_in_docs
-from experiments.problems import TUNING_SEED, Case, generate
+from aeajax.replication.proposals import Proposal
+from experiments.common import arguments, markdown, publish_in_docs, remembered
+from experiments.problems import TUNING_SEED, Case, Shape, generate
 
 BLOCK = 128
-CHOSEN = Constants()
-VARIANTS: dict[str, dict[str, Any]] = {
-    "as shipped": {},
-    "no bonus for few runs": {"protection": 0},
-    "no bonus, w = exp(-0.75 c)": {"protection": 0, "inverse_temperature": 0.75},
-    "protection halved": {"protection": CHOSEN.protection // 2},
-    "protection doubled": {"protection": CHOSEN.protection * 2},
-    "onset halved": {"onset": CHOSEN.onset / 2},
-    "onset doubled": {"onset": CHOSEN.onset * 2},
-    "temperature 0.5": {"inverse_temperature": CHOSEN.inverse_temperature * 2},
-    "temperature 2": {"inverse_temperature": CHOSEN.inverse_temperature / 2},
-    "temperature 4": {"inverse_temperature": CHOSEN.inverse_temperature / 4},
-    "no pooling of variances": {"pooling": 0.0},
-    "pooling 4": {"pooling": 4.0},
-    "Cramér divergence": {"cramer": True},
-    "n0 = 2": {"n0": 2},
-    "n0 = 10": {"n0": 10},
+SHAPES = [
+    Shape("gaussian", 12, 6, hidden=True),
+    Shape("gaussian", 30, 3, hidden=True),
+    Shape("bernoulli", 8, 2, hidden=True),
+    Shape("bernoulli", 15, 4),
+    Shape("gaussian", 15, 5),
+    Shape("exponential", 8, 3),
+]
+BUDGETS = {"small": 0.4, "large": 1.6}  # times the rough budget
+RIVALS = ("aea-robust", "eb-tci")
+VARIANTS: dict[str, dict[str, float]] = {
+    "`aea-margin`": {},
+    "no margin": {"margin": 0},
+    "margin doubled": {"margin": 2},
+    "no discount": {"discount": 0},
+    "discount halved": {"discount": 0.5},
+    "discount doubled": {"discount": 2},
+    "sharpness 1.5": {"sharpness": 1.5},
+    "sharpness 4": {"sharpness": 4},
+    "no pooling": {"pooling": 0},
+    "pooling 16": {"pooling": 16},
 }
+STARVED = 0.1  # of the runs of the design that had most
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Variant(TrackingRule):
-    constants: Constants = CHOSEN
-    cramer: bool = False
+class Variant(Rule):
+    constants: Any = None
 
-    def target(self, stats: aeajax.Statistics) -> jax.Array:
-        return robust_target(stats, 1.0, self.constants, "cramer" if self.cramer else "posterior")
+    def choose(self, stats: aeajax.Statistics, key: jax.Array) -> jax.Array:
+        return axis.argmax(axis.stored(margin_target(stats, 1.0, self.constants) / stats.counts))
 
 
-def _selections(n0: int, cramer: bool, experiment: Experiment, constants: Constants, start: Any) -> jax.Array:
+@functools.partial(jax.jit, compiler_options=blocks.compiler_options(jax.devices()[0]))
+def _block(experiment: Experiment, constants: Constants | None, proposal: Proposal, start: Any) -> Any:
     """The constants are arguments, so that varying them needs no new compilation."""
-    rule = Variant(n0, constants=constants, cramer=cramer)
-    experiment = dataclasses.replace(experiment, policy=aeajax.Policy("variant", rule.init, rule, n0, batched=True))
-    return blocks.run_block(BLOCK, experiment, np.zeros(2, np.uint32), start, start + BLOCK)[0][-1]
+    if constants is not None:
+        rule = Variant(constants=constants)
+        experiment = dataclasses.replace(experiment, policy=aeajax.Policy("variant", rule.init, rule, batched=True))
+    return weighting.tilted_paths(
+        BLOCK, experiment, np.zeros(2, np.uint32), proposal, start, lambda path: (path.selected, path.counts)
+    )
 
 
-def count_errors(case: Case, work: float) -> dict[str, int]:
-    """Each variant's errors on the same observations, at a budget where PICS is near 1%."""
-    size = len(case.problem.means)
-    budget, hidden = max(int(0.55 * case.rough_budget), 10 * size), bool(case.options.get("hide_variances"))
-    starts = BLOCK * np.arange(max(2, work // ((size + 4) * budget * BLOCK)), dtype=np.uint32)
-    errors: dict[tuple[Any, ...], int] = {}
+def measure(case: Case, replications: int, rivals: tuple[str, ...]) -> dict[str, Any]:
+    """For each policy and budget, PICS and the part of it in which the best design was starved."""
+    problem, hidden, best = case.problem, case.options["hide_variances"], regrets(case.problem).argmin()
+    marks = [max(int(factor * case.rough_budget), 6 * len(problem.means)) for factor in BUDGETS.values()]
+
+    def run(policy: str, proposal: Proposal, numbers: range) -> Any:
+        experiment = plan(problem, "equal" if policy in VARIANTS else policy, marks[-1], marks, None, hidden)
+        changes = VARIANTS.get(policy)
+        constants = None if changes is None else Constants(*map(float, Constants()._replace(**changes)))
+        found = [jax.device_get(_block(experiment, constants, proposal, np.uint32(n))) for n in numbers[::BLOCK]]
+        return experiment, *jax.tree.map(lambda *parts: np.concatenate(parts, -1), *found)
+
     with jax.enable_x64(True):
-        experiment = plan(case.problem, "aea", budget, 1, case.options.get("sampler"), hidden)
-        run = jax.jit(_selections, static_argnums=(0, 1), compiler_options=blocks.compiler_options(jax.devices()[0]))
-
-        def count(n0: int = 5, cramer: bool = False, **changes: float) -> int:
-            if not hidden:
-                changes = {key: value for key, value in changes.items() if key != "pooling"}
-            key = n0, cramer and case.problem.family.name != "gaussian", CHOSEN._replace(**changes)
-            if key not in errors:
-                selected = np.concatenate([run(*key[:2], experiment, key[2], start) for start in starts])
-                errors[key] = int((regrets(case.problem)[selected] > 0).sum())
-            return errors[key]
-
-        return {name: count(**changes) for name, changes in VARIANTS.items()}
+        proposal, pilots = cells.lay_out(problem, 0.0, hidden and problem.family.name == "gaussian"), []
+        for number, policy in enumerate(["`aea-margin`", *rivals]):
+            experiment, (selected, _), *weights = run(
+                policy, proposal, range(10**6 + 512 * number, 10**6 + 512 * (number + 1))
+            )
+            errors = weighting.errors_at(experiment, np.arange(len(marks)), selected, *weights)
+            pilots.append(fitting.Pilot(512, proposal.weights, errors))
+            weights = fitting.fit(proposal.prior, fitting.pooled(pilots), len(marks) - 1, regrets(problem) == 0)
+            proposal = proposal._replace(weights=weights)
+        results = {}
+        for policy in [*(v for v in VARIANTS if hidden or "pooling" not in v), *rivals]:
+            _, (selected, counts), log_weight, _ = run(policy, proposal, range(replications))
+            wrong = np.exp(log_weight) * (selected != best)
+            starved = counts[:, best] < STARVED * counts.max(1)
+            results[policy] = [wrong.mean(1).tolist(), ((wrong * starved).sum(1) / wrong.sum(1)).tolist()]
+    return results
 
 
 def main() -> None:
     options = arguments(__doc__)
-    cases = [case for case in generate(TUNING_SEED) if len(case.problem.means) <= 50]
-    cases = cases[:6:5] if options.quick else cases
-    folder = options.work / "tuning" / "-".join(map(str, CHOSEN))
-    folder.mkdir(parents=True, exist_ok=True)
+    cases = [case for own in generate(TUNING_SEED, SHAPES) for case in own]
+    cases, replications, rivals = (cases[-4:-3], 256, ()) if options.quick else (cases, 2048, RIVALS)
+    folder = options.work / "tuning" / "-".join(map(str, Constants()))
 
-    def saved(case: Case) -> dict[str, int]:
-        path = folder / f"{case.name[:2]}.json"
-        if not path.exists():
-            path.write_text(json.dumps(count_errors(case, 1e6 if options.quick else 1e8)))
-        return json.loads(path.read_text())
+    def saved(case: Case) -> dict[str, Any]:
+        return remembered(folder, case.name, functools.partial(measure, case, replications, rivals))
 
     with ThreadPoolExecutor(core_count()) as pool:
-        counts = list(pool.map(saved, cases))
-    hidden = np.array([bool(case.options.get("hide_variances")) for case in cases])
-    base = np.array([errors["as shipped"] for errors in counts]) + 0.5
+        found = list(pool.map(saved, cases))
 
-    def cells(name: str) -> list[str]:
-        logs = np.log((np.array([errors[name] for errors in counts]) + 0.5) / base)
-        return [
-            f"{np.exp(logs[group].mean()):.2f} (worst {np.exp(logs[group].max()):.1f})" for group in (~hidden, hidden)
-        ]
+    def row(policy: str) -> list[str]:
+        both = np.array([[each[policy], each["`aea-margin`"]] for each in found if policy in each]).reshape(-1, 2, 2, 2)
+        ratios, starved = both[:, 0, 0] / both[:, 1, 0], both[:, 0, 1].mean(0)
+        relative = [f"{stats.gmean(r):.2f} ({r.max():.2g})" for r in ratios.T]
+        return [f"`{policy}`" if policy in rivals else policy, len(both), *relative, *(f"{s:.0%}" for s in starved)]
 
-    header = ["variant", f"family known ({(~hidden).sum()} problems)", f"variances hidden ({hidden.sum()} problems)"]
+    typical = stats.gmean([each["`aea-margin`"][0] for each in found])
+    header = ["", "problems", *(f"PICS, {size} budget" for size in BUDGETS), *(f"starved, {size}" for size in BUDGETS)]
     intro = (
-        "Written by `python -m "
-        "experiments.tuning`. Each cell is the geometric "
-        "mean, over the tuning problems with K ≤ 50, of the variant's errors "
-        "divided by those of the shipped rule on the "
-        "same observations, and the largest such ratio. The shipped rule made "
-        f"{int(np.median(base))} errors on the median "
-        "problem, so single ratios are noisy and means within about 0.05 of 1 show no difference.\n\n"
+        f"Written by `python -m experiments.tuning`, from {replications:,} weighted replications a cell. PICS is "
+        f"relative to `aea-margin`'s, which is typically {typical[0]:.1g} at the small budget and {typical[1]:.0e} at "
+        "the large: the geometric mean over the problems, and in brackets the largest ratio. *Starved* is the mean "
+        "part of PICS in which the best design ended with under a tenth of the runs of the busiest.\n\n"
     )
-    publish_in_docs(
-        options, "aea-robust.md", "ablations", intro + markdown(header, ([name, *cells(name)] for name in VARIANTS))
-    )
+    rows = [row(policy) for policy in dict.fromkeys([*rivals, *VARIANTS]) if any(policy in each for each in found)]
+    publish_in_docs(options, "default.md", "ablations", intro + markdown(header, rows))
 
 
 if __name__ == "__main__":

@@ -43,7 +43,7 @@ def margin_target(stats: Statistics, temperature: Any, constants: Constants) -> 
 
 @dataclasses.dataclass(frozen=True)
 class Margin(TargetRule):
-    """Run the design whose share of `margin_target` is largest for its count. Pi_i / N_i is the slope of the soft minimum."""
+    """Run the design whose share of `margin_target` is largest for its count: Pi_i / N_i is the slope of F_t."""
 
     def target(self, stats: Statistics) -> Array:
         return margin_target(stats, self.temperature_at(stats), Constants())

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -58,8 +59,10 @@ class WeightedTally(NamedTuple):
         )
 
 
-def run_tilted_block(size: int, experiment: Experiment, root: Array, proposal: Proposal, start: Array, _: Array) -> Any:
-    """Run `size` replications from number `start`. Every output is [C, ..., size]."""
+def tilted_paths(
+    size: int, experiment: Experiment, root: Array, proposal: Proposal, start: Array, keep: Callable[[SamplePath], Any]
+) -> tuple[Any, Array, Ratios]:
+    """Run `size` replications from number `start`: what is kept of their paths, log weights and ratios."""
     problem, stream = experiment.problem, streams(root, start + jnp.arange(size, dtype=start.dtype))
     source = proposals.draw(proposal, problem, experiment.checkpoints[-1], stream.fork(PROPOSAL))
     # A run depends on its design and number alone, so the early ones can be drawn a second time here.
@@ -71,13 +74,23 @@ def run_tilted_block(size: int, experiment: Experiment, root: Array, proposal: P
         ratios = proposals.ratios(proposal, problem, early, path.counts, path.means, squares)
         log_weight = -jnp.log(proposals.mixture(proposal.weights, ratios)) - ratios.log_scale
         log_weight = jnp.where(ratios.log_scale == jnp.inf, -jnp.inf, jnp.minimum(log_weight, -math.log(REAL)))
-        spent = path.counts.astype(jnp.int64).sum(0)
-        return path.selected, log_weight, ratios, spent, jnp.isfinite(path.means).all(0)
+        return keep(path), log_weight, ratios
 
     return run(experiment, stream, record, source)
 
 
-def _errors(experiment: Experiment, checkpoints: np.ndarray, selected: Any, log_weight: Any, ratios: Ratios) -> Errors:
+def run_tilted_block(size: int, experiment: Experiment, root: Array, proposal: Proposal, start: Array, _: Array) -> Any:
+    """`tilted_paths`, keeping of a path its selection, its runs in all, and whether its means are finite."""
+
+    def keep(path: SamplePath) -> tuple[Array, Array, Array]:
+        return path.selected, path.counts.astype(jnp.int64).sum(0), jnp.isfinite(path.means).all(0)
+
+    return tilted_paths(size, experiment, root, proposal, start, keep)
+
+
+def errors_at(
+    experiment: Experiment, checkpoints: np.ndarray, selected: Any, log_weight: Any, ratios: Ratios
+) -> Errors:
     """The wrong selections at some of a block's checkpoints."""
     row, replication = np.nonzero(
         (losses(experiment.problem)[selected] > 0)[checkpoints] & (log_weight[checkpoints] > -np.inf)
@@ -92,7 +105,7 @@ def _tally(experiment: Experiment, selected: np.ndarray, log_weight: np.ndarray,
     cells, sums = (np.arange(checkpoints)[:, None], selected), np.full((2, checkpoints, len(loss)), -np.inf)
     for power, total in enumerate(sums, 1):
         np.logaddexp.at(total, cells, power * wrong)
-    last = _errors(experiment, np.array([checkpoints - 1]), selected, log_weight, ratios)
+    last = errors_at(experiment, np.array([checkpoints - 1]), selected, log_weight, ratios)
     return WeightedTally(replications, sums[0], sums[1], wrong.max(1), last.heaviest())
 
 
@@ -101,7 +114,7 @@ def _blocks(job: Job, start: int, stop: int, device_number: int, summarise: Any)
         block, size, compile_seconds = prepare(job, device_number)
         summaries = []
         for first in range(start, stop, size):
-            selected, *outputs, spent, finite = jax.tree.map(
+            (selected, spent, finite), *outputs = jax.tree.map(
                 lambda a, n=stop - first: np.asarray(a)[..., :n], block(first, stop)
             )
             check_block(job.experiment, finite, spent[-1].sum(), spent.shape[1])
@@ -121,6 +134,6 @@ def pilot(job: Job, start: int, stop: int, device_number: int) -> tuple[Errors, 
     wanted = marks[0] + (marks[-1] - marks[0]) * np.array([0.02, 0.15, 0.5, 1])
     checkpoints = np.unique(np.abs(marks[:, None] - wanted).argmin(0))
     errors, compile_seconds = _blocks(
-        job, start, stop, device_number, functools.partial(_errors, job.experiment, checkpoints)
+        job, start, stop, device_number, functools.partial(errors_at, job.experiment, checkpoints)
     )
     return Errors.join(*errors), compile_seconds

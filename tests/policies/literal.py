@@ -4,8 +4,13 @@ Each takes the observations so far, a list per design, and returns a score per d
 policy runs the design with the largest score.
 """
 
+import itertools
+import math
+from fractions import Fraction
+
+import mpmath
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 
 def root(slope, low, high):
@@ -15,8 +20,8 @@ def root(slope, low, high):
 class Model:
     """A family in its natural parameter, as in the paper's equation (1); or a list of names, one per design."""
 
-    def __init__(self, family, variance, minimize):
-        self.family, self.variance, self.sign = family, variance, -1 if minimize else 1
+    def __init__(self, family, variance, minimize, top=1):
+        self.family, self.variance, self.sign, self.top = family, variance, -1 if minimize else 1, top
 
     def of(self, i):
         return self.family if isinstance(self.family, str) else self.family[i]
@@ -80,6 +85,13 @@ def _split(model, m):
     return b, [j for j in range(len(m)) if j != b], m == m[b]
 
 
+def _boundary(model, m):
+    """The pairs across the boundary, and the designs that are tied across it."""
+    order = np.argsort(-model.sign * m, kind="stable")
+    last, first = m[order[model.top - 1 : model.top + 1]]
+    return list(itertools.product(order[: model.top], order[model.top :])), (m == last) & (last == first)
+
+
 class Aea:
     """Algorithm 1."""
 
@@ -90,11 +102,11 @@ class Aea:
     def target(self, model, data):
         n, m = model.means(data)
         t, p = n.sum(), n / n.sum()
-        b, challengers, tied = _split(model, m)
-        if tied.sum() > 1:
+        pairs, tied = _boundary(model, m)
+        if tied.any():
             return tied / tied.sum()
         rates, h, log_weights = [], [], []
-        for j in challengers:
+        for b, j in pairs:
             i_b, i_j, log_rho = model.pair(n, m, b, j, self.divergence)
             rates.append(p[b] * i_b + p[j] * i_j)
             h.append((p[b] * i_b * _only(b, len(m)) + p[j] * i_j * _only(j, len(m))) / rates[-1])
@@ -110,17 +122,18 @@ class Aea:
 
 
 class Robust(Aea):
-    """The rule of docs/aea-robust.md, for a known family."""
+    """The rule of docs/policies.md, for a known family."""
 
     def target(self, model, data):
         n, m = model.means(data)
-        b, challengers, tied = _split(model, m)
-        if tied.sum() > 1:
+        pairs, tied = _boundary(model, m)
+        if tied.any():
             return tied / tied.sum()
         target, typical = np.zeros(len(m)), np.exp(np.log(n).mean())
-        for j in challengers:
+        for b, j in pairs:
+            few = n[j] if model.top == 1 else min(n[b], n[j])
             parts = n[[b, j]] * model.pair(n, m, b, j, "posterior")[:2]
-            target[[b, j]] += np.exp(-2 * parts.sum()) * (1 + typical / (2 * n[j])) ** 4 * parts / parts.sum()
+            target[[b, j]] += np.exp(-2 * parts.sum()) * (1 + typical / (2 * few)) ** 4 * parts / parts.sum()
         return target / target.sum()
 
 
@@ -182,3 +195,84 @@ def ocba(model, n, m, b, challengers, budget):
 @_tie_rule
 def aoap(model, n, m, b, challengers, budget):
     return np.array([_gaussian_rates(model, n + _only(i, len(n)), m, b, challengers)[0].min() for i in range(len(n))])
+
+
+def evidence(model, n, m, b, j):
+    """c_j and h_j with the posterior divergence."""
+    if m[b] == m[j]:
+        errors = np.array([model.var(i, m[i]) / n[i] for i in (b, j)])
+        return 0.0, errors[0] / errors.sum()
+    parts = n[[b, j]] * model.pair(n, m, b, j, "posterior")[:2]
+    return parts.sum(), parts[0] / parts.sum()
+
+
+def student_evidence(variances, n, m, b, j):
+    """The same with Student's divergence, at the x of three rounds of reweighting."""
+    n, m, variances, squared = n[[b, j]], m[[b, j]], variances[[b, j]], (m[b] - m[j]) ** 2
+    for _ in range(3):
+        squared = (m - np.average(m, weights=n / (variances + squared))) ** 2
+    parts = n / 2 * np.log1p(squared / variances)
+    return parts.sum(), parts[0] / parts.sum()
+
+
+def margin(model, data, budget, hidden=False):
+    """The rule of docs/default.md. It is open which of several tied designs lead, so this gives 0 to
+    a design that one of the ways would run."""
+    n, m = model.means(data)
+    own = np.array([np.var(y, ddof=1) for y in data])
+    variances, scores = ((n - 1) * own + 4 * stats.gmean(own)) / (n + 3) if hidden else None, []
+    for leaders in itertools.combinations(range(len(n)), model.top):
+        others = np.setdiff1d(range(len(n)), leaders)
+        if (model.sign * m)[list(leaders)].min() >= (model.sign * m)[others].max():
+            target = np.zeros(len(n))
+            for b, j in itertools.product(leaders, others):
+                c, h = student_evidence(variances, n, m, b, j) if hidden else evidence(model, n, m, b, j)
+                e = (np.sqrt(2 * c) + np.sqrt(min(h, 1 - h))) ** 2 / 2 - stats.gmean(n) / min(n[b], n[j])
+                target[[b, j]] += np.exp(-2.5 * e) * np.array([h, 1 - h])
+            scores.append(np.log(target / n + 1e-300) - np.log(max(target / n)))
+    return np.max(scores, axis=0)
+
+
+def eb_tci(model, n, m, b):
+    """The probability of running each design."""
+    found = {j: evidence(model, n, m, b, j) for j in range(len(n)) if j != b}
+    j = min(found, key=lambda j: found[j][0] + np.log(n[j]))
+    return found[j][1] * _only(b, len(n)) + (1 - found[j][1]) * _only(j, len(n))
+
+
+def _plain(model, data):
+    n, inside = model.means(data)
+    return (
+        n,
+        np.array([model.sign * np.mean(y) for y in data]),
+        np.array([model.var(*each) for each in enumerate(inside)]),
+    )
+
+
+def kg(model, data, budget):
+    n, m, variances = _plain(model, data)
+    s = np.sqrt(variances / (n * (n + 1)))
+    z = [mpmath.mpf(abs(m[i] - np.delete(m, i).max()) / s[i]) for i in range(len(n))]
+    return np.log(s) + [float(mpmath.log(mpmath.npdf(x) - x * mpmath.ncdf(-x))) for x in z]
+
+
+def ocba_m(model, data, budget):
+    n, m, variances = _plain(model, data)
+    inner, outer = np.argsort(-m)[model.top - 1 : model.top + 1]
+    if m[inner] == m[outer]:
+        return np.where(m == m[inner], -n, -np.inf)
+    c = (variances[outer] * m[inner] + variances[inner] * m[outer]) / (variances[inner] + variances[outer])
+    shares = variances / (m - c) ** 2
+    return (n.sum() + 1) * shares / shares.sum() - n
+
+
+def successive_rejects(scores, budget):
+    """The last survivor and each design's runs, given all the runs that the designs could have [K, budget]."""
+    designs = len(scores)
+    log_bar = Fraction(1, 2) + sum(Fraction(1, i) for i in range(2, designs + 1))
+    survivors, counts = list(range(designs)), np.zeros(designs, int)
+    for phase in range(1, designs):
+        runs = math.ceil((budget - designs) / (log_bar * (designs + 1 - phase)))
+        counts[survivors] = runs
+        survivors.remove(survivors[scores[survivors, :runs].mean(1).argmin()])
+    return survivors[0], counts

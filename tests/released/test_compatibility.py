@@ -13,6 +13,8 @@ SLOW = [
     *(f"policies {name}" for name in program.POLICIES if name != "gaussian"),
     *(f"theory {name}" for name in program.PROBLEMS if name != "gaussian"),
 ]
+# These begin studies under the default. They run with today's, and give their answers with that of the release.
+NEW_STUDIES = ("selecting", "commands")
 
 
 def assert_kept(now, then, where):
@@ -31,5 +33,8 @@ def assert_kept(now, then, where):
 
 @pytest.mark.usefixtures("cli")
 @pytest.mark.parametrize("part", with_slow(ANSWERS, *SLOW))
-def test_release_1_0_0(part, tmp_path):
+def test_release_1_0_0(part, tmp_path, monkeypatch):
+    if part in NEW_STUDIES:
+        assert program.answer(part, STORED, tmp_path / "today").keys() == ANSWERS[part].keys()
+        monkeypatch.setattr("aeajax.policies.names._UNPAIRED", "aea-robust")
     assert_kept(program.answer(part, STORED, tmp_path), ANSWERS[part], part)
