@@ -38,14 +38,12 @@ RIVALS = ("aea-robust", "eb-tci")
 VARIANTS: dict[str, dict[str, float]] = {
     "`aea-margin`": {},
     "no margin": {"margin": 0},
-    "margin doubled": {"margin": 2},
     "no discount": {"discount": 0},
-    "discount halved": {"discount": 0.5},
-    "discount doubled": {"discount": 2},
-    "sharpness 1.5": {"sharpness": 1.5},
-    "sharpness 4": {"sharpness": 4},
+    "discount halved": {"discount": 0.375},
+    "discount doubled": {"discount": 1.5},
+    "sharpness halved": {"sharpness": 1},
+    "sharpness doubled": {"sharpness": 4},
     "no pooling": {"pooling": 0},
-    "pooling 16": {"pooling": 16},
 }
 STARVED = 0.1  # of the runs of the design that had most
 

@@ -28,7 +28,8 @@ def _cluster(address: str | None, advice: str) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask: install aeajax with its dask extra") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs a traceback for each lost connection
+    for handler in logging.getLogger("distributed").handlers:  # its parts log a traceback for each lost connection
+        handler.setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -22,21 +22,26 @@ _LEVELLING_STEPS = 5
 class Constants(NamedTuple):
     """Chosen on the tuning problems of experiments/tuning.py. None of them has a unit."""
 
-    sharpness: Any = 2.5  # the inverse temperature, as a multiple of the paper's t
+    sharpness: Any = 2.0  # the inverse temperature, as a multiple of the paper's t
     margin: Any = 1.0  # in standard errors of the better known of the two means
-    discount: Any = 1.0  # the evidence that a pair forfeits if it has the typical number of runs
+    discount: Any = 0.75  # the evidence that a pair forfeits if it has the typical number of runs
     pooling: Any = 4.0  # unknown variances: runs' worth of the typical variance in each estimate
 
 
-def margin_target(stats: Statistics, temperature: Any, constants: Constants) -> Array:
-    """Pi with the weights alpha_j ∝ exp(-2.5 e_j), for the geometric mean N~ of the counts and
+def _typical(counts: Array) -> Array:
+    """N~, the square of the counts' mean root [1, ...]."""
+    return axis.spread(axis.totals(axis.stored(jnp.sqrt(counts)))[0] / len(counts)) ** 2
 
-    e_j = (sqrt(2 c_j) + sqrt(min(h_j, 1 - h_j)))^2 / 2 - N~ / min(N_b, N_j)
+
+def margin_target(stats: Statistics, temperature: Any, constants: Constants) -> Array:
+    """Pi with the weights alpha_j ∝ exp(-2 e_j), where
+
+    e_j = (sqrt(2 c_j) + sqrt(min(h_j, 1 - h_j)))^2 / 2 - 0.75 N~ / min(N_b, N_j)
     """
     pairs = leader_against_each(plug_in(stats, constants.pooling, geometric=True), stats.counts, "posterior")
     h = axis.stored(pairs.h)
     z = jnp.sqrt(2 * jnp.maximum(pairs.rate, 0)) + constants.margin * jnp.sqrt(jnp.minimum(h, 1 - h).clip(0))
-    discount = constants.discount * axis.geometric_mean(stats.counts) / layout.fewer(pairs.b, stats.counts)
+    discount = constants.discount * _typical(stats.counts) / layout.fewer(pairs.b, stats.counts)
     parts = Parts(pairs.b, layout.is_inside(pairs.b, h), axis.stored(z * z / 2 - discount), h)
     return split(gibbs(parts, constants.sharpness / temperature), parts)
 
@@ -58,7 +63,7 @@ class Margin(TargetRule):
         slopes = self.floored(self.target(stats)) / counts
         logs = axis.stored(special.log(jnp.maximum(slopes, float(jnp.finfo(counts.dtype).tiny) * 16)))
         sharpness = Constants().sharpness / self.temperature_at(stats)
-        runs_per_log = axis.stored(counts / (2 + sharpness * (1 + axis.geometric_mean(counts) / counts)))
+        runs_per_log = axis.stored(counts / (2 + sharpness * (1 + _typical(counts) / counts)))
         _, (steepest, its_runs) = axis.at_largest(logs, (logs, runs_per_log), any_tied=True)
         logs, depth = axis.stored((logs - axis.spread(steepest), axis.spread(size / its_runs)))
         for _ in range(_LEVELLING_STEPS):

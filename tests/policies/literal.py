@@ -227,8 +227,8 @@ def margin(model, data, budget, hidden=False):
             target = np.zeros(len(n))
             for b, j in itertools.product(leaders, others):
                 c, h = student_evidence(variances, n, m, b, j) if hidden else evidence(model, n, m, b, j)
-                e = (np.sqrt(2 * c) + np.sqrt(min(h, 1 - h))) ** 2 / 2 - stats.gmean(n) / min(n[b], n[j])
-                target[[b, j]] += np.exp(-2.5 * e) * np.array([h, 1 - h])
+                e = (np.sqrt(2 * c) + np.sqrt(min(h, 1 - h))) ** 2 / 2 - 0.75 * stats.pmean(n, 0.5) / min(n[b], n[j])
+                target[[b, j]] += np.exp(-2 * e) * np.array([h, 1 - h])
             scores.append(np.log(target / n + 1e-300) - np.log(max(target / n)))
     return np.max(scores, axis=0)
 

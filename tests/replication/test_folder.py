@@ -250,4 +250,5 @@ def test_a_lost_scheduler_gives_advice_to_resume(tmp_path):
             wait_until(lambda: list(tmp_path.glob("out/tallies/[!.]*.npz")))
             scheduler.kill()
             lines = command.communicate(timeout=120)[1].splitlines()
-    assert (command.returncode, len(lines) <= 2, "the same command resumes" in lines[-1]) == (1, True, True)
+    assert (command.returncode, "the same command resumes" in lines[-1]) == (1, True)
+    assert len(lines) <= 2, "\n".join(lines)
