@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint test-slow notebooks api examples experiments-quick packaging benchmark
 
 demo: .venv/core
-	$(BIN)/aeajax compare G1 --policy aea-robust --policy aea --policy ts --policy equal --precision 0.1 --out results/demo-g1
+	$(BIN)/aeajax compare G1 --policy default --policy aea --policy ts --policy equal --precision 0.1 --out results/demo-g1
 
 test: .venv/dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
@@ -33,7 +33,7 @@ examples: .venv-examples/ready
 
 experiments-quick: .venv/benchmark
 	rm -rf results/quick
-	for name in paper paper.timing coverage robustness tuning calibration guarantee pairing kills batching benchmark benchmark.precision benchmark.tables; do \
+	for name in paper paper.timing paper.default coverage rivals best_m tuning calibration guarantee pairing kills batching benchmark benchmark.precision benchmark.tables; do \
 		$(BIN)/python -m experiments.$$name --quick || exit 1; \
 	done
 

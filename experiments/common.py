@@ -31,8 +31,8 @@ def arguments(description: str | None) -> argparse.Namespace:
     return parsed
 
 
-def defined_policies(problem: aeajax.Problem) -> list[str]:
-    """The built-in policies that are defined for the problem's family."""
+def defined_policies(problem: aeajax.Problem, names: Iterable[str] = RULES) -> list[str]:
+    """Those of the policies that are defined for the problem."""
 
     def defined(name: str) -> bool:
         try:
@@ -40,7 +40,7 @@ def defined_policies(problem: aeajax.Problem) -> list[str]:
         except aeajax.InputError:
             return False
 
-    return list(filter(defined, RULES))
+    return list(filter(defined, names))
 
 
 def remembered(folder: Path, name: str, compute: Callable[[], object]):

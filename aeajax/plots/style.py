@@ -13,8 +13,8 @@ _COLOURS = [colormaps["tab10"](i) for i in range(10)]
 _POLICY_COLOURS = {
     "aea": "#d62728",
     "aea-nosp": "#f4a3a0",
-    "aea-margin": "#000000",
-    "aea-robust": "#4d4d4d",
+    "aea-margin": "#1a1ae6",
+    "aea-robust": "#000000",
     "aea-paired": "#7a0019",
     "kn": "#00897b",
     "bold": "#1f77b4",

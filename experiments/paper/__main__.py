@@ -5,7 +5,7 @@ from pathlib import Path
 import aeajax
 from aeajax._output import write_csv
 from experiments.common import arguments, defined_policies, publish, publish_in_docs
-from experiments.paper import INSTANCES, POSTERIOR_AEA, PRECISION, figures, tables
+from experiments.paper import INSTANCES, POLICIES, POSTERIOR_AEA, PRECISION, dtype_for, figures, tables
 
 COLUMNS = "instance policy budget replications errors pics ci_low ci_high opportunity_cost estimator effective_errors"
 # The dearest cell, by far, stops short of the precision.
@@ -15,9 +15,7 @@ CAPS = {("G4", "ttts"): 23_936}
 def run(name: str, work: Path, quick: bool) -> aeajax.Comparison:
     """Every policy on one instance."""
     _, problem, budget = aeajax.instance(name)
-    policies = (["aea", "equal", "aea-robust"] if quick else defined_policies(problem)) + [POSTERIOR_AEA] * (
-        "E" in name
-    )
+    policies = (["aea", "equal"] if quick else defined_policies(problem, POLICIES)) + [POSTERIOR_AEA] * ("E" in name)
     for policy in policies:
         aeajax.compare(
             problem,
@@ -25,7 +23,7 @@ def run(name: str, work: Path, quick: bool) -> aeajax.Comparison:
             budget // 20 if quick and "E" in name else budget,
             CAPS.get((name, policy)),
             precision=0.3 if quick else PRECISION,
-            dtype="float32" if name == "G4" else "float64",  # G4 would take longer than all the rest
+            dtype=dtype_for(name),
             out=work / "paper" / name,
             name=name,
         )
@@ -43,7 +41,6 @@ def main() -> None:
     publish(options.out / "paper-pics.md", tables.pics_markdown(study))
     publish(options.out / "paper-pics.tex", tables.pics_latex(study))
     publish_in_docs(options, "paper-study.md", "agreement", tables.agreement(study))
-    publish_in_docs(options, "aea-robust.md", "instances", tables.against_the_default(study))
     publish_in_docs(options, "precision.md", "savings", tables.savings(study))
     figures.pics(study, options.out)
     figures.shares(options.out, options.work, options.quick)

@@ -11,8 +11,8 @@ import aeajax
 from aeajax.plots import style
 from aeajax.problem import regrets
 from experiments.common import defined_policies
-from experiments.paper import OURS
-from experiments.paper.tables import Study, only
+from experiments.paper import POLICIES
+from experiments.paper.tables import Study
 
 STARVED = 0.1  # of the best design's maximin share
 
@@ -40,25 +40,27 @@ def _maximin(problem: aeajax.Problem) -> np.ndarray:
         return np.asarray(aeajax.optimal_allocation(problem).allocation)
 
 
+def curves(comparisons: list[aeajax.Comparison], path: Path) -> None:
+    """A panel of PICS curves for each comparison."""
+    figure, axes = _panels(len(comparisons))
+    for comparison, ax in zip(comparisons, axes, strict=True):
+        aeajax.plots.pics_curves(comparison, ax)
+    _save(figure, path)
+
+
 def pics(study: Study, out: Path) -> None:
-    """The paper's two figures, and one panel for the README."""
-    groups = {
-        "pics-gaussian.png": [c for name, c in study.items() if "G" in name],
-        "pics-exponential.png": [c for name, c in study.items() if "E" in name],
-        "pics-g1.png": [only(study["G1"], [OURS, "aea", "bold", "ocba", "ts", "equal"])],
-    }
-    for file, comparisons in groups.items():
-        figure, axes = _panels(len(comparisons))
-        for comparison, ax in zip(comparisons, axes, strict=True):
-            aeajax.plots.pics_curves(comparison, ax)
-        _save(figure, out / file)
+    """The paper's two figures."""
+    for letter, family in (("G", "gaussian"), ("E", "exponential")):
+        curves([comparison for name, comparison in study.items() if letter in name], out / f"pics-{family}.png")
 
 
 def shares(out: Path, work: Path, quick: bool) -> None:
     """Mean shares on G3 far beyond its budget, and their distance from the maximin ones."""
     problem, budget = aeajax.instance("G3").problem, 2000 if quick else 200_000
     marks = np.geomspace(50, budget, 40).round()
-    found = aeajax.compare(problem, ["aea", OURS], budget, 256, checkpoints=marks, out=work / "paper" / "shares")
+    found = aeajax.compare(
+        problem, ["aea", "aea-robust"], budget, 256, checkpoints=marks, out=work / "paper" / "shares"
+    )
     figure, (*axes, last) = _panels(3, 3)
     for ax, (name, result) in zip(axes, found.items(), strict=True):
         aeajax.plots.allocation_shares(result, problem, ax).set(title=f"{name} on G3", xscale="log")
@@ -87,7 +89,11 @@ def starvation(out: Path, work: Path, quick: bool) -> None:
     budget, replications = (500, 256) if quick else (4000, 1024)
     figure, axes = _panels(2)
     for name, ax in zip(("G2", "E2"), axes, strict=True):
-        policies = ["bold"] if quick else [p for p in defined_policies(aeajax.instance(name).problem) if p != "equal"]
+        policies = (
+            ["bold"]
+            if quick
+            else [p for p in defined_policies(aeajax.instance(name).problem, POLICIES) if p != "equal"]
+        )
         for policy, line in zip(policies, style.policy_styles(policies), strict=True):
             path = work / "paper" / f"starved-{name}-{policy}.npy"
             if not path.exists():

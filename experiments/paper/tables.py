@@ -8,10 +8,9 @@ from scipy import stats
 
 import aeajax
 from aeajax._output import probability
-from aeajax.policies.names import RULES
-from aeajax.replication.inference import LEVEL, Sums, gamma_less, holm
+from aeajax.replication.inference import Sums, gamma_less
 from experiments.common import markdown
-from experiments.paper import OURS, POSTERIOR_AEA
+from experiments.paper import POLICIES, POSTERIOR_AEA
 from experiments.paper.published import PAPER
 
 Study = Mapping[str, aeajax.Comparison]
@@ -44,7 +43,7 @@ def _pics_rows(study: Study, policies: list[str], bold: Callable[[str], str], st
 def pics_markdown(study: Study) -> str:
     """The paper's ten policies, then all policies."""
     text = f"# PICS on the paper's instances\n\n{_WRITTEN} {_CAPTION}\n"
-    for title, policies in (("The paper's ten policies", TEN), ("All policies", [*RULES, POSTERIOR_AEA])):
+    for title, policies in (("The paper's ten policies", TEN), ("All policies", [*POLICIES, POSTERIOR_AEA])):
         text += f"\n## {title}\n\n" + markdown(["policy", *study], _pics_rows(study, policies, "**{}**".format, r"\*"))
     return text
 
@@ -82,23 +81,6 @@ def agreement(study: Study) -> str:
         "posterior divergence is set beside the paper's AEA. A published 6.0e-05 is three errors, so agreement with it "
         f"says little.\n\n{markdown(['policy', *study], rows)}\n{sum(verdicts)} of {len(verdicts)} cells agree.\n"
     )
-
-
-def against_the_default(study: Study) -> str:
-    """The default's PICS over the best rival's, and the rivals that are significantly better."""
-    rows = []
-    for name, comparison in study.items():
-        ours, rivals = (
-            comparison[OURS]._sums.last(),
-            {p: r._sums.last() for p, r in comparison.items() if p != OURS},
-        )
-        best = min(rivals, key=lambda p: rivals[p].mean)
-        adjusted = holm([gamma_less(sums, ours) for sums in rivals.values()])
-        better = ", ".join(f"`{p}`" for p, value in zip(rivals, adjusted, strict=True) if value < LEVEL)
-        ratios = (f"{ours.mean / rivals[p].mean:.2g}" for p in ("aea", best))
-        rows.append([name, probability(ours.mean), *ratios, f"`{best}`", better or "none"])
-    header = ["", "its PICS", "÷ `aea`'s", "÷ the best rival's", "best rival", "significantly better (Holm, 5%)"]
-    return f"{_WRITTEN} Each ratio has a 95% interval of about ±14%.\n\n{markdown(header, rows)}"
 
 
 def savings(study: Study) -> str:

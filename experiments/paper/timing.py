@@ -4,18 +4,17 @@ import numpy as np
 from scipy import stats
 
 import aeajax
-from aeajax.policies.names import RULES
 from experiments.common import arguments, defined_policies, machine, markdown, publish
-from experiments.paper import INSTANCES
+from experiments.paper import INSTANCES, POLICIES
 
 
 def main() -> None:
     options = arguments(__doc__)
     names = INSTANCES[:1] if options.quick else INSTANCES
-    times: dict[str, dict[str, str]] = {policy: {} for policy in RULES}
+    times: dict[str, dict[str, str]] = {policy: {} for policy in POLICIES}
     for name in names:
         _, problem, budget = aeajax.instance(name)
-        for policy in ["equal"] if options.quick else defined_policies(problem):
+        for policy in ["equal"] if options.quick else defined_policies(problem, POLICIES):
             runs = [aeajax.compare(problem, policy, budget, 128, seed, workers=1, progress=False) for seed in range(3)]
             each = [1e3 * run[policy].seconds / 128 for run in runs]
             times[policy][name] = f"{np.mean(each):.3f} ({stats.sem(each):.3f})"

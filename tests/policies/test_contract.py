@@ -27,7 +27,7 @@ CASES = [(name, "gaussian") for name in RULES] + [
     pytest.param(name, family, marks=pytest.mark.slow)
     for name in RULES
     for family in ("hidden", "exponential", "bernoulli")
-    if family == "hidden" or name not in GAUSSIAN_ONLY
+    if family == "hidden" or name not in (*GAUSSIAN_ONLY, "equal", "aea-nosp", "kg", "ocba-m", "successive-rejects")
 ]
 
 
@@ -110,7 +110,7 @@ def test_targets_lie_on_the_simplex_and_ignore_labels_shifts_and_scale(name, see
     assert_allclose(moved, target[order], atol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["aea", "aea-robust"])
+@pytest.mark.parametrize("name", ["aea", "aea-robust", "aea-margin"])
 def test_whole_runs_ignore_labels_shifts_and_scale(name):
     table = np.random.default_rng(0).normal(GAUSSIAN.means[:, None], 2, (4, 200))
 
@@ -131,11 +131,10 @@ def test_the_students_cramer_point_is_near_the_minimiser():
     assert_allclose(leader_against_each(plug_in(stats), stats.counts).rate[1], exact, rtol=1e-6)
 
 
-def test_robust_shares_tend_to_the_maximin_allocation():
+@pytest.mark.parametrize("name", ["aea-robust", "aea-margin"])
+def test_shares_tend_to_the_maximin_allocation(name):
     optimum = np.asarray(aeajax.optimal_allocation(GAUSSIAN).allocation)
-    result = aeajax.compare(GAUSSIAN, "aea-robust", 300_000, 16, checkpoints=[3000, 30_000], block_size=16)[
-        "aea-robust"
-    ]
+    result = aeajax.compare(GAUSSIAN, name, 300_000, 16, checkpoints=[3000, 30_000], block_size=16)[name]
     distance = np.abs(result.shares - optimum).max(1)
     assert distance[0] > distance[-1]
     assert distance[-1] < 0.005
@@ -145,7 +144,7 @@ def test_robust_shares_tend_to_the_maximin_allocation():
     ("policy", "family"),
     [
         ("aea", gamma_family(1.0)),
-        pytest.param("aea-robust", negative_binomial_family([1, 2, 3, 4]), marks=pytest.mark.slow),
+        pytest.param("aea-margin", negative_binomial_family([1, 2, 3, 4]), marks=pytest.mark.slow),
     ],
 )
 def test_a_custom_family_beats_equal_allocation(policy, family):

@@ -14,7 +14,7 @@ from aeajax import Gaussian, InputError, Problem, Study, compare, replicate
 from aeajax._numerics import axis, special
 from aeajax._random import variates
 from aeajax._random.streams import Stream
-from aeajax.policies.names import RULES
+from aeajax.policies.names import ALL_RULES
 from tests.support import ALPHA, MIXED, PROBLEMS, assert_binomial, assert_frequencies, with_slow
 
 GAUSSIAN, SHARES = PROBLEMS["gaussian"], np.array([0.4, 0.3, 0.2, 0.1])
@@ -74,6 +74,7 @@ def test_a_batch_of_one_is_the_path_without_batches():
 
 CASES = {
     "robust": (GAUSSIAN, "aea-robust", {"batch": "30%", "hide_variances": True}),
+    "default": (Problem(GAUSSIAN.means, GAUSSIAN.family, top=2), "default", {"batch": "30%"}),
     "pending": (PROBLEMS["bernoulli"], "bold", {"batch": 17}),
     "exponential": (PROBLEMS["exponential"], "aea:floor=0.1", {"batch": 17}),
     "hidden poisson": (PROBLEMS["poisson"], "aea", {"batch": 17, "hide_variances": True}),
@@ -147,7 +148,10 @@ def test_a_certificate_is_sought_at_the_end_of_each_batch(x64):
     assert (set(np.asarray(runs) % 30), runs.max() < 5000) == ({20}, True)
 
 
-@pytest.mark.parametrize("policy", with_slow([*RULES, "aea-paired"], *set(RULES) - {"aea-robust", "ts"}))
+ASKED = [name for name, rule in ALL_RULES.items() if not rule.has_rounds]
+
+
+@pytest.mark.parametrize("policy", with_slow(ASKED, *set(ASKED) - {"aea-margin", "aea-robust", "aea-paired", "ts"}))
 def test_asking_for_many_is_asking_one_by_one(policy):
     one, other = (Study(range(4), 5000, policy=policy) for _ in range(2))
     for study in (one, other):

@@ -12,7 +12,9 @@ import aeajax
 from aeajax import Bernoulli, Exponential, Gaussian, InputError, Poisson, Study, select
 from aeajax.policies.names import RULES
 from tests.selection.simulators import normal
-from tests.support import ALPHA, PROBLEMS, assert_frequencies
+from tests.support import ALPHA, PROBLEMS, assert_frequencies, with_slow
+
+IN_STUDIES = [name for name, rule in RULES.items() if not rule.has_rounds]
 
 
 def tell_all(study, trials):
@@ -54,7 +56,7 @@ def test_a_constant_design_neither_captures_nor_loses_the_budget(constant):
     assert counts[:, [0, 2]].mean(0).min() > 30
 
 
-@pytest.mark.parametrize("policy", ["aea-robust", *(pytest.param(name, marks=pytest.mark.slow) for name in RULES)])
+@pytest.mark.parametrize("policy", with_slow(IN_STUDIES, *set(IN_STUDIES) - {"aea-margin"}))
 @pytest.mark.parametrize("values", [[0.1, 0.3, 0.2], [0.0, 0.0, 0.0], [2.0, 2.0, 1.0]])
 @pytest.mark.filterwarnings("ignore:every design gave the same value")
 def test_all_constant_designs(values, policy):
@@ -121,7 +123,7 @@ def test_seeds_depend_on_seed_design_and_run_alone():
     assert all(common[design, 3] == common[0, 3] != common[design, 4] for design in range(3))
 
 
-@pytest.mark.parametrize(("policy", "hidden"), [("aea-robust", True), ("ocba", False)])
+@pytest.mark.parametrize(("policy", "hidden"), [("aea-margin", True), ("aea-robust", True), ("ocba", False)])
 def test_a_study_makes_the_choices_of_compare(x64, policy, hidden):
     problem, key = PROBLEMS["gaussian"], jax.random.key(5)
     path = aeajax.replicate(problem, "equal:n0=1", key, 400, checkpoints=range(4, 401, 4))
@@ -262,5 +264,5 @@ def test_probability_best_matches_posterior_sampling(name, minimize):
 def test_with_variances_hidden_the_default_beats_its_rivals(name, rivals):
     _, problem, budget = aeajax.instance(name)
     replications = {"G2": 1000, "G4": 128}.get(name, 10_000)
-    result = aeajax.compare(problem, ["aea-robust", *rivals], budget, replications, hide_variances=True)
-    assert max(result.p_values("aea-robust").values()) < ALPHA
+    result = aeajax.compare(problem, ["default", *rivals], budget, replications, hide_variances=True)
+    assert max(result.p_values("default").values()) < ALPHA
