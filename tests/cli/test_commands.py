@@ -148,7 +148,7 @@ def test_the_compilation_cache_is_private(tmp_path):
             "equal",
             "--replications",
             1,
-            env=os.environ | {"XDG_CACHE_HOME": str(tmp_path)},
+            env={k: v for k, v in os.environ.items() if "CACHE" not in k} | {"XDG_CACHE_HOME": str(tmp_path)},
         )
         return list(tmp_path.glob("aeajax/*/*"))
 
