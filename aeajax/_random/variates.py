@@ -14,8 +14,8 @@ _REJECTED = -1.0
 def _propose_gamma(stream: Stream, shape: Array) -> Array:
     """One proposal of Marsaglia and Tsang (2000). A NaN shape is not rejected, so no loop hangs."""
     d = shape - 1 / 3
-    normal = stream.normal(shape)
-    step = normal * special.rsqrt(9 * d)
+    normal = axis.stored(stream.normal(shape))
+    step = axis.stored(normal * special.rsqrt(9 * d))
     cube = (1 + step) ** 3
     excess = special.log_excess(step * (3 + step * (3 + step)), cube)
     rejected = (step <= -1) | (stream.exponential(shape, 2) < d * excess - normal * normal / 2)
@@ -46,7 +46,7 @@ def _until_accepted(propose: Callable[[Stream], Array], stream: Stream, draws: A
 
     def again(carry: tuple[int, Array]) -> tuple[int, Array]:
         attempt, draws = carry
-        return attempt + 1, jnp.where(draws == _REJECTED, propose(stream.fork(attempt)), draws)
+        return attempt + 1, jnp.where(draws == _REJECTED, propose(axis.stored(stream.fork(attempt))), draws)
 
     return lax.while_loop(lambda carry: jnp.any(carry[1] == _REJECTED), again, (1, draws))[1]
 

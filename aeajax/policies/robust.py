@@ -34,12 +34,12 @@ def _saturated(target: Array, growth: Array) -> Array:
     at which they sum to 1."""
     scale: Any = 1.0
     for last in (False, False, True):
-        damping = 1 / (1 + scale * target * growth)
-        shares, damping = axis.stored((scale * target * damping, damping))
+        damping = axis.stored(1 / (1 + scale * target * growth))
+        shares = scale * target * damping
         total, slope = axis.spread(axis.totals(shares, shares * damping))
         if not last:
             scale = axis.stored(scale * jnp.exp(jnp.minimum(3, -special.log(total) * total / slope)))
-    return shares * (1 / total)
+    return shares * axis.stored(1 / total)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,4 +58,4 @@ class Robust(TrackingRule):
         _, leader_runs = axis.at_largest(stats.scores, stats.counts, any_tied=True)
         sharpness = axis.spread(1 + 2 * jnp.maximum(size - leader_runs, 0) / (size + leader_runs))
         target = _target(stats, self.temperature_at(stats) / sharpness)
-        return _saturated(target, (size - 1) / stats.counts)
+        return _saturated(axis.stored(target), axis.stored((size - 1) / stats.counts))

@@ -41,10 +41,12 @@ def rounded(due: Array, size: Array, key: Array) -> Array:
 
     Rounding their running total from a uniform offset keeps the sum exact. If they are NaN, no design gets a run.
     """
-    owed, offset = jnp.maximum(due, 0), Stream.of(key).uniform(due[0])
+    owed, offset = jnp.maximum(due, 0), axis.stored(axis.spread(Stream.of(key).uniform(due[0])))
     unit = axis.spread(axis.totals(owed)[0]) * float(4 * jnp.finfo(owed.dtype).eps)
-    due = axis.running_totals(axis.stored(jnp.floor(owed * (1 / unit))))  # whole numbers, so no total ever falls
-    ends = jnp.where(due == due[-1:], size, jnp.minimum(jnp.floor(due * (size / due[-1:]) + axis.spread(offset)), size))
+    due = axis.running_totals(
+        axis.stored(jnp.floor(owed * axis.stored(1 / unit)))
+    )  # whole numbers, so no total ever falls
+    ends = jnp.where(due == due[-1:], size, jnp.minimum(jnp.floor(due * axis.stored(size / due[-1:]) + offset), size))
     ends = axis.stored(jnp.where(due[-1:] > 0, ends, 0))
     return axis.stored(ends - jnp.pad(ends[:-1], [(1, 0), (0, 0)][: ends.ndim]))
 

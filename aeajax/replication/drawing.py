@@ -60,6 +60,7 @@ def summed(
         family, means = jax.tree.map(lambda x: x.reshape(-1, *[1] * (counts.ndim - 1)), (problem.family, problem.means))
     else:
         family, means = source.law()
-    stream = stream.fork(axis.indices(counts).astype(jnp.int32), counts.astype(jnp.int32))
+    designs = np.arange(len(counts), dtype=np.uint32).reshape(-1, *[1] * (counts.ndim - 1))
+    stream = axis.stored(stream.fork(designs, counts.astype(jnp.int32)))
     total, squares = family.sample_sum(stream, jnp.broadcast_to(means, counts.shape), more, reads_squares(experiment))
     return total, squares

@@ -189,3 +189,18 @@ def test_a_bad_batch_is_refused_by_name(batch):
 def test_a_target_that_is_not_finite_is_an_error():
     with pytest.raises(InputError, match="not finite"):
         compare(GAUSSIAN, aeajax.tracking_policy("bad", lambda problem, p, t: p * jnp.nan), 60, 4, batch=10)
+
+
+def test_the_defaults_batch_is_near_its_single_choices(x64):
+    counts, means = np.array([60.0, 50, 20, 8, 8]), np.array([1.0, 0.8, 0.6, 0.2, -5])
+    rule, key = aeajax.make_policy("default").step, jax.random.key(0)
+
+    def seen(counts):
+        return aeajax.Statistics(counts, means, counts - 1, counts.sum(), 1000.0, aeajax.Gaussian(np.ones(5)))
+
+    batch, _ = jax.jit(rule.fill)((), seen(counts), key, 40.0)
+    single, choose = np.zeros(5), jax.jit(rule.choose)
+    for _ in range(40):
+        single[choose(seen(counts + single), key)] += 1
+    assert (batch.sum(), batch[4]) == (40, 0)
+    assert np.abs(batch - single).sum() / 2 <= 8  # equal shares would misplace 15 or more
