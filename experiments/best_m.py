@@ -1,5 +1,10 @@
 """The default against ocba-m and equal allocation, in selecting the best m."""
 
+import jax
+import jax.numpy as jnp
+
+import aeajax
+from aeajax._numerics import axis
 from experiments.common import arguments, publish_in_docs
 from experiments.problems import REPORT_SEED, Shape, generate
 from experiments.rivals import OURS, against_the_best, by_rival, study
@@ -15,11 +20,27 @@ SHAPES = [
 ]
 
 
+def _no_state(stats: aeajax.Statistics) -> tuple[()]:
+    return ()
+
+
+def _by_standard_errors(state: tuple[()], stats: aeajax.Statistics, key: jax.Array) -> tuple[jax.Array, tuple[()]]:
+    """OCBA-m with standard errors in the place of standard deviations, as some implementations have it.
+
+    Its counts go as sigma/|mean - c| rather than as the square, so it starves designs far less.
+    """
+    errors, beside = jnp.sqrt(stats.variances / stats.counts), axis.ranked(stats.scores, stats.top + 1)[-2:]
+    (inner, outer), (of_inner, of_outer) = axis.take((stats.scores, errors), beside)
+    c = axis.spread(outer + (inner - outer) * of_outer / (of_inner + of_outer))
+    return axis.argmax(-stats.counts * (jnp.abs(stats.scores - c) / errors + 1e-9) ** 2), state
+
+
 def main() -> None:
     options = arguments(__doc__)
     shapes = generate(REPORT_SEED, SHAPES)
     shapes, levels = ([shapes[1][:1]], LEVELS[:1]) if options.quick else (shapes, LEVELS)
-    cells = study(options, "best-m", shapes, levels, lambda _: [OURS, "ocba-m", "equal"])
+    by_errors = aeajax.Policy("ocba-m by errors", _no_state, _by_standard_errors, batched=True)
+    cells = study(options, "best-m", shapes, levels, [OURS, "ocba-m", by_errors, "equal"])
     intro = (
         "Written by `python -m experiments.best_m`; [its results](../experiments/results/best-m.md) have every cell."
     )

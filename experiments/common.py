@@ -6,6 +6,7 @@ import platform
 import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import jax
 
@@ -31,10 +32,10 @@ def arguments(description: str | None) -> argparse.Namespace:
     return parsed
 
 
-def defined_policies(problem: aeajax.Problem, names: Iterable[str] = RULES) -> list[str]:
+def defined_policies(problem: aeajax.Problem, names: Iterable[Any] = RULES) -> list[Any]:
     """Those of the policies that are defined for the problem."""
 
-    def defined(name: str) -> bool:
+    def defined(name: Any) -> bool:
         try:
             return bool(resolve(name, problem.family, len(problem.means), top=problem.top))
         except aeajax.InputError:

@@ -2,18 +2,19 @@
 
 import argparse
 import functools
-from collections.abc import Callable, Iterable, Sequence
+import multiprocessing
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import loky
 import numpy as np
 from scipy import stats
 
 import aeajax
 from aeajax._executors import core_count
 from aeajax._output import probability, write_csv
-from aeajax.policies.names import DEFAULT, real_name
+from aeajax.policies.names import DEFAULT, RULES, real_name
 from experiments.common import arguments, defined_policies, markdown, publish, publish_in_docs, remembered
 from experiments.problems import REPORT_SEED, Case, Shape, budgets, generate
 
@@ -32,23 +33,23 @@ SHAPES = [
     Shape("poisson", 8, 3, minimize=True),
 ]
 Row = dict[str, Any]
+Policies = Sequence[str | aeajax.Policy]
+_COLUMNS = ("policy", "pics", "ci_low", "ci_high", "precise", "estimator", "replications")
 
 
-def _measure(
-    cases: list[Case], levels: Sequence[float], policies: Callable[[Case], list[str]], work: Path, precision: float
-) -> list[Row]:
-    def cell(case: Case, budget: int, policy: str) -> Row:
+def _measure(cases: list[Case], levels: Sequence[float], policies: Policies, work: Path, precision: float) -> list[Row]:
+    def cell(case: Case, budget: int, policy: str | aeajax.Policy) -> Row:
         options = {"precision": precision, "checkpoints": 1, "workers": 1, "progress": False} | case.options
         (row,) = aeajax.compare(case.problem, policy, budget, CAP, REPORT_SEED, **options).records()
-        return {key: row[key] for key in "policy pics ci_low ci_high precise estimator replications".split()}  # noqa: SIM905
+        return {key: row[key] for key in _COLUMNS}
 
     rows = []
     for case in cases:
         own = levels[:2] if "sampler" in case.options else levels  # a sampler's errors can only be counted
         for level, budget in zip(own, remembered(work, case.name, functools.partial(budgets, case, own)), strict=True):
             shared = {"problem": case.name, "group": case.group, "level": level, "budget": budget}
-            for policy in policies(case):
-                name = f"{case.name[:2]} {budget} {policy}"
+            for policy in defined_policies(case.problem, policies):
+                name = f"{case.name[:2]} {budget} {getattr(policy, 'name', policy)}"
                 rows.append(shared | remembered(work, name, functools.partial(cell, case, budget, policy)))
         print(case.name, flush=True)
     return rows
@@ -59,14 +60,14 @@ def study(
     name: str,
     shapes: Iterable[list[Case]],
     levels: Sequence[float],
-    policies: Callable[[Case], list[str]],
+    policies: Policies,
 ) -> dict[tuple[str, float], dict[str, Row]]:
     """Each policy's row in each cell, by problem and level. It also writes them to the folder of results."""
     precision = 0.3 if options.quick else PRECISION
     measure = functools.partial(
         _measure, levels=levels, policies=policies, work=options.work / name, precision=precision
     )
-    with loky.ProcessPoolExecutor(core_count()) as pool:
+    with ProcessPoolExecutor(core_count(), multiprocessing.get_context("spawn")) as pool:
         rows = [row for own in pool.map(measure, shapes) for row in own]
     write_csv(options.out / f"{name}.csv", rows)
     cells: dict[tuple[str, float], dict[str, Row]] = {}
@@ -136,17 +137,13 @@ def against_the_best(cells: dict[tuple[str, float], dict[str, Row]]) -> str:
     ) + markdown(["cell", "best rival", "ratio"], worst)
 
 
-def _policies(case: Case) -> list[str]:
-    return sorted(defined_policies(case.problem), key=lambda name: name != OURS)
-
-
 def main() -> None:
     options = arguments(__doc__)
     shapes = generate(REPORT_SEED, SHAPES)
     if options.quick:
-        cells = study(options, "rivals", [shapes[6][:1]], LEVELS[:1], lambda _: [OURS, "equal"])
+        cells = study(options, "rivals", [shapes[6][:1]], LEVELS[:1], [OURS, "equal"])
     else:
-        cells = study(options, "rivals", shapes, LEVELS, _policies)
+        cells = study(options, "rivals", shapes, LEVELS, list(dict.fromkeys([OURS, *RULES])))
     intro = (
         "Written by `python -m experiments.rivals`; [its results](../experiments/results/rivals.md) have every cell."
     )
