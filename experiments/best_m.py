@@ -44,7 +44,7 @@ def main() -> None:
     intro = (
         "Written by `python -m experiments.best_m`; [its results](../experiments/results/best-m.md) have every cell."
     )
-    publish_in_docs(options, "best-m.md", "best-m", f"{intro}\n\n{by_rival(cells)}\n{against_the_best(cells)}")
+    publish_in_docs(options, "best-m.md", "sets", f"{intro}\n\n{by_rival(cells)}\n{against_the_best(cells)}")
 
 
 if __name__ == "__main__":
