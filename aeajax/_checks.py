@@ -6,6 +6,7 @@ import numbers
 from collections.abc import Iterable
 
 MAX_DESIGNS = 100_000
+MAX_PAIRS = 4_000_000
 MAX_BUDGET = 1_000_000_000
 MAX_REPLICATIONS = 1_000_000_000
 MAX_SEED = 2**64 - 1
@@ -72,11 +73,14 @@ def design_count(count: int) -> int:
 def checked_top(top: object, designs: int) -> int:
     """How many designs to select."""
     try:
-        return whole_number("top", top, 1, designs - 1)
+        count = whole_number("top", top, 1, designs - 1)
     except InputError:
         raise InputError(
             f"top is {top!r:.40}; with {designs:,} designs it must be a whole number from 1 to {designs - 1:,}"
         ) from None
+    if count * designs > MAX_PAIRS:
+        raise InputError(f"top is {count:,}; with {designs:,} designs that is over {MAX_PAIRS:,} pairs, so lower it")
+    return count
 
 
 def sufficient_budget(budget: object, designs: int, n0: int) -> int:

@@ -87,12 +87,8 @@ class Verdict:
     @property
     def gap(self) -> float:
         """The most by which the leader can fall short of the best, or any leader of any other design."""
-        return (
-            float(
-                min(np.where(self._inside, 0, self.ceilings).max(), self.goal.tolerance if self.certified else math.inf)
-            )
-            + 0.0
-        )
+        widest = np.where(self._inside, 0, self.ceilings).max()
+        return float(min(widest, self.goal.tolerance if self.certified else math.inf)) + 0.0
 
     @functools.cached_property
     def contenders(self) -> np.ndarray:

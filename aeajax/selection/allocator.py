@@ -107,19 +107,11 @@ class Allocator:
             counts[design := int(counts.argmin())] += 1
             chosen.append(design)
         loops = how_many - len(chosen) > 1
+        fixed = self.policy, self._minimize, standing.terms.top, test, standing.terms.family
         with jax.enable_x64(True):
             while wanted := min(how_many - len(chosen), _LOOP):
                 packed[-1] = first_number + len(chosen)
-                arguments = (
-                    self.policy,
-                    self._minimize,
-                    standing.terms.top,
-                    test,
-                    standing.terms.family,
-                    packed,
-                    pairs,
-                    state,
-                )
+                arguments = *fixed, packed, pairs, state
                 try:
                     choices, state = _steps(*arguments, wanted) if loops else _step(*arguments)
                 except TypeError:
