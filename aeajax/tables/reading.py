@@ -13,7 +13,7 @@ from aeajax.tables import patterns, summaries, wide, words
 from aeajax.tables.columns import Column
 from aeajax.tables.header import NETLOGO_RUN
 from aeajax.tables.long import read_long
-from aeajax.tables.numbers import is_missing
+from aeajax.tables.numbers import is_missing, is_number
 from aeajax.tables.options import LAYOUTS, Doubt, Found, Options, Vet
 from aeajax.tables.table import Table, read_table
 from aeajax.tables.words import key_of
@@ -73,6 +73,16 @@ def _subtotals(column: Column) -> np.ndarray:
     )
 
 
+def _refuse_strays(table: Table, column: Column) -> None:
+    """A footer or a remark among run numbers would make them look like a parameter."""
+    strays = column.mapped(lambda text: not (is_number(text) or is_missing(text) or patterns.is_statistic(text)), bool)
+    if 0 < (count := np.count_nonzero(strays)) <= max(2, len(table) // 20) and count < len(table) / 4:
+        rows = np.flatnonzero(strays)
+        reason = f"{table.place(rows[0])}: {column.cell(rows[0])!r:.60} is no run number, so the row may not be a run"
+        unwanted = dict.fromkeys(f"{table.handle(column)}!={column.cell(row)}" for row in rows[:20])
+        raise Doubt(f"{reason}; if it is one, pass --ignore-column", where=list(unwanted))
+
+
 def _without_summaries(table: Table, options: Options) -> Table:
     """Less the rows that say Mean or the like in place of a run's number."""
     named = {table.column(name).number for name in (*options.design_column, options.value_column) if name}
@@ -81,6 +91,8 @@ def _without_summaries(table: Table, options: Options) -> Table:
     for column in (c for c in table.columns[:_SHOWN] + table.columns[_SHOWN:][-2:] if len(c.labels) < 10**5):
         if column.is_text and not column.holds_numbers:
             dropped |= _subtotals(column)
+        if column.number not in named | kept and column.is_called(words.RUN):
+            _refuse_strays(table, column)
         if column.number in named or not any(
             not label[:1].isdigit() and patterns.is_statistic(label) for label in column.labels
         ):

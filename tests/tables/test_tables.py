@@ -228,3 +228,12 @@ def test_a_pipe(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     threading.Thread(target=pipe.write_bytes, args=(LONG.encode(),), daemon=True).start()
     assert runs_in(pipe) == EXPECTED
+
+
+@pytest.mark.parametrize("footer", ["```", "Finished in 3 s"])
+def test_a_footer_does_not_turn_run_numbers_into_a_parameter(footer, tmp_path):
+    rows = [f"{run + 1},{run // 4},3,{run * 7 % 5}.5" for run in range(8)]
+    (path := tmp_path / "table.csv").write_text("\n".join(["[run number],dose,[step],pests", *rows, footer]))
+    with pytest.raises(InputError, match=r"line 10: .* is no run number"):
+        runs_in(path, skip_missing=True)
+    assert list(runs_in(path, where=[f"[run number]!={footer}"])) == ["0", "1"]
