@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import shutil
 
 import jax
 import numpy as np
@@ -13,7 +14,7 @@ import aeajax
 from aeajax import Gaussian, InputError, Problem
 from aeajax.policies.names import ALL_RULES
 from aeajax.replication.outcomes import losses, outcomes
-from tests.support import ALPHA, assert_binomial
+from tests.support import ALPHA, FIXTURES, assert_binomial
 
 PROBLEM = Problem([0.0, 1.4, 0.5, 1.0, -0.6], Gaussian([1.0, 2.0, 0.5, 1.0, 3.0]), top=2)
 Z = stats.norm.isf(ALPHA / 2)
@@ -124,3 +125,11 @@ def test_a_problem_file(cli, tmp_path):
     path.write_text(path.read_text().replace("top = 2", "top = 5"))
     status, _, error = cli("compare", path)
     assert (status, "top is 5" in error) == (2, True)
+
+
+def test_a_stored_folder_opens_and_extends(tmp_path):
+    folder = shutil.copytree(FIXTURES / "best-m-folder", tmp_path / "folder")
+    stored = aeajax.load_comparison(folder)["default"]
+    assert (stored.errors.tolist(), stored.opportunity_cost[-1]) == ([77, 13], pytest.approx(0.026))
+    extended, whole = (aeajax.compare(PROBLEM, "aea-margin", 60, 500, checkpoints=2, out=out) for out in (folder, None))
+    assert_array_equal(extended["aea-margin"].shares, whole["aea-margin"].shares)

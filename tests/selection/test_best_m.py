@@ -1,6 +1,7 @@
 """Studies and tables that select the best m."""
 
 import json
+import shutil
 import sys
 
 import numpy as np
@@ -12,7 +13,7 @@ import aeajax
 from aeajax import Gaussian, InputError, Study
 from aeajax.evidence.sequential import student
 from aeajax.theory.paired import Shared
-from tests.support import ALPHA
+from tests.support import ALPHA, FIXTURES
 
 MEANS = [0.0, 3.0, 1.0, 2.5, -2.0]
 
@@ -140,3 +141,9 @@ def test_run(cli, tmp_path):
         f"command = {json.dumps(command)}\nbudget = 20\ntop = 2\n[grid]\nx = [2, 1, 4, 3]\n"
     )
     assert cli("run", tmp_path / "s.toml")[1].startswith("Best 2 designs: x=4; x=3 (")
+
+
+def test_a_stored_study_resumes_under_its_own_rule(tmp_path, monkeypatch):
+    monkeypatch.setattr("aeajax.policies.names._UNPAIRED", "equal")
+    resumed = aeajax.select(normal, MEANS, 90, path=shutil.copy(FIXTURES / "best-m-study.db", tmp_path), top=2)
+    assert resumed.counts.tolist() == aeajax.select(normal, MEANS, 90, top=2, policy="aea-margin").counts.tolist()
