@@ -6,6 +6,7 @@ from typing import Any
 
 from aeajax._checks import InputError, unknown
 from aeajax._output import Record, html_table, printable, probability, table
+from aeajax.policies.names import is_default
 from aeajax.replication.inference import LEVEL, fisher_less, gamma_less, holm
 from aeajax.replication.results import COUNTING, PolicyResult, distrust
 
@@ -96,7 +97,7 @@ class Comparison(Mapping[str, PolicyResult]):
             | {"seconds": result.seconds, "compile_seconds": result.compile_seconds}
             | _method(result)[-1]
             | {"replications_to_count": result.replications_to_count}
-            | {"precision": result._entry.precision, "precise": result.precise}
+            | {"precision": result._entry.precision, "precise": result.precise, "rule": result._entry.name}
             for result in self.values()
         ]
 
@@ -148,6 +149,9 @@ class Comparison(Mapping[str, PolicyResult]):
             f"{r.replications:,} replications"
             for r in results
             if r.precise is False
+        ]
+        notes += [
+            f"{printable(r.policy)} is {r._entry.name}" for r in results if is_default(r.policy) and not r._entry.code
         ]
         notes += filter(None, map(distrust, results))
         return [title], columns, notes

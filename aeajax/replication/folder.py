@@ -51,6 +51,8 @@ def assemble(
     loss = losses(
         Problem._build(means=np.array(settings["means"]), minimize=settings["minimize"], top=settings.get("top", 1))
     )
+    labels = [entry.label for entry in entries]  # `default` may have stood for different rules
+    entries = [e._replace(label=e.name) if labels.count(e.label) > 1 else e for e in entries]
     results = {e.label: PolicyResult(e, loss, delta, jobs.get(e.name), settings.get("tolerance")) for e in entries}
     return Comparison(instance, settings, delta, results)
 

@@ -27,8 +27,8 @@ class Inputs(NamedTuple):
     @property
     def valid(self) -> Array:
         weighted = jnp.isfinite(self.log_weights) | jnp.tile(regrets(self.problem) == 0, self.problem.top)
-        shares = (self.p >= 0) & jnp.isfinite(self.p)
-        return is_valid(self.problem) & all_positive(self.t) & jnp.all(weighted) & jnp.all(shares)
+        shares = jnp.tile((self.p >= 0) & jnp.isfinite(self.p), self.problem.top)
+        return is_valid(self.problem) & all_positive(self.t) & jnp.all(weighted & shares)
 
 
 def _pair_shape(problem: Problem) -> tuple[int, ...]:

@@ -252,3 +252,14 @@ def test_a_lost_scheduler_gives_advice_to_resume(tmp_path):
             lines = command.communicate(timeout=120)[1].splitlines()
     assert (command.returncode, "the same command resumes" in lines[-1]) == (1, True)
     assert len(lines) <= 2, "\n".join(lines)
+
+
+def test_a_folder_tells_apart_the_rules_that_were_the_default(tmp_path, monkeypatch):
+    def run(rule):
+        monkeypatch.setattr("aeajax.policies.names._UNPAIRED", rule)
+        return aeajax.compare(aeajax.instance("G1").problem, "default", 60, 10, checkpoints=2, out=tmp_path)
+
+    first = run("equal")
+    assert (first.records()[0]["rule"], "default is equal" in repr(first)) == ("equal", True)
+    run("equal:n0=3")
+    assert list(aeajax.load_comparison(tmp_path)) == ["equal", "equal:n0=3"]
