@@ -26,6 +26,8 @@ def build(source: Path, out: Path) -> None:
     notebook.metadata = {"kernelspec": notebook.metadata.kernelspec}
     for number, cell in enumerate(notebook.cells):
         cell.id, cell.metadata = f"cell-{number}", {}
+        if "outputs" in cell:  # the notebooks print their tables, so HTML is a progress bar
+            cell.outputs = [output for output in cell.outputs if "text/html" not in output.get("data", {})]
         for output in cell.get("outputs", []):
             if output.get("name") == "stderr":
                 raise SystemExit(f"{source.name} warns: {output.text}")
