@@ -74,11 +74,11 @@ def test_importance_sampling_matches_the_exact_pics_and_resumes(family, tmp_path
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("policy", "hidden"), [("ocba-m", False), ("default", True)])
-def test_importance_sampling_matches_counting(policy, hidden):
+@pytest.mark.parametrize(("policy", "hidden", "budget"), [("ocba-m", False, 250), ("default", True, 150)])
+def test_importance_sampling_matches_counting(policy, hidden, budget):
     options = {"checkpoints": 1, "hide_variances": hidden}
-    weighted = aeajax.compare(PROBLEM, policy, 250, precision=0.04, **options)[policy]
-    counted = aeajax.compare(PROBLEM, policy, 250, 200_000, **options)[policy]
+    weighted = aeajax.compare(PROBLEM, policy, budget, precision=0.04, **options)[policy]
+    counted = aeajax.compare(PROBLEM, policy, budget, 200_000, **options)[policy]
     assert (weighted.estimator, counted.errors[-1] > 400) == ("importance sampling", True)
     assert abs(weighted.pics[-1] - counted.pics[-1]) < Z * np.hypot(*map(standard_error, (weighted, counted)))
 
