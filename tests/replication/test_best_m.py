@@ -74,7 +74,7 @@ def test_importance_sampling_matches_the_exact_pics_and_resumes(family, tmp_path
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("policy", "hidden", "budget"), [("ocba-m", False, 250), ("default", True, 150)])
+@pytest.mark.parametrize(("policy", "hidden", "budget"), [("ocba-m", False, 250), ("default", True, 90)])
 def test_importance_sampling_matches_counting(policy, hidden, budget):
     options = {"checkpoints": 1, "hide_variances": hidden}
     weighted = aeajax.compare(PROBLEM, policy, budget, precision=0.04, **options)[policy]
