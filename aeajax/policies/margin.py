@@ -53,14 +53,16 @@ class Margin(TargetRule):
     def target(self, stats: Statistics) -> Array:
         return margin_target(stats, self.temperature_at(stats), Constants())
 
+    def _slopes(self, stats: Statistics) -> Array:
+        return self.floored(self.target(stats)) / stats.counts
+
     def choose(self, stats: Statistics, key: Array) -> Array:
-        return axis.argmax(axis.stored(self.floored(self.target(stats)) / stats.counts))
+        return axis.argmax(axis.stored(self._slopes(stats)))
 
     def fill(self, state: Any, stats: Statistics, key: Array, size: Array) -> tuple[Array, Any]:
         """Single runs would bring the steepest slopes down to one level. Take each log slope to fall in a line
         with its design's runs, and find the level by Newton's method."""
-        counts = stats.counts
-        slopes = self.floored(self.target(stats)) / counts
+        counts, slopes = stats.counts, self._slopes(stats)
         logs = axis.stored(special.log(jnp.maximum(slopes, float(jnp.finfo(counts.dtype).tiny) * 16)))
         sharpness = Constants().sharpness / self.temperature_at(stats)
         runs_per_log = axis.stored(counts / (2 + sharpness * (1 + _typical(counts) / counts)))

@@ -43,9 +43,8 @@ def rounded(due: Array, size: Array, key: Array) -> Array:
     """
     owed, offset = jnp.maximum(due, 0), axis.stored(axis.spread(Stream.of(key).uniform(due[0])))
     unit = axis.spread(axis.totals(owed)[0]) * float(4 * jnp.finfo(owed.dtype).eps)
-    due = axis.running_totals(
-        axis.stored(jnp.floor(owed * axis.stored(1 / unit)))
-    )  # whole numbers, so no total ever falls
+    units = axis.stored(jnp.floor(owed * axis.stored(1 / unit)))  # whole numbers, so no total ever falls
+    due = axis.running_totals(units)
     ends = jnp.where(due == due[-1:], size, jnp.minimum(jnp.floor(due * axis.stored(size / due[-1:]) + offset), size))
     ends = axis.stored(jnp.where(due[-1:] > 0, ends, 0))
     return axis.stored(ends - jnp.pad(ends[:-1], [(1, 0), (0, 0)][: ends.ndim]))

@@ -202,11 +202,8 @@ class Study(Generic[Design]):
 
     def _is_settled(self, standing: Standing) -> bool:
         """Whether there is a reason to stop before the budget."""
-        counts, goal, contest = (
-            standing.moments.counts,
-            standing.terms.goal,
-            len(standing.moments.counts) > standing.terms.top,
-        )
+        counts, goal = standing.moments.counts, standing.terms.goal
+        contest = len(counts) > standing.terms.top
         if (goal is None and self._stop_at is None and contest) or counts.min() < self._allocator.policy.n0:
             return False
         if goal:

@@ -12,7 +12,7 @@ from jax import Array
 from aeajax._checks import InputError
 from aeajax._numerics.pytree import cast, is_traced, real_array, require
 from aeajax.families.gaussian import Gaussian, Student, estimates_variance
-from aeajax.problem import Problem, check_problem, regrets
+from aeajax.problem import Problem, check_problem, regrets, scores
 from aeajax.theory.pairs import Pairs, leader_against_each
 
 
@@ -66,9 +66,9 @@ def checked_problem(problem: Problem, *others: Any) -> Problem:
     with jax.numpy_dtype_promotion("standard"):
         dtype = jnp.result_type(problem.means, *floats)
     if not is_traced(problem.means):
-        means, top = np.asarray(problem.means, dtype), problem.top
-        i, j = np.argsort(means if problem.minimize else -means, kind="stable")[top - 1 : top + 1]
-        if means[i] == means[j]:
+        values, top = scores(problem._replace(means=np.asarray(problem.means, dtype))), problem.top
+        i, j = np.argsort(-values, kind="stable")[top - 1 : top + 1]
+        if values[i] == values[j]:
             rounded = "" if problem.means[i] == problem.means[j] else f" in {dtype} (enable jax_enable_x64)"
             place, need = ("for best", "a single best") if top == 1 else (f"across the boundary of top={top}", "a gap")
             raise InputError(f"designs {i} and {j} are tied {place}{rounded}; the theory needs {need}")
