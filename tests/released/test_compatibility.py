@@ -1,20 +1,23 @@
-"""The released program gives its recorded answers, and takes up the files that it stored."""
+"""The released programs give their recorded answers, and take up the files that they stored."""
 
 import json
 
 import pytest
 
-from tests.released import program
+from tests.released import program, program_1_1
 from tests.support import FIXTURES, with_slow
 
-STORED = FIXTURES / "release-1.0.0"
-ANSWERS = json.loads((STORED / "answers.json").read_text())
+FIRST, SECOND = FIXTURES / "release-1.0.0", FIXTURES / "release-1.1.0"
+ANSWERS = {stored: json.loads((stored / "answers.json").read_text()) for stored in (FIRST, SECOND)}
 SLOW = [
     *(f"policies {name}" for name in program.POLICIES if name != "gaussian"),
     *(f"theory {name}" for name in program.PROBLEMS if name != "gaussian"),
 ]
+QUICK = ["interface", "stored_command", "stored_folder batches", *(f"stored_study {n}" for n in program_1_1.STUDIES)]
 # These begin studies under the default. They run with today's, and give their answers with that of the release.
 NEW_STUDIES = ("selecting", "commands")
+
+pytestmark = pytest.mark.usefixtures("cli")
 
 
 def assert_kept(now, then, where):
@@ -27,14 +30,21 @@ def assert_kept(now, then, where):
         assert len(now) == len(then), where
         for index, pair in enumerate(zip(now, then, strict=True)):
             assert_kept(*pair, f"{where}/{index}")
+    elif isinstance(then, float):
+        assert now == pytest.approx(then, rel=1e-9, abs=1e-14, nan_ok=True), where
     else:
-        assert now == (pytest.approx(then, rel=1e-9, abs=1e-14) if isinstance(then, float) else then), where
+        assert now == then, where
 
 
-@pytest.mark.usefixtures("cli")
-@pytest.mark.parametrize("part", with_slow(ANSWERS, *SLOW))
+@pytest.mark.parametrize("part", with_slow(ANSWERS[FIRST], *SLOW))
 def test_release_1_0_0(part, tmp_path, monkeypatch):
+    then = ANSWERS[FIRST][part]
     if part in NEW_STUDIES:
-        assert program.answer(part, STORED, tmp_path / "today").keys() == ANSWERS[part].keys()
+        assert program.answer(part, FIRST, tmp_path / "today").keys() == then.keys()
         monkeypatch.setattr("aeajax.policies.names._UNPAIRED", "aea-robust")
-    assert_kept(program.answer(part, STORED, tmp_path), ANSWERS[part], part)
+    assert_kept(program.answer(part, FIRST, tmp_path), then, part)
+
+
+@pytest.mark.parametrize("part", with_slow(ANSWERS[SECOND], *ANSWERS[SECOND].keys() - QUICK))
+def test_release_1_1_0(part, tmp_path):
+    assert_kept(program_1_1.answer(part, SECOND, tmp_path), ANSWERS[SECOND][part], part)
