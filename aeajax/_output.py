@@ -8,6 +8,7 @@ import io
 import os
 import re
 import shutil
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -61,6 +62,15 @@ def html_table(above: Sequence[str], columns: Mapping[str, Sequence[str]], below
     return f'<div class="tex2jax_ignore mathjax_ignore">{wrap("div", above)}{grid}{wrap("div", below)}</div>'
 
 
+def _sync(descriptor: int) -> None:
+    os.fsync(descriptor)
+    if sys.platform == "darwin":  # where that stops at the drive's cache
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+
+
 def write_atomically(path: Path, content: bytes) -> None:
     """Replace the file in one step, so that a crash leaves either the old or the new content.
 
@@ -81,7 +91,7 @@ def write_atomically(path: Path, content: bytes) -> None:
                 shutil.copymode(target, draft)
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
+            _sync(file.fileno())
         draft.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
@@ -91,7 +101,7 @@ def write_atomically(path: Path, content: bytes) -> None:
     with contextlib.suppress(OSError), contextlib.ExitStack() as stack:  # not every system can sync a folder
         folder = os.open(target.parent, os.O_RDONLY)
         stack.callback(os.close, folder)
-        os.fsync(folder)
+        _sync(folder)
 
 
 def write_csv(path: Path, records: Sequence[Mapping[str, Any]]) -> None:

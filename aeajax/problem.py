@@ -55,10 +55,10 @@ class Problem(Node):
 
 
 def check_problem(problem: object) -> Problem:
-    """Return `problem` if it is one."""
+    """The problem, if it is one, with any code of the user's as it is now."""
     if not isinstance(problem, Problem):
         raise InputError(f"problem is {problem!r:.80}; pass an aeajax.Problem, such as instance('G1').problem")
-    return problem
+    return problem._replace(family=problem.family.afresh())
 
 
 def scores(problem: Problem) -> Any:

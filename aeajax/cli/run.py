@@ -27,13 +27,15 @@ def command(
     from concurrent.futures import BrokenExecutor
 
     from aeajax.selection import plan as planning
+    from aeajax.selection.driving import is_disk_full
+    from aeajax.selection.locks import Presence
     from aeajax.selection.trial import RunFailed
 
     use_compilation_cache()
     try:
         plan = planning.read_plan(file)
         check_outputs([file, plan.path], plot, runs)
-        study = planning.opened(plan, same_model)
+        study = planning.opened(plan, same_model, presence := Presence(plan.path))
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     if not any("{seed}" in word for word in plan.command.words):
@@ -41,14 +43,13 @@ def command(
     resume = f"Finished runs are in {plan.path}; the same command resumes"
     try:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # the summary has them
-            result = planning.run(plan, study)
+            result = planning.run(plan, study, presence)
     except KeyboardInterrupt:
         print(printable(f"Interrupted. {resume}."), file=sys.stderr)
         raise typer.Exit(130) from None
     except (RuntimeError, BrokenExecutor) as error:
-        advice = '. With on_error = "skip" it goes on past failed runs' * (
-            isinstance(error, RunFailed) and not plan.skip
-        )
+        skipping_helps = isinstance(error, RunFailed) and not plan.skip and not is_disk_full(error)
+        advice = '. With on_error = "skip" it goes on past failed runs' * skipping_helps
         print(*map(printable, f"error: {error}\n{resume}{advice}.".split("\n")), sep="\n", file=sys.stderr)
         raise typer.Exit(1) from None
     with study:

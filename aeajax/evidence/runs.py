@@ -36,10 +36,22 @@ class Runs:
         self.scores: list[Any] = [array("d") for _ in range(designs)]
         self.lengths = np.zeros(designs, int)
         self.origins = np.zeros(designs)  # each design's first score, which keeps sums of squares exact
-        self.binary = True  # whether every value so far is 0 or 1
+        self._graded: set[int] = set()  # the designs with a value other than 0 and 1
         self.own = Own(*np.zeros((3, designs)))
         self._sums: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # by anchor: the run numbers summed, and the sums
         self._views: dict[bytes, dict[int, tuple[np.ndarray, np.ndarray]]] = {}
+
+    @property
+    def binary(self) -> bool:
+        """Whether every value so far is 0 or 1."""
+        return not self._graded
+
+    def clear(self, design: int) -> None:
+        """Forget the design's runs."""
+        self.scores[design], self._sums, self._views = array("d"), {}, {}
+        self._graded.discard(design)
+        for values in (self.lengths, self.origins, *self.own):
+            values[design] = 0
 
     def append(self, design: int, value: float) -> None:
         """Add the design's next run."""
@@ -47,7 +59,8 @@ class Runs:
         self.scores[design].append(score)
         self.lengths[design] += 1
         if not math.isnan(value):
-            self.binary = self.binary and value in (0, 1)
+            if value not in (0, 1):
+                self._graded.add(design)
             if not (count := counts.item(design)):
                 self.origins[design] = score
             means[design], squares[design] = observe(count, means.item(design), squares.item(design), score, False)
@@ -57,7 +70,8 @@ class Runs:
         """Give a design that has no runs all these at once, after which it can get no more."""
         self.scores[design], self.lengths[design] = values if self.sign > 0 else -values, len(values)
         if len(present := values[~np.isnan(values)]):
-            self.binary = self.binary and bool(((present == 0) | (present == 1)).all())
+            if ((present != 0) & (present != 1)).any():
+                self._graded.add(design)
             self.own.count[design], mean, self.own.squares[design] = at_once(present)
             self.origins[design], self.own.mean[design] = self.sign * present[0], self.sign * mean
 

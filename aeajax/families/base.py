@@ -79,6 +79,10 @@ class Family(Node):
             **{name: spread(name, leaf) for name in self._leaves if (leaf := getattr(self, name)) is not None}
         )
 
+    def afresh(self) -> Self:
+        """The family with any code of the user's as it is now, which JAX's caches then go by."""
+        return self
+
     def at(self, means: Array) -> Self:
         """The family made ready for the methods below, at these means."""
         return self

@@ -1,7 +1,7 @@
 """A family defined by a user's log-partition function; the rest is autodiff and Newton."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, Self
 
 import jax
@@ -13,6 +13,7 @@ from aeajax._checks import InputError, flag
 from aeajax._numerics.pytree import Numbers, cast, is_traced, real_array, require
 from aeajax._numerics.quadrature import gauss_legendre
 from aeajax._numerics.roots import find_root, interior
+from aeajax._numerics.tracing import Trace, edition
 from aeajax._random.streams import Stream
 from aeajax.families.base import Family, Tilt
 
@@ -36,12 +37,13 @@ class ExponentialFamily(Family):
 
     name = "custom"
     _leaves = ("parameter", "_theta")
-    _static = ("log_partition", "domain", "sampler", "lattice")
+    _static = ("log_partition", "domain", "sampler", "lattice", "_edition")
     log_partition: Callable[..., Array]
     domain: tuple[float, float]
     sampler: Callable[..., Array] | None
     parameter: Any
     _theta: Any
+    _edition: Hashable = None
 
     def __init__(
         self,
@@ -53,7 +55,7 @@ class ExponentialFamily(Family):
         lattice: bool = False,
     ) -> None:
         try:
-            shape = jax.eval_shape(log_partition, *[1.0] * (1 if parameter is None else 2)).shape
+            shape = jax.eval_shape(lambda *x: log_partition(*x), *[1.0] * (1 if parameter is None else 2)).shape
         except TypeError as error:
             raise InputError(
                 f"log_partition must be a JAX function of theta, and of `parameter` if given: {error}"
@@ -77,7 +79,8 @@ class ExponentialFamily(Family):
         """Apply a user's scalar function entry by entry, with the design's parameter last."""
         shape = arrays[-1].shape
         extra = () if self.parameter is None else (jnp.broadcast_to(self.parameter, shape),)
-        flat = jax.vmap(f)(*(array.reshape(-1) for array in (*arrays, *extra)))
+        with edition(self._edition):
+            flat = jax.vmap(f)(*(array.reshape(-1) for array in (*arrays, *extra)))
         return flat.reshape(shape).astype(arrays[-1].dtype)
 
     def _derivative(self, order: int, theta: Array) -> Array:
@@ -85,6 +88,10 @@ class ExponentialFamily(Family):
         for _ in range(order):
             f = jax.grad(f)
         return self._map(f, theta)
+
+    def afresh(self) -> Self:
+        numbers = [0.0] * (1 if self.parameter is None else 2)
+        return self._replace(_edition=Trace.of(jax.value_and_grad(self.log_partition), *numbers).digest or object())
 
     def at(self, means: Array) -> Self:
         root = find_root(lambda theta: self._derivative(1, theta) - means, jnp.zeros_like(means), *self.domain)
@@ -117,7 +124,7 @@ class ExponentialFamily(Family):
     def check_means(self, means: Any) -> None:
         if not is_traced(self, means):
             with jax.core.eval_context():  # a constant problem may be built inside jit
-                admitted = _admits(*cast((self, means), jnp.result_type(means)))
+                admitted = _admits(*cast((self.afresh(), means), jnp.result_type(means)))
             require(
                 "means", means, admitted, f"no theta in the domain {self.domain} has this mean and a finite A'' > 0"
             )

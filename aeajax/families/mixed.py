@@ -93,6 +93,9 @@ class Mixed(Family):
             raise InputError(f"family lists {len(self)} families for {count} designs; give one each, or one family")
         return self
 
+    def afresh(self) -> Self:
+        return self._replace(members=tuple(member.afresh() for member in self.members))
+
     def at(self, means: Array) -> Self:
         mixed = self._indexed(means)
         return mixed._replace(members=tuple(m.at(mixed._own(kind, means)) for kind, m in enumerate(self.members)))

@@ -63,14 +63,16 @@ def _spell(value: Any) -> str:
 
 
 @functools.lru_cache(maxsize=256)
-def _policy(name: str, rule: Rule) -> Policy:
+def _policy(name: str, rule: Rule, as_default: bool) -> Policy:
     """One object per rule, named so that every spelling of the same options gets the same name."""
     changed = [
         f"{field.name}={_spell(value)}"
         for field in sorted(_options(rule), key=lambda field: field.name)
         if (value := getattr(rule, field.name)) != field.default
     ]
-    return Policy(f"{name}:{','.join(changed)}" if changed else name, rule.init, rule, rule.n0, batched=True)
+    policy = Policy(f"{name}:{','.join(changed)}" if changed else name, rule.init, rule, rule.n0, batched=True)
+    object.__setattr__(policy, "_as_default", as_default)
+    return policy
 
 
 def is_default(policy: object) -> bool:
@@ -81,6 +83,13 @@ def is_default(policy: object) -> bool:
 def real_name(name: str, pairs: bool) -> str:
     """The name, with `default` replaced. `pairs` says that runs share their noise, or that a certificate is sought."""
     return (_PAIRED if pairs else _UNPAIRED) + "".join(name.partition(":")[1:]) if is_default(name) else name
+
+
+def as_asked(policy: str | Policy) -> str | Policy:
+    """What `make_policy("default")` made goes by that name again, as the rule depends on where it is used."""
+    if isinstance(policy, Policy) and policy._as_default and is_named(policy):
+        return DEFAULT + "".join(policy.name.partition(":")[1:])
+    return policy
 
 
 def reads_pairs(policy: Policy) -> bool:
@@ -96,7 +105,8 @@ def has_rounds(policy: Policy) -> bool:
 def make_policy(name: str, **options: ArrayLike | str | Callable[[Array, Array], Array]) -> Policy:
     """The built-in policy called `name`, with options in the name or as keywords.
 
-    Keywords can carry what text cannot, such as a temperature schedule.
+    Keywords can carry what text cannot, such as a temperature schedule. `"default"` gives `aea-margin`, which
+    gives way to `aea-paired` wherever that name would.
 
     >>> make_policy("aea:floor=0.010", n0=10).name
     'aea:floor=0.01,n0=10'
@@ -112,7 +122,7 @@ def make_policy(name: str, **options: ArrayLike | str | Callable[[Array, Array],
     for key in given:
         if key not in known:
             raise unknown(f"option of {base}:", key, known)
-    return _policy(base, dataclasses.replace(ALL_RULES[base], **given))
+    return _policy(base, dataclasses.replace(ALL_RULES[base], **given), is_default(name))
 
 
 def is_built_in(name: str) -> bool:
@@ -123,17 +133,23 @@ def is_built_in(name: str) -> bool:
         return False
 
 
+def _does(policy: Policy) -> tuple[Any, ...]:
+    return policy.step, getattr(policy.init, "__self__", None), policy.n0
+
+
 def is_named(policy: Policy) -> bool:
     """Whether the name alone says what the policy does, as it holds no code of the user's."""
-    return is_built_in(policy.name) and make_policy(policy.name).step == policy.step
+    return is_built_in(policy.name) and _does(make_policy(policy.name)) == _does(policy)
 
 
 def resolve(policy: str | Policy, family: Family, designs: int, pairs: bool = False, top: int = 1) -> Policy:
     """The policy itself, after checking that it is defined for the family, that many designs and the best `top`."""
-    if isinstance(policy, str):
+    if isinstance(policy := as_asked(policy), str):
         policy = make_policy(real_name(policy, pairs))
     if not isinstance(policy, Policy):
         raise InputError(f"policy is {policy!r}; pass a name such as 'aea', or an aeajax.Policy")
+    if policy._as_default and pairs:
+        raise InputError(f"with pairing or a tolerance the default is {_PAIRED}, which takes no temperature")
     objection = policy.step.objection(family, designs) if isinstance(policy.step, Rule) else None
     if policy.n0 < 2 and estimates_variance(family) and not isinstance(policy.step, rejects.SuccessiveRejects):
         objection = "needs n0 of at least 2 when variances are unknown"

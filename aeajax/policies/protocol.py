@@ -86,6 +86,7 @@ class Policy(Generic[State]):
     step: Callable[[State, Statistics, Array], tuple[Array, State]]
     n0: int = 5
     batched: bool = False
+    _as_default: bool = dataclasses.field(default=False, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import secrets
 import threading
 import time
 from collections.abc import Callable
@@ -14,8 +15,10 @@ import numpy as np
 from jax import Array
 
 from aeajax._checks import InputError
+from aeajax._numerics.tracing import Trace, compiled_once
 from aeajax._random.streams import Stream
 from aeajax.policies.protocol import no_design
+from aeajax.replication.digests import check_unchanged
 from aeajax.replication.engine import SamplePath, run
 from aeajax.replication.experiment import Experiment
 from aeajax.replication.outcomes import losses, outcomes
@@ -67,8 +70,10 @@ class Job:
     experiment: Experiment
     root: np.ndarray  # two uint32 words
     block_size: int | None
+    digests: tuple[str, ...]  # of the user's code when the job was made
     kernel: Callable[..., Any] | None = None  # in the place of `run_block`
     extra: tuple[Any, ...] = ()  # its arguments after the root
+    call: str = dataclasses.field(default_factory=secrets.token_hex)  # a user's code is traced once in each call
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Cross processes by cloudpickle, which carries lambdas, and arrive as the same object
@@ -76,8 +81,15 @@ class Job:
         return _restore, (self._pickled,)
 
     @functools.cached_property
+    def checked(self) -> Experiment:
+        """The experiment, if its code is what the caller has. A worker may have imported other code by that name."""
+        check_unchanged(self.experiment, self.digests)
+        return self.experiment
+
+    @functools.cached_property
     def _pickled(self) -> bytes:
-        return cloudpickle.dumps((self.experiment, self.root, self.block_size, self.kernel, self.extra))
+        fields = [getattr(self, field.name) for field in dataclasses.fields(self)]
+        return cloudpickle.dumps(fields)
 
 
 @functools.lru_cache(maxsize=16)
@@ -136,12 +148,18 @@ def compiler_options(device: Any) -> dict[str, Any]:
     return {name: value for name, value in _CPU_OPTIONS.items() if accepted({name: value})}
 
 
+def _build(trace: Callable[..., Any], device: Any, shapes: tuple[jax.ShapeDtypeStruct, ...]) -> Callable[..., Any]:
+    return jax.jit(trace, compiler_options=compiler_options(device)).lower(*shapes).compile()
+
+
 @functools.lru_cache(maxsize=256)
 def _compile(
-    kernel: Callable[..., Any], size: int, device: Any, structure: Any, shapes: tuple[jax.ShapeDtypeStruct, ...]
+    kernel: Callable[..., Any], size: int, device: Any, structure: Any, shapes: Any, call: str | None
 ) -> Callable[..., Any]:
-    block = jax.jit(functools.partial(kernel, size), compiler_options=compiler_options(device))
-    return block.lower(*jax.tree.unflatten(structure, shapes)).compile()
+    block, arguments = functools.partial(kernel, size), jax.tree.unflatten(structure, shapes)
+    if call is None:
+        return _build(lambda *leaves: block(*jax.tree.unflatten(structure, leaves)), device, shapes)
+    return compiled_once(Trace.of(block, *arguments), functools.partial(_build, device=device, shapes=shapes), device)
 
 
 def prepare(job: Job, device_number: int) -> tuple[Callable[[int, int], Any], int, float]:
@@ -151,14 +169,14 @@ def prepare(job: Job, device_number: int) -> tuple[Callable[[int, int], Any], in
     size = block_size(job, device.platform)
     began = time.perf_counter()
     with _compiling:
-        inputs = jax.device_put((job.experiment, job.root, *job.extra, np.uint32(0), np.uint32(0)), device)
+        inputs = jax.device_put((job.checked, job.root, *job.extra, np.uint32(0), np.uint32(0)), device)
         leaves, structure = jax.tree.flatten(inputs)
         shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=leaf.sharding) for leaf in leaves)
-        misses = _compile.cache_info().misses
-        compiled = _compile(job.kernel or run_block, size, device, structure, shapes)
+        misses, call = _compile.cache_info().misses, job.call if job.experiment.runs_user_code else None
+        compiled = _compile(job.kernel or run_block, size, device, structure, shapes, call)
         fresh = _compile.cache_info().misses > misses
     seconds = time.perf_counter() - began if fresh else 0.0
-    return lambda start, stop: compiled(*inputs[:-2], np.uint32(start), np.uint32(stop)), size, seconds
+    return lambda start, stop: compiled(*leaves[:-2], np.uint32(start), np.uint32(stop)), size, seconds
 
 
 def check_block(experiment: Experiment, finite: np.ndarray, spent: int, replications: int) -> None:

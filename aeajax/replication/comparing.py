@@ -20,14 +20,15 @@ from aeajax.problem import Problem
 from aeajax.replication import folder
 from aeajax.replication.blocks import Job, Tally
 from aeajax.replication.comparison import Comparison
-from aeajax.replication.digests import policy_digest
+from aeajax.replication.digests import all_digests
 from aeajax.replication.entries import Entry
 from aeajax.replication.experiment import Sampler, plan
+from aeajax.replication.float32 import in_precision
 from aeajax.replication.precision import Refiner
 from aeajax.replication.results import distrust
 from aeajax.replication.resuming import take_up
 from aeajax.replication.scheduling import Runner
-from aeajax.replication.settings import describe, in_precision, stream_root
+from aeajax.replication.settings import describe, stream_root
 
 MAX_BLOCK_SIZE = 2**20
 MAX_CURVE_CELLS = 10**7
@@ -167,22 +168,23 @@ def compare(
             whole_number(f"checkpoints x {'designs' if problem.top == 1 else 'pairs'}", cells, 1, MAX_CURVE_CELLS)
             if precision is not None:
                 whole_number("with precision, checkpoints", experiment.checkpoints.size, 1, MAX_WEIGHTED_CHECKPOINTS)
-            experiment = dataclasses.replace(experiment, problem=in_precision(problem, dtype, budget), same_runs=shared)
+            converted = in_precision(experiment.problem, dtype, int(experiment.checkpoints[-1]))
+            experiment = dataclasses.replace(experiment, problem=converted, same_runs=shared)
             root = stream_root(seed, None if shared else experiment.policy.name)
-            jobs[experiment.policy.name] = Job(experiment, root, block_size)
-        settings = describe(experiment) | {"seed": seed, "common_random_numbers": shared}
+            jobs[experiment.policy.name] = Job(experiment, root, block_size, all_digests(experiment))
+        settings = describe(experiment) | {"user_code": list(jobs[experiment.policy.name].digests[1:])}
+        settings |= {"seed": seed, "common_random_numbers": shared}
         settings["checkpoints"] = np.asarray(checkpoints).astype(int).tolist()
 
         entries: dict[str, Entry] = {}
-        codes = {key: "" if out is None else policy_digest(job.experiment) for key, job in jobs.items()}
         if out is not None:
             stack.enter_context(folder.claim(Path(out), str(name), settings))
-            entries = take_up(Path(out), settings, jobs, codes, None if precision else replications, executor, slots)
+            entries = take_up(Path(out), settings, jobs, None if precision else replications, executor, slots)
 
         labels = {key: p.strip() if isinstance(p, str) else key for key, p in zip(jobs, listed, strict=True)}
         for key, job in jobs.items():
             marks, nothing = job.experiment.checkpoints, Tally.empty(job.experiment)
-            stored = entries.get(key, Entry(key, labels[key], codes[key], len(entries), marks, 0.0, 0.0, nothing))
+            stored = entries.get(key, Entry(key, labels[key], job.digests[0], len(entries), marks, 0.0, 0.0, nothing))
             runner = Runner(executor, slots)
             with progress_bar(labels[key], replications, progress) as show:
                 entries[key] = _advance(stored, job, runner, replications, precision, delta, out, show)
@@ -190,6 +192,8 @@ def compare(
             folder.write_tables(Path(out), delta)
     finished = [entries[key]._replace(label=labels[key]) for key in jobs]
     comparison = folder.assemble(str(name), settings, delta, finished, jobs)
+    asked = {p.name: key for key, p in zip(jobs, listed, strict=True) if isinstance(p, Policy)}
+    comparison = dataclasses.replace(comparison, _aliases=asked)
     for result in comparison.values():
         if doubt := distrust(result):
             warnings.warn(doubt, RuntimeWarning, stacklevel=2)

@@ -43,8 +43,10 @@ class Comparison(Mapping[str, PolicyResult]):
     settings: Mapping[str, object]
     delta: float
     _results: Mapping[str, PolicyResult]
+    _aliases: Mapping[str, str] = dataclasses.field(default_factory=dict)  # a default's `Policy` may have given way
 
     def __getitem__(self, policy: str) -> PolicyResult:
+        policy = policy if policy in self._results else self._aliases.get(policy, policy)
         if policy not in self._results:
             raise KeyError(str(unknown("policy", policy, self._results)))
         return self._results[policy]
@@ -67,7 +69,7 @@ class Comparison(Mapping[str, PolicyResult]):
         if self.settings["common_random_numbers"]:
             raise InputError("a test between policies needs independent samples; compare without common_random_numbers")
         ours = self[policy]
-        others = {name: other for name, other in self.items() if name != policy}
+        others = {name: other for name, other in self.items() if other is not ours}
         raw = [_p_less(ours, other) for other in others.values()]
         return dict(zip(others, holm(raw).tolist(), strict=True))
 

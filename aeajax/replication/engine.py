@@ -12,6 +12,7 @@ from jax import Array, lax
 from aeajax._checks import InputError, flag
 from aeajax._numerics import axis
 from aeajax._numerics.pytree import cast, is_traced
+from aeajax._numerics.tracing import jit_afresh
 from aeajax._random.streams import Stream
 from aeajax.evidence.goal import checked_goal
 from aeajax.policies.kn import Kn
@@ -19,10 +20,12 @@ from aeajax.policies.protocol import Policy, Rule, no_design
 from aeajax.problem import Problem
 from aeajax.replication.drawing import Source
 from aeajax.replication.experiment import Experiment, Sampler, plan
+from aeajax.replication.float32 import suits_float32
 from aeajax.replication.screening import screen_until
 from aeajax.replication.stepping import Carry, Stepper, certified
 
 Record = TypeVar("Record")
+_FLOAT64 = 'call jax.config.update("jax_enable_x64", True) first, and give the means in float64'
 
 
 class SamplePath(NamedTuple):
@@ -110,19 +113,29 @@ def run(
     return lax.scan(to_checkpoint, stepper.begin(), experiment.checkpoints)[1]
 
 
-@jax.jit
-def paths(experiment: Experiment, stream: Stream) -> SamplePath:
+def _spoilt_unless(sound: Any, path: SamplePath) -> SamplePath:
+    def kept(array: Array, spoilt: float) -> Array:
+        return jnp.where(lax.broadcast_to_rank(sound, array.ndim), array, spoilt)
+
+    return SamplePath(path.spent, kept(path.selected, -1), kept(path.counts, jnp.nan), kept(path.means, jnp.nan))
+
+
+def whole_paths(experiment: Experiment, stream: Stream) -> SamplePath:
     """The whole path of each replication, spoilt from where a step named no design and so lost a run."""
 
     def unless_lost(path: SamplePath, _: Array, stopped: Array | None) -> SamplePath:
         whole = path.counts.astype(jnp.int32).sum(0, dtype=jnp.int32) == path.spent
-        whole = whole if stopped is None else whole | stopped | experiment.screens
-        counts, means = (jnp.where(axis.spread(whole), array, jnp.nan) for array in (path.counts, path.means))
-        return SamplePath(
-            path.spent, jnp.where(lax.broadcast_to_rank(whole, path.selected.ndim), path.selected, -1), counts, means
-        )
+        return _spoilt_unless(whole if stopped is None else whole | stopped | experiment.screens, path)
 
     return run(experiment, stream, unless_lost)
+
+
+_compiled_paths = jax.jit(whole_paths)
+
+
+def paths(experiment: Experiment, stream: Stream) -> SamplePath:
+    """`whole_paths`, compiled."""
+    return (jit_afresh(whole_paths) if experiment.runs_user_code else _compiled_paths)(experiment, stream)
 
 
 def replicate(
@@ -145,8 +158,8 @@ def replicate(
     An array of R keys runs them in the faster layout that `compare` uses, with the same results.
     The other arguments are those of `compare`. It computes in the dtype that JAX gives the means.
 
-    A policy that names no design from 0 to K - 1 raises `InputError`. Under a JAX transformation,
-    which cannot raise, the path has NaN counts and means and selects -1 from then on.
+    It raises `InputError` if that is float32 where `compare` would refuse it, or if a policy names no design from 0
+    to K - 1. Where a JAX transformation hides this, the path has NaN counts and means and selects -1 instead.
 
     Returns:
         `.spent` [C], `.selected` [C], `.counts` [C, K] and `.means` [C, K] at the C checkpoints.
@@ -163,7 +176,10 @@ def replicate(
     stream = Stream.of(key)
     if len(stream.shape) > 1:
         raise InputError(f"key has shape {stream.shape}; pass one key or a flat array of keys")
-    path = paths(dataclasses.replace(experiment, problem=cast(problem, jnp.result_type(problem.means))), stream)
+    problem, dtype = experiment.problem, jnp.result_type(problem.means)
+    sound = dtype == np.float64 or suits_float32(problem, int(experiment.checkpoints[-1]), _FLOAT64)
+    path = paths(dataclasses.replace(experiment, problem=cast(problem, dtype)), stream)
+    path = _spoilt_unless(sound, path) if is_traced(sound) else path
     if not is_traced(path) and np.any(np.asarray(path.selected) < 0):
         raise no_design(experiment.policy, len(problem.means))
     return path

@@ -18,7 +18,7 @@ from aeajax.families.gaussian import Gaussian, estimates_variance
 from aeajax.families.mixed import Mixed
 from aeajax.families.named import FAMILIES
 from aeajax.policies.kn import Kn
-from aeajax.policies.names import has_rounds, reads_pairs, resolve
+from aeajax.policies.names import has_rounds, is_named, reads_pairs, resolve
 from aeajax.policies.protocol import Policy, Rule
 from aeajax.policies.tracking import TargetRule
 from aeajax.problem import Problem, check_problem
@@ -83,6 +83,10 @@ class Experiment:
         return Gaussian() if self.hide_variances else self.problem.family
 
     @property
+    def runs_user_code(self) -> bool:
+        return self.sampler is not None or bool(custom_families(self.problem.family)) or not is_named(self.policy)
+
+    @property
     def fills_batches(self) -> bool:
         """Whether the policy shares out a batch in one pass."""
         return self.batch is not None and isinstance(self.policy.step, TargetRule)
@@ -137,7 +141,7 @@ def plan(
     batch: int | str = 1,
 ) -> Experiment:
     """Check the settings of an experiment, and place its checkpoints."""
-    check_problem(problem)
+    problem = check_problem(problem)
     if sampler is None and estimates_variance(problem.family):
         raise InputError("cannot simulate Gaussian(): give the true variances with hide_variances=True, or a sampler")
     if sampler is None and any(family.sampler is None for family in custom_families(problem.family)):

@@ -57,6 +57,12 @@ def _free_stages(experiment: Experiment) -> int:
     return int(experiment.policy.n0 >= STAGES[0]) if experiment.sums_runs else len(STAGES)
 
 
+def tilted_job(job: Job, proposal: Proposal, stream: str) -> Job:
+    """The job that draws from the proposal, on streams of its own."""
+    root = np.frombuffer(hashlib.sha256(job.root.tobytes() + stream.encode()).digest()[:8], "<u4")
+    return dataclasses.replace(job, root=root, kernel=weighting.run_tilted_block, extra=(proposal,))
+
+
 @dataclasses.dataclass(frozen=True)
 class Refiner:
     """One policy's way to its precision, or to its replications."""
@@ -120,13 +126,9 @@ class Refiner:
                 entry = self.runner.timed(entry._replace(tally=entry.tally.then(tally)))
                 yield entry
 
-    def _tilted_job(self, proposal: Proposal, stream: str) -> Job:
-        root = np.frombuffer(hashlib.sha256(self.job.root.tobytes() + stream.encode()).digest()[:8], "<u4")
-        return dataclasses.replace(self.job, root=root, kernel=weighting.run_tilted_block, extra=(proposal,))
-
     def _weigh(self, entry: Entry, fits: int, discarded: int, proposal: Proposal, tally: Any) -> Generator[Entry]:
         done, stop = tally.replications if tally else 0, self.cap - entry.tally.replications - discarded
-        job = self._tilted_job(proposal, f"{fits}")
+        job = tilted_job(self.job, proposal, f"{fits}")
         with contextlib.closing(self.runner.results(weighting.weigh, job, fixed_spans(job, done, stop))) as tallies:
             for later in tallies:
                 tally = tally.then(later) if tally else later
@@ -149,7 +151,7 @@ class Refiner:
             heaviest = [errors._replace(log_weight=errors.log_weight - np.log(before.tally.replications))]
         good, pilots = within(losses(experiment.problem), self.delta), []
         for number, size in enumerate(sizes):
-            job = self._tilted_job(proposal, f"{fits}/pilot {number}")
+            job = tilted_job(self.job, proposal, f"{fits}/pilot {number}")
             errors = Errors.join(*self.runner.results(weighting.pilot, job, fixed_spans(job, 0, size)))
             pilots.append(fitting.Pilot(size, proposal.weights, errors))
             errors = fitting.pooled(pilots).join(*heaviest)

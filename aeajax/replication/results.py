@@ -11,6 +11,7 @@ from aeajax._checks import MAX_REPLICATIONS, InputError, whole_number
 from aeajax._output import printable, probability
 from aeajax.replication import engine
 from aeajax.replication.blocks import Job, streams
+from aeajax.replication.digests import check_unchanged
 from aeajax.replication.entries import Entry
 from aeajax.replication.inference import Sums, replications_to_count
 from aeajax.replication.outcomes import within, wrong
@@ -186,6 +187,7 @@ class PolicyResult:
             raise InputError("paths need the policy itself: call compare again with the same settings and out")
         numbers = np.array([whole_number("replication", r, 0, MAX_REPLICATIONS) for r in replications], np.uint32)
         with jax.enable_x64(True):
+            check_unchanged(self._job.experiment, self._job.digests)
             root = jax.numpy.asarray(self._job.root)
             return jax.device_get(engine.paths(self._job.experiment, streams(root, jax.numpy.asarray(numbers))))
 

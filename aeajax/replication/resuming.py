@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,21 +13,31 @@ from aeajax._checks import InputError
 from aeajax.policies.names import make_policy
 from aeajax.replication import folder
 from aeajax.replication.blocks import Job, Tally, run_task
-from aeajax.replication.digests import undecided
+from aeajax.replication.digests import OPAQUE, all_digests, undecided
 from aeajax.replication.entries import Entry
-from aeajax.replication.scheduling import Runner, even_spans
+from aeajax.replication.precision import tilted_job
+from aeajax.replication.scheduling import Runner, even_spans, fixed_spans
 from aeajax.replication.settings import stream_root
+from aeajax.replication.weighting import WeightedTally, weigh
 
 
-def _repeats(job: Job, stored: Tally, executor: Any, workers: int) -> bool:
-    """Whether the job gives the stored tally again. It stops at the first sign that it does not."""
+def _repeats(job: Job, entry: Entry, executor: Any, workers: int) -> bool:
+    """Whether the job gives the stored tallies again. It stops at the first sign that it does not."""
+    stored, runner = entry.tally, Runner(executor, workers)
     again, spans = Tally.empty(job.experiment), even_spans(job, 0, stored.replications, workers)
-    with contextlib.closing(Runner(executor, workers).results(run_task, job, spans)) as tallies:
+    with contextlib.closing(runner.results(run_task, job, spans)) as tallies:
         for tally in tallies:
             again = again.then(tally)
             if not np.array_equal(again.failures, stored.failures[stored.failures < again.replications]):
                 return False
-    return np.array_equal(again.selections, stored.selections) and np.array_equal(again.counts, stored.counts)
+    if not all(np.array_equal(*pair) for pair in zip(again, stored, strict=True)):  # type: ignore[arg-type]
+        return False
+    if entry.tilted is None:
+        return True
+    fits, _, proposal, weighted = entry.tilted
+    job = tilted_job(job, proposal, f"{fits}")
+    anew = functools.reduce(WeightedTally.then, runner.results(weigh, job, fixed_spans(job, 0, weighted.replications)))
+    return np.allclose(anew.log_sums, weighted.log_sums, rtol=0, atol=1e-3)
 
 
 def _job_of(entry: Entry, jobs: Mapping[str, Job], settings: Mapping[str, Any]) -> Job:
@@ -38,40 +49,37 @@ def _job_of(entry: Entry, jobs: Mapping[str, Job], settings: Mapping[str, Any]) 
     other = next(iter(jobs.values()))
     experiment = dataclasses.replace(other.experiment, policy=make_policy(entry.name), checkpoints=entry.checkpoints)
     root = stream_root(settings["seed"], None if settings["common_random_numbers"] else entry.name)
-    return Job(experiment, root, other.block_size)
+    return Job(experiment, root, other.block_size, all_digests(experiment))
 
 
 def take_up(
     out: Path,
     settings: Mapping[str, Any],
     jobs: Mapping[str, Job],
-    codes: Mapping[str, str],
     replications: int | None,
     executor: Any,
     workers: int,
 ) -> dict[str, Entry]:
     """The entries of a claimed folder. Where digests cannot tell whether a user's code is the same,
-    the stored replications are run again, once. No entry may have more than `replications`."""
+    the stored replications are run again. No entry may have more than `replications`."""
     entries = {entry.name: entry for entry in folder.read_entries(out)}
     renewed = {}
     for name in [name for name in jobs if name in entries]:
-        entry = entries[name]
-        if entry.code != codes[name]:
-            if not (undecided([entry.code], [codes[name]]) and _repeats(jobs[name], entry.tally, executor, workers)):
+        entry, code = entries[name], jobs[name].digests[0]
+        if entry.code != code or code == OPAQUE:
+            if not (undecided([entry.code], [code]) and _repeats(jobs[name], entry, executor, workers)):
                 raise InputError(
                     f"{out} holds results of other code named {name!r}; rename the policy or choose another folder"
                 )
-            renewed[name] = entry._replace(code=codes[name])
+            renewed[name] = entry._replace(code=code)
         if replications is not None and entry.tally.replications > replications:
             raise InputError(
                 f"{out} already holds {entry.tally.replications:,} replications of {name!r}, more than the "
                 f"{replications:,} asked for; ask for at least that many or choose another folder"
             )
-    if folder.stored_code(out) != settings["user_code"]:
+    if folder.stored_code(out) != settings["user_code"] or OPAQUE in settings["user_code"]:
         for entry in entries.values():
-            if entry.name not in renewed and not _repeats(
-                _job_of(entry, jobs, settings), entry.tally, executor, workers
-            ):
+            if entry.name not in renewed and not _repeats(_job_of(entry, jobs, settings), entry, executor, workers):
                 raise InputError(f"{out} holds results of another sampler or family; choose another folder")
         folder.store_code(out, settings["user_code"])
     for entry in renewed.values():

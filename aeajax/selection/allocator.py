@@ -11,11 +11,12 @@ import numpy as np
 from jax import Array
 
 from aeajax._checks import InputError
+from aeajax._numerics.tracing import jit_afresh
 from aeajax._random.streams import Stream
 from aeajax.evidence.sequential import Test
 from aeajax.families.base import Family
 from aeajax.families.gaussian import estimates_variance
-from aeajax.policies.names import has_rounds, reads_pairs
+from aeajax.policies.names import has_rounds, is_named, reads_pairs
 from aeajax.policies.protocol import Pairing, Policy, Statistics, no_design, with_pending
 from aeajax.selection.standing import Standing, Terms, unpacked
 from aeajax.selection.trial import derive_seed
@@ -52,13 +53,11 @@ def _chooser(
     return step, counts, policy.init(with_pending(seen, counts, counts.sum(), weigh)) if state is None else state
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
 def _step(*arguments: Any) -> tuple[Array, Any]:
     step, counts, state = _chooser(*arguments)
     return step(counts, 0, state)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
 def _steps(*arguments: Any) -> tuple[Array, Any]:
     """As `_step`, for as many choices as the last argument says."""
     step, counts, state = _chooser(*arguments[:-1])
@@ -75,6 +74,9 @@ def _steps(*arguments: Any) -> tuple[Array, Any]:
     return chosen, state
 
 
+_BUILT_IN = {f: jax.jit(f, static_argnums=(0, 1, 2, 3)) for f in (_step, _steps)}
+
+
 class Allocator:
     """Chooses the next runs. It keeps no state of its own: the policy's is passed in and out."""
 
@@ -84,10 +86,21 @@ class Allocator:
                 f"policy {policy.name!r} is a baseline for compare, as its rounds wait for every run; use the default"
             )
         self.policy, self._minimize, self._seed = policy, minimize, derive_seed(seed, "policy")
+        self._is_named, self._traced = is_named(policy), dict[Any, Callable[..., Any]]()
         # Below this many finished runs, a design has no estimate to go by.
         self._least = (
             min(policy.n0, 2) if estimates_variance(family) or reads_pairs(policy) or not family.lattice else 1
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_traced": {}}
+
+    def _compiled(self, f: Callable[..., Any], *fixed: Any) -> Callable[..., Any]:
+        if self._is_named:
+            return functools.partial(_BUILT_IN[f], self.policy, *fixed)
+        if (f, fixed) not in self._traced:
+            self._traced[f, fixed] = jit_afresh(functools.partial(f, self.policy, *fixed))
+        return self._traced[f, fixed]
 
     def choose(
         self, standing: Standing, counts: np.ndarray, budget: int, first_number: int, how_many: int, state: Any
@@ -107,13 +120,13 @@ class Allocator:
             counts[design := int(counts.argmin())] += 1
             chosen.append(design)
         loops = how_many - len(chosen) > 1
-        fixed = self.policy, self._minimize, standing.terms.top, test, standing.terms.family
+        fixed = self._minimize, standing.terms.top, test
         with jax.enable_x64(True):
             while wanted := min(how_many - len(chosen), _LOOP):
                 packed[-1] = first_number + len(chosen)
-                arguments = *fixed, packed, pairs, state
+                arguments = standing.terms.family, packed, pairs, state, *[wanted] * loops
                 try:
-                    choices, state = _steps(*arguments, wanted) if loops else _step(*arguments)
+                    choices, state = self._compiled(_steps if loops else _step, *fixed)(*arguments)
                 except TypeError:
                     if not loops:
                         raise
@@ -140,9 +153,9 @@ class Allocator:
             return None  # it keeps none
         with np.load(io.BytesIO(frozen)) as arrays, jax.enable_x64(True):
             leaves = [arrays[f"arr_{i}"] for i in range(len(arrays))]
-            step = functools.partial(_step, self.policy, self._minimize, terms.top, None)
+            step = self._compiled(_step, self._minimize, terms.top, None)
             expected, structure = jax.tree.flatten(
-                jax.eval_shape(step, terms.family, np.ones(4 * designs + 3), None, None)[1]
+                jax.eval_shape(lambda: step(terms.family, np.ones(4 * designs + 3), None, None))[1]
             )
         fits = [leaf.shape for leaf in leaves] == [leaf.shape for leaf in expected]
         return jax.tree.unflatten(structure, leaves) if fits else None

@@ -1,24 +1,13 @@
-"""A study's designs, their names, and how they are recognised in another process."""
+"""A study's designs and their names."""
 
-import dataclasses
-import enum
-import hashlib
-import random
-import re
-import types
+import functools
 import warnings
-from collections import Counter
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Set
 from itertools import islice
 from typing import Any
 
-import numpy as np
-
 from aeajax._checks import MAX_DESIGNS, InputError, design_count
-
-_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
-_PLAIN = (str, bytes, int, float, complex, type(None))
-_NOTHING = "([[],None,[],{}])"  # the content of an object with no attributes
+from aeajax.selection.fingerprints import first_fingerprint
 
 
 def listed(designs: Iterable[Any]) -> tuple[Any, ...]:
@@ -43,106 +32,39 @@ def checked_names(names: Iterable[str], designs: int) -> tuple[str, ...]:
     return tuple(map(str, given))
 
 
-def label(design: Any) -> str:
-    """What a study file calls a design that has no name."""
-    return _ADDRESS.sub("", str(design))[:200]
+class Finder:
+    """Finds a design's position: by identity, else by content, else by name."""
 
+    def __init__(self, designs: tuple[Any, ...], names: tuple[str, ...] | None) -> None:
+        self._designs, self._names = designs, names or ()
 
-def identity(design: Any) -> Any:
-    """What study files of format 1 know a design by. It loses whatever a repr leaves out."""
-    if isinstance(design, np.ndarray | np.generic):
-        return identity(design.tolist())
-    if isinstance(design, list | tuple):
-        return [identity(item) for item in design]
-    if isinstance(design, Mapping | Set):
-        return sorted(map(identity, design.items() if isinstance(design, Mapping) else design), key=repr)
-    if isinstance(design, str | int) or (isinstance(design, float) and np.isfinite(design)):
-        return design
-    return _ADDRESS.sub("", repr(design))
+    @staticmethod
+    def _positions(keys: Iterable[Any]) -> dict[Any, list[int]]:
+        positions: dict[Any, list[int]] = {}
+        for position, key in enumerate(keys):
+            positions.setdefault(key, []).append(position)
+        return positions
 
+    @functools.cached_property
+    def _by_identity_or_name(self) -> dict[Any, list[int]]:
+        return self._positions(map(id, self._designs)) | self._positions(self._names)
 
-def is_plain(design: Any) -> bool:
-    """Whether the design is numbers and text, in lists, dictionaries or arrays."""
-    if isinstance(design, np.ndarray | np.generic):
-        return design.dtype != object
-    if isinstance(design, list | tuple | Set | Mapping):
-        return all(map(is_plain, design.items() if isinstance(design, Mapping) else design))
-    return isinstance(design, _PLAIN)
+    @functools.cached_property
+    def _by_content(self) -> dict[Any, list[int]]:
+        return self._positions(map(first_fingerprint, self._designs))
 
+    def _matches(self, design: Any) -> list[int]:
+        matches = self._by_identity_or_name.get(id(design), [])
+        if not matches and (mark := first_fingerprint(design)):
+            matches = [i for i in self._by_content.get(mark, ()) if first_fingerprint(self._designs[i]) == mark]
+        return matches or (self._by_identity_or_name.get(design, []) if isinstance(design, str) else [])
 
-def is_vague(design: Any) -> bool:
-    """Whether `identity` is seen to leave out some of the design."""
-    return not is_plain(design) and bool(re.search(r" at 0x|\.\.\.|…", repr(design)))
-
-
-def _parts(item: Any) -> Any:
-    """What an object consists of, other than plain data."""
-    if isinstance(item, types.FunctionType):
-        used = {name: item.__globals__[name] for name in item.__code__.co_names if name in item.__globals__}
-        cells = [cell.cell_contents for cell in item.__closure__ or ()]
-        constants = {name: value for name, value in used.items() if is_plain(value)}
-        return [item.__name__, item.__code__, item.__defaults__, item.__kwdefaults__, cells, constants]
-    if isinstance(item, types.CodeType):
-        return [item.co_code, item.co_names, item.co_consts]
-    if isinstance(item, types.MethodType):
-        return [item.__func__, item.__self__]
-    if isinstance(item, types.ModuleType):
-        return item.__name__
-    if isinstance(item, type):
-        return [item.__name__, {name: v for name, v in vars(item).items() if name[0] != "_" and is_plain(v)}]
-    if isinstance(item, enum.Enum):
-        return [item.name, item.value]
-    if isinstance(item, random.Random | np.random.Generator | np.random.RandomState):
-        return None  # its state differs in every process, as in a SciPy distribution
-    if hasattr(item, "__array__"):  # frames and series, and the arrays of other libraries
-        axes: list[Any] = [getattr(item, axis, 0) for axis in ("columns", "index")]
-        return [np.asarray(item), *map(list, filter(np.iterable, axes))]
-    if dataclasses.is_dataclass(item):
-        return {f.name: getattr(item, f.name, None) for f in dataclasses.fields(item) if f.compare or f.repr}
-    reduced: Any = item.__reduce_ex__(4)
-    if isinstance(reduced, str):
-        return reduced
-    parts: list[Any] = [*reduced, None, None, None]
-    _, arguments, state, items, pairs = parts[:5]
-    return [[a for a in arguments if a is not type(item)], state, list(items or ()), dict(pairs or ())]
-
-
-def _content(item: Any, within: tuple[int, ...]) -> str:
-    """Text that is equal for equal content. As in format 1, 2 is 2.0, and a list is a tuple or an array."""
-    if isinstance(item, np.ndarray | np.generic):
-        item = item.tolist()
-    if isinstance(item, _PLAIN) and not isinstance(item, enum.Enum):
-        return repr(int(item) if isinstance(item, int) or (isinstance(item, float) and item.is_integer()) else item)
-    if id(item) in within:
-        return f"^{within.index(id(item))}"
-    within = (*within, id(item))
-    if isinstance(item, list | tuple):
-        return f"[{','.join(_content(part, within) for part in item)}]"
-    if isinstance(item, Mapping | Set):
-        parts = item.items() if isinstance(item, Mapping) else item
-        return "{" + ",".join(sorted(_content(part, within) for part in parts)) + "}"
-    try:
-        return f"{type(item).__name__}({_content(_parts(item), within)})"
-    except TypeError:  # it holds a lock, a file or a handle, so only a repr of its own can tell
-        if is_vague(item):
-            raise
-        return repr(item)
-
-
-def fingerprint(design: Any) -> str | None:
-    """A digest of the design's content; None if that cannot be seen. Study files rely on this never changing."""
-    try:
-        content = _content(design, ())
-    except Exception:
-        return None
-    return hashlib.sha256(content.encode(errors="backslashreplace")).hexdigest()[:32]
-
-
-def fingerprints(designs: tuple[Any, ...]) -> list[str | None]:
-    """Each design's digest. Objects with no content, such as keys into a table elsewhere, cannot be told apart."""
-    marks = list(map(fingerprint, designs))
-    counts = Counter(marks)
-    return [
-        None if mark and counts[mark] > 1 and is_vague(design) and _content(design, ()).endswith(_NOTHING) else mark
-        for design, mark in zip(designs, marks, strict=True)
-    ]
+    def position(self, design: Any) -> int:
+        if len(matches := self._matches(design)) != 1:
+            vars(self).pop("_by_content", None)  # designs may have changed since
+            matches = self._matches(design)
+        if len(matches) != 1:
+            raise InputError(
+                f"{len(matches)} designs equal {design!r:.80}; pass exactly one, or its position with by_index=True"
+            )
+        return matches[0]

@@ -1,6 +1,8 @@
 """Keeps workers busy with a study's trials, and records what becomes of them."""
 
 import contextlib
+import errno
+import os
 import queue
 import threading
 import time
@@ -55,12 +57,19 @@ def _message(error: Exception) -> str:
     return (str(error) if isinstance(error, InputError | RunFailed) else f"{type(error).__name__}: {error}") + hint
 
 
+def is_disk_full(error: Exception) -> bool:
+    """Whether a run failed for want of space, as every later one would."""
+    return os.strerror(errno.ENOSPC) in str(error) or getattr(error, "errno", 0) in (errno.ENOSPC, errno.EDQUOT)
+
+
 class _Driver:
     """Starts a run whenever one ends. After an error it starts no more, but keeps those under way."""
 
-    def __init__(self, study: Study, start: Callable[[Trial], Any], workers: int, skip: bool) -> None:
+    def __init__(
+        self, study: Study, start: Callable[[Trial], Any], workers: int, skip: bool, presence: Presence
+    ) -> None:
         self.study, self.start, self.workers, self.skip = study, start, workers, skip
-        self.presence = Presence(getattr(study._store, "path", None))
+        self.presence = presence
         self.running: dict[int, tuple[Trial, Any]] = {}
         self.ended: queue.SimpleQueue[int] = queue.SimpleQueue()
         self.errors: list[Exception] = []
@@ -71,11 +80,22 @@ class _Driver:
             value = future.result()
             self.study._checked(trial.index, value)
         except Exception as error:
-            if not self.skip or isinstance(error, BrokenExecutor | CancelledError | NoObjective):
+            can_skip = not isinstance(error, BrokenExecutor | CancelledError | NoObjective)
+            if not (self.skip and can_skip):
+                if _takes_rng_for_seed(error):
+                    _note(error, _SEED_HINT)
+                advice = '; on_error="skip" goes on past runs that fail' * (can_skip and not is_disk_full(error))
+                _note(error, f"This run is made again on resuming{advice}.")
                 raise
             self.study.fail(trial, message=_message(error))
-        else:
+            return
+        try:
             self.study.tell(trial, value)
+        except Exception as error:
+            _note(
+                error, f"Trial {trial.number} gave {value!r:.200}, which was not saved. It is made again on resuming."
+            )
+            raise
 
     def _record(self, number: int) -> None:
         trial, future = self.running[number]
@@ -83,10 +103,6 @@ class _Driver:
             self._settle(trial, future)
         except Exception as error:
             _note(error, f"In run {trial.run} of design {trial.design!r:.80}, with seed {trial.seed}.")
-            if _takes_rng_for_seed(error):
-                _note(error, _SEED_HINT)
-            if not self.skip:
-                _note(error, 'This run is made again on resuming; on_error="skip" goes on past runs that fail.')
             self.errors.append(error)
         del self.running[number]
 
@@ -142,9 +158,16 @@ def _check_survivors(ledger: Ledger) -> None:
         raise RunFailed(f"every design keeps failing ({counts.total():,} failed runs): {counts.most_common(1)[0][0]}")
 
 
-def drive(study: Study, start: Callable[[Trial], Any], workers: int, skip: bool, progress: bool | None) -> Selection:
+def drive(
+    study: Study,
+    start: Callable[[Trial], Any],
+    workers: int,
+    skip: bool,
+    progress: bool | None,
+    presence: Presence | None = None,
+) -> Selection:
     """Run the study to its end; `start` returns a trial's future. An error gains the attribute `study`."""
-    driver = _Driver(study, start, workers, skip)
+    driver = _Driver(study, start, workers, skip, presence or Presence(getattr(study._store, "path", None)))
     with study, contextlib.closing(driver.presence), progress_bar("runs", study.budget, progress) as show:
         try:
             driver.run(show)

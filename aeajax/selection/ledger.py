@@ -22,7 +22,7 @@ from aeajax.selection.store import Damage, Event
 RETIRING_FAILURES, _RETIRING_ROUNDS = 10, 3
 
 
-class Pending(NamedTuple):
+class Asked(NamedTuple):
     design: int
     run: int
     owner: str | None  # the `select` that is making the run
@@ -44,7 +44,9 @@ class Ledger:
         self.certified: tuple[int, ...] | None = None
         self.command: str | None = None
         self.counts = np.zeros(designs)  # finished and pending runs
-        self.pending: dict[int, Pending] = {}
+        self.pending: dict[int, Asked] = {}
+        self.told: dict[int, Asked] = {}
+        self.withdrawn: dict[int, Event] = {}  # the events that told them
         self.finished: list[tuple[int, Event]] = []  # with each run's number
         self.failures: dict[int, Counter[str]] = {}
         self.retired: set[int] = set()
@@ -86,6 +88,29 @@ class Ledger:
         if rounds >= _RETIRING_ROUNDS and failures + 1 >= RETIRING_FAILURES * (2 if self.moments.counts[design] else 1):
             self._retire(self.retired | {design})
 
+    def _withdraw(self, design: int, number: int) -> None:
+        """The design's evidence is built again, as if that run had failed."""
+        self.withdrawn[number] = next(e for _, e in reversed(self.finished) if e.trial == number)
+        self.finished.remove((run := self.told.pop(number).run, self.withdrawn[number]))
+        self.counts[design] -= 1
+        self.spent, self.certified = self.spent - 1, None
+        kept: dict[int, Any] = {run: event.value for run, event in self.finished if event.design == design}
+        self.moments.clear(design)
+        for value in kept.values():
+            self.moments.add(design, value)
+        self.runs.clear(design)
+        entered, self._entered[design] = self._entered[design], 0
+        for again in range(entered) if run < entered else [*range(entered), run]:
+            self._end(design, again, kept.get(again, math.nan))
+
+    def fate(self, number: int) -> str:
+        """What has become of a trial, in words."""
+        if number >= self.asked:
+            return "is not one that this study asked for"
+        if number in self.pending:
+            return "has no result yet; fail gives it up"
+        return "was withdrawn" if number in self.withdrawn else "was already told or failed"
+
     def _retire(self, designs: set[int]) -> None:
         if designs != self.retired:
             self.retired, self.certified = designs, None
@@ -98,13 +123,18 @@ class Ledger:
         is_open = known and number in self.pending and self.pending[number].design == design
         match event:
             case Event("ask", int(design)) if known and number == self.asked:
-                self.pending[self.asked] = Pending(design, self._begin(design), detail)
+                self.pending[self.asked] = Asked(design, self._begin(design), detail)
                 self.asked += 1
                 self.spent += 1
             case Event("claim", int(), int(number)) if is_open:
                 self.pending[number] = self.pending[number]._replace(owner=detail)
             case Event("tell", int(design), int(number), float(value)) if is_open and abs(value) <= LARGEST:
-                self._succeed(design, self.pending.pop(number).run, value, event)
+                self.told[number] = self.pending.pop(number)
+                self._succeed(design, self.told[number].run, value, event)
+            case Event("withdraw", int(design), int(number)) if (
+                number in self.told and self.told[number].design == design
+            ):
+                self._withdraw(design, number)
             case Event("fail", int(design), int(number)) if is_open:
                 self._fail(design, number, detail or "")
             case Event("add", int(design), None, float(value)) if known and abs(value) <= LARGEST:
@@ -158,6 +188,12 @@ class Ledger:
     ) -> Selection:
         """The result so far."""
         history = History(
-            self.moments.copy(), self.active, self.messages, frozenset(self.retired), self.finished[:], self.settings
+            self.moments.copy(),
+            self.active,
+            self.messages,
+            frozenset(self.retired),
+            self.finished[:],
+            self.settings,
+            list(self.withdrawn.values()),
         )
         return summarize(designs, standing.frozen(), early, names, history)

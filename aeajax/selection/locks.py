@@ -52,14 +52,20 @@ class Presence:
     from those of one that was killed. Use it inside a writing transaction, where processes take turns."""
 
     def __init__(self, study: Path | None) -> None:
-        self.name, self._study = secrets.token_hex(6), study
+        self.name, self._study = secrets.token_hex(6), study and study.resolve()
         self._held: filelock.BaseFileLock | None = None
 
+    def has_company(self) -> bool:
+        """Whether another process is at work. It clears away the locks that killed ones left."""
+        if self._study is None:
+            return False
+        locks = self._study.parent.glob(f".{glob.escape(self._study.name)}.{'[0-9a-f]' * 12}.lock")
+        return bool(set(filter(self.is_alive, (lock.name.split(".")[-2] for lock in locks))) - {self.name})
+
     def announce(self) -> None:
-        """Take the lock, once, and clear away those that killed processes left."""
+        """Take the lock, once."""
         if self._study is not None and self._held is None:
-            for stale in self._study.parent.glob(f".{glob.escape(self._study.name)}.{'[0-9a-f]' * 12}.lock"):
-                self.is_alive(stale.name.split(".")[-2])
+            self.has_company()
             self._held = _lock(self._study, self.name)
             with contextlib.suppress(*_NO_LOCKS):
                 self._held.acquire(0)

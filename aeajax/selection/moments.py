@@ -63,6 +63,10 @@ class Moments:
         self.counts[index] = count + 1
         self.values[index].append(value)
 
+    def clear(self, index: int) -> None:
+        self.counts[index] = self.means[index] = self.squares[index] = 0
+        self.values[index], self._whole[index] = [], True
+
     def among(self, designs: Any) -> "Moments":
         """A view of these designs, which holds until the next run."""
         kept = Moments(0)

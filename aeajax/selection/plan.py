@@ -5,8 +5,6 @@ import datetime
 import itertools
 import json
 import math
-import os
-import shutil
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,9 +15,11 @@ from aeajax._executors import MAX_WORKERS
 from aeajax._toml import read_toml
 from aeajax.families.named import named_family
 from aeajax.selection.command import BUILT_IN, PLACEHOLDER, Command, Point
-from aeajax.selection.designs import checked_names, label
+from aeajax.selection.designs import checked_names
 from aeajax.selection.driving import checked_timeout, drive, skips
+from aeajax.selection.fingerprints import label
 from aeajax.selection.ledger import Ledger
+from aeajax.selection.locks import Presence
 from aeajax.selection.processes import Processes
 from aeajax.selection.result import Selection
 from aeajax.selection.store import Event
@@ -100,10 +100,7 @@ def _command(words: Any, folder: Path, timeout: float | None, designs: list[Poin
         for name in sorted(design.keys() - used - {"name"})[:1]:
             advice = "write settings above [grid] or [[designs]]" if name in _KEYS else f"add {{{name}}} to it"
             raise InputError(f"the command does not use the parameter {name!r}; {advice}")
-    programs = {command.filled(dict.fromkeys(BUILT_IN, 0) | design)[0] for design in designs}
-    for program in programs:
-        if not shutil.which(folder / program if os.path.dirname(program) else program):
-            raise InputError(f"command starts with {program!r}, which is no program that can be run from {folder}")
+    command.check([command.filled(dict.fromkeys(BUILT_IN, 0) | design) for design in designs])
     if len(set(map(str, designs))) < len(designs):
         raise InputError("two designs have the same name or the same parameters; list each once")
     return command
@@ -130,29 +127,37 @@ def read_plan(path: Path) -> Plan:
     )
 
 
-def opened(plan: Plan, same_model: bool) -> Study[Point]:
+def opened(plan: Plan, same_model: bool, presence: Presence) -> Study[Point]:
     """The plan's study. Designs that its file already has come first, so a grid may grow anywhere."""
     designs, words = plan.designs, json.dumps(plan.command.words)
+
+    def check(ledger: Ledger, is_running: bool) -> None:
+        if (ledger.finished or is_running) and ledger.command not in (None, words) and not same_model:
+            raise InputError(
+                f"{plan.path} {'holds runs of' if ledger.finished else 'is being run with'} the command "
+                f"{ledger.command}; if the new one simulates the same model, pass --same-model once, and otherwise "
+                "set another path"
+            )
+
     if plan.path.exists():
         ledger, names = read_study(plan.path)
-        if ledger.finished and ledger.command not in (None, words) and not same_model:
-            raise InputError(
-                f"{plan.path} holds runs of the command {ledger.command}; if the new one simulates the same model, "
-                "pass --same-model once, and otherwise set another path"
-            )
+        check(ledger, any(presence.is_alive(owner) for *_, owner in ledger.pending.values() if owner))
         if np.ndim(getattr(plan.options["family"], "variance", 0)) == 0:  # a list of variances fixes the order
             places = {name: place for place, name in enumerate(names)}
             designs = sorted(designs, key=lambda design: places.get(label(design), len(places)))
     study = Study(designs, path=plan.path, **plan.options)
 
     def note_command(ledger: Ledger) -> list[Event]:
+        check(ledger, presence.has_company())  # again, now that no other process can come between
+        presence.announce()
         return [Event("command", detail=words)] * (ledger.command != words)
 
-    study._change(note_command)
+    with study:
+        study._change(note_command)
     return study
 
 
-def run(plan: Plan, study: Study[Point]) -> Selection[Point]:
+def run(plan: Plan, study: Study[Point], presence: Presence) -> Selection[Point]:
     """Run the study to its end. Worker processes start the commands, and end them even if this one is killed."""
     with contextlib.closing(Processes(plan.command, plan.workers, None)) as processes:
-        return drive(study, processes.start, plan.workers, plan.skip, plan.progress)
+        return drive(study, processes.start, plan.workers, plan.skip, plan.progress, presence)

@@ -1,12 +1,17 @@
 """Runs in worker processes that can be ended. The workers import this file, so it does not import JAX."""
 
 import contextlib
+import io
+import math
+import multiprocessing
 import os
 import pickle
 import queue
 import signal
+import sys
 import threading
 import time
+import types
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
 from typing import Any
@@ -52,12 +57,16 @@ def _set_up(task: bytes, parent: int) -> None:
     else:
         parent = os.getppid()  # a launcher may stand between the two
     threading.Thread(target=watch, daemon=True).start()
+    # loky would replace a worker that grows, as one with a cache does, and the next would load on a run's clock.
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
     _worker["pickled"] = task
 
 
 def _load() -> int:
     if "task" not in _worker:
-        _worker["task"] = pickle.loads(_worker["pickled"])
+        _worker["task"], script, start_method = pickle.loads(_worker["pickled"])
+        vars(sys.modules["__main__"]).update(script)
+        multiprocessing.set_start_method(start_method, force=True)
     return os.getpid()
 
 
@@ -65,14 +74,28 @@ def _call(*arguments: Any) -> Any:
     _load()
     try:
         return _worker["task"](*arguments)
-    except SystemExit as error:
-        raise RuntimeError(f"the simulator called exit({error.code!r})") from error
     except Exception as error:
         try:
             pickle.loads(cloudpickle.dumps(error))
         except Exception:
             raise RuntimeError(f"{type(error).__name__}: {error}") from error
         raise
+
+
+def _with_its_script(task: Callable[..., Any]) -> bytes:
+    """The task, and what it needs to use `multiprocessing` as it would here: that finds functions by their names."""
+    main = vars(sys.modules["__main__"])
+    script = {"__file__": main["__file__"]} if "__file__" in main else {}
+    script["__spec__"] = main.get("__spec__") and types.SimpleNamespace(name=main["__spec__"].name)
+
+    class Noting(cloudpickle.Pickler):
+        def reducer_override(self, item: Any) -> Any:
+            if isinstance(item, type | types.FunctionType) and main.get(name := item.__name__) is item:
+                script[name] = item
+            return super().reducer_override(item)
+
+    Noting(io.BytesIO()).dump(task)
+    return cloudpickle.dumps((task, script, multiprocessing.get_start_method(allow_none=True)))
 
 
 class CannotStart(BrokenExecutor):
@@ -137,7 +160,7 @@ class Processes:
 
     def __init__(self, task: Callable[..., Any], workers: int, timeout: float | None) -> None:
         try:
-            pickled = cloudpickle.dumps(task)
+            pickled = _with_its_script(task)
         except Exception as error:
             raise InputError(
                 f"the simulator cannot be sent to another process ({error}); create such things inside it"

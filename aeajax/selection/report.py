@@ -100,6 +100,17 @@ def _failures(selection: "Selection") -> Iterator[str]:
         yield f"{len(failing) - _FAILING:,} more designs had failures"
 
 
+def _withdrawals(selection: "Selection") -> Iterator[str]:
+    if withdrawn := selection._history.withdrawn:
+        shown = "; ".join(
+            f"trial {trial} of design {printable(selection.names[design or 0]):.80} ({value:g})"
+            for _, design, trial, value, _ in withdrawn[:_FAILING]
+        )
+        shown += "; ..." * (len(withdrawn) > _FAILING)
+        count = f"{len(withdrawn):,} results were" if len(withdrawn) > 1 else "1 result was"
+        yield f"{count} withdrawn: {shown}. The figures hold only if no sound run was withdrawn for its value"
+
+
 def doubts(selection: "Selection") -> Iterator[str]:
     """Signs in the values that the figures cannot be trusted."""
     standing = selection._standing
@@ -117,6 +128,7 @@ def warnings(selection: "Selection") -> Iterator[str]:
     """Reasons to distrust the result."""
     standing = selection._standing
     yield from _failures(selection)
+    yield from _withdrawals(selection)
     if (settings := selection._history.settings) and selection.top < settings.top:
         yield f"top is {settings.top:,}, but all designs except {selection.top:,} have been retired"
     if standing.terms.reports_pairs and not standing.terms.selects_pairs and standing.favoured is not None:

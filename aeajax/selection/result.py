@@ -29,6 +29,7 @@ class History(NamedTuple):
     retired: frozenset[int] = frozenset()
     finished: Sequence[tuple[int, Event]] = ()  # with each run's number
     settings: Settings | None = None
+    withdrawn: Sequence[Event] = ()  # as they were told
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -11,7 +11,7 @@ from aeajax._checks import MAX_BUDGET, MAX_SEED, InputError, flag, whole_number
 from aeajax.families.named import describe_family, named_family
 from aeajax.policies.names import DEFAULT, is_built_in, is_default, make_policy, real_name
 from aeajax.policies.protocol import Policy
-from aeajax.selection.designs import fingerprints, identity, is_plain, is_vague, label
+from aeajax.selection.fingerprints import fingerprints, has_fingerprint, identity, is_plain, is_vague, label
 from aeajax.selection.settings import Settings
 from aeajax.selection.store import Damage, Event, FileStore
 
@@ -79,7 +79,7 @@ def _is_same(design: Any, ours: Entry, theirs: Entry, old_identity: list[Any]) -
     if ours.named and not is_plain(design):
         return True  # the user's word, which is the way out if an object has changed in ways that do not matter
     if theirs.named or theirs.fingerprint:
-        return ours.fingerprint == theirs.fingerprint
+        return has_fingerprint(design, ours.fingerprint, theirs.fingerprint)
     return [identity(design)] == old_identity
 
 

@@ -6,6 +6,8 @@ policy's latest state. `events` has a row for each ask, tell, failure, added obs
 Format 2 gives events a `detail` and more kinds (see `Event`), which now also list the designs. The
 policy's state moves to `head`, beside a `seal`: a digest of the settings, every event and that state.
 A file of format 1 is read as it is, and migrated by the first change.
+
+Format 3 adds the event "withdraw". A file has format 2 until it holds one.
 """
 
 import contextlib
@@ -16,9 +18,10 @@ import os
 import sqlite3
 import tempfile
 import time
+import urllib.parse
 import weakref
 from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple, TypeVar
 
 from aeajax._checks import InputError
@@ -27,9 +30,10 @@ from aeajax.selection import locks
 
 Outcome = TypeVar("Outcome")
 
-FORMAT = 2
+FORMAT = 3
 _APPLICATION_ID = int.from_bytes(b"aeaj", "big")
 _PATIENCE = 30  # seconds of waiting for the file's lock before saying so
+_UNLOCKED_TRIES, _LACKS_LOG = 100, (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY)
 _FIRST = (
     f"PRAGMA application_id = {_APPLICATION_ID}",
     "CREATE TABLE study (settings TEXT NOT NULL, policy_state BLOB)",
@@ -50,7 +54,7 @@ class Event(NamedTuple):
     - "ask" and "claim": which `select` is making the run; "fail": the message;
     - "tell" and "add": all outputs as JSON, if they have names;
     - "design": its name, fingerprint and known variance, as JSON; "command": that of `aeajax run`;
-    - "budget", "tolerance", "confidence" and "certify": nothing.
+    - "budget", "tolerance", "confidence", "certify" and "withdraw": nothing.
     """
 
     kind: str
@@ -96,9 +100,19 @@ def _chained(digest: bytes, items: Iterable[Any]) -> bytes:
     return digest
 
 
+def _code(error: sqlite3.Error) -> int:
+    return getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+
+
 def _journal(path: Path) -> str:
     """With a write-ahead log, readers never block a commit. It needs shared memory, so a local disk."""
     return f"PRAGMA journal_mode = {'WAL' if locks.is_local(path) else 'DELETE'}"
+
+
+def _address(path: PurePath, query: str) -> str:
+    """SQLite takes no host in a URI, so a share's server goes into the path."""
+    name = path.as_posix()
+    return f"file://{'/' * (name[0] != '/')}{urllib.parse.quote(os.fsencode(name), safe='/:')}?{query}"
 
 
 class FileStore:
@@ -121,23 +135,22 @@ class FileStore:
         if self.path.exists():
             return
         text = json.dumps(settings)
-        with tempfile.TemporaryDirectory() as scratch:
-            with contextlib.closing(sqlite3.connect(draft := Path(scratch, "new"), isolation_level=None)) as new:
-                new.execute("PRAGMA synchronous = OFF")
-                new.executescript(";".join(_FIRST))
-                new.execute("INSERT INTO study VALUES (?, NULL)", [text])
-                new.executescript(";".join(_SECOND))
-                new.execute("UPDATE head SET seal = ?", [_chained(b"", [text, None])])
-                new.execute(_journal(self.path))
-            content = draft.read_bytes()
         try:
-            with locks.creating(self.path):
-                if not self.path.exists():
-                    for suffix in ("-wal", "-shm", "-journal"):  # of a deleted study; SQLite would apply them
-                        self._beside(suffix).unlink(missing_ok=True)
-                    write_atomically(self.path, content)
-        except OSError as error:
-            raise InputError(f"cannot make the study file {self.path}: {error.strerror}") from None
+            with locks.creating(self.path), tempfile.TemporaryDirectory(prefix=".", dir=self.path.parent) as scratch:
+                if self.path.exists():
+                    return
+                with contextlib.closing(sqlite3.connect(draft := Path(scratch, "new"), isolation_level=None)) as new:
+                    new.execute("PRAGMA synchronous = OFF")
+                    new.executescript(";".join(_FIRST))
+                    new.execute("INSERT INTO study VALUES (?, NULL)", [text])
+                    new.executescript(";".join(_SECOND))
+                    new.execute("UPDATE head SET seal = ?", [_chained(b"", [text, None])])
+                    new.execute(_journal(self.path))
+                for suffix in ("-wal", "-shm", "-journal"):  # of a deleted study; SQLite would apply them
+                    self._beside(suffix).unlink(missing_ok=True)
+                write_atomically(self.path, draft.read_bytes())
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(f"cannot make the study file {self.path}: {getattr(error, 'strerror', error)}") from None
 
     def _execute(self, statement: str, *parameters: Any) -> sqlite3.Cursor:
         assert self._connection is not None
@@ -154,19 +167,20 @@ class FileStore:
             return self._beside("-journal").exists() or self._beside("-wal").stat().st_size > 0
         return False
 
-    def _connect(self) -> None:
+    def _connect(self, query: str) -> None:
         # Only SQLite may open the file: closing it anywhere else in the process would drop SQLite's locks.
         if not self.path.is_file():
             raise InputError(f"cannot use {self.path} as a study file: there is no such file")
         if not (size := self.path.stat().st_size):
             raise InputError(f"{self.path} is empty, so any study in it is lost; delete it to start afresh")
-        frozen = not os.access(self.path.parent, os.W_OK) and not self._is_recovering()
-        address = f"{self.path.as_uri()}?{'immutable=1' if frozen else 'mode=rw'}"
-        self._connection = sqlite3.connect(address, 0.5, isolation_level=None, check_same_thread=False, uri=True)
+        self._connection = sqlite3.connect(
+            _address(self.path, query), timeout=0.5, isolation_level=None, check_same_thread=False, uri=True
+        )
         self._finalizer = weakref.finalize(self, self._connection.close)
         try:
             # EXTRA also syncs the folder once a rollback journal is gone, so that a commit outlasts a power cut.
             self._execute("PRAGMA synchronous = EXTRA")
+            self._execute("PRAGMA fullfsync = ON")  # on macOS, a plain sync stops at the drive's cache
             self._execute("PRAGMA wal_autocheckpoint = 1")  # the file alone is whole, unless a reader holds it back
             if size % self._one("PRAGMA page_size") and not self._is_recovering():
                 raise Damage("it has been cut short")
@@ -179,9 +193,9 @@ class FileStore:
             self._connection, self._has_written = None, False
             self._finalizer()
 
-    def _attempt(self, work: Callable[[], Outcome], write: bool) -> Outcome:
+    def _attempt(self, work: Callable[[], Outcome], write: bool, query: str = "mode=rw") -> Outcome:
         if self._connection is None:
-            self._connect()
+            self._connect(query)
         assert self._connection is not None
         self._connection.rollback()  # whatever an interruption has left open
         if write and not self._has_written:
@@ -191,17 +205,41 @@ class FileStore:
             self._execute("BEGIN IMMEDIATE" if write else "BEGIN")
             return work()
 
+    def _stamp(self) -> tuple[Any, ...]:
+        status = self.path.stat()
+        return status.st_mtime_ns, status.st_size, self._is_recovering()
+
+    def _read(self, work: Callable[[], Outcome]) -> Outcome:
+        """In a folder that cannot be written, SQLite cannot make the files that a write-ahead log needs. While no
+        writer has made them, the file is read without locks, and again if it has changed meanwhile."""
+        tries = _UNLOCKED_TRIES
+        while True:
+            try:
+                return self._attempt(work, False)
+            except sqlite3.OperationalError as error:
+                if _code(error) not in _LACKS_LOG or os.access(self.path.parent, os.W_OK) or not (tries := tries - 1):
+                    raise
+            self.close()
+            if not (before := self._stamp())[-1]:
+                try:
+                    return self._attempt(work, False, "immutable=1")
+                except (Damage, UnicodeDecodeError, sqlite3.Error):
+                    if self._stamp() == before:
+                        raise
+                finally:
+                    self.close()
+            time.sleep(0.02)
+
     def transact(self, work: Callable[[], Outcome], write: bool) -> Outcome:
         """All or nothing. Writers take turns, and wait as long as it takes: giving up would lose a run."""
         speak_at = time.monotonic() + _PATIENCE
         while True:
             try:
-                return self._attempt(work, write)
+                return self._attempt(work, True) if write else self._read(work)
             except (Damage, UnicodeDecodeError) as error:
                 raise self.damaged(error) from None
             except sqlite3.Error as error:
-                code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
-                if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR):
+                if (code := _code(error)) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR):
                     raise self.damaged(error) from None
                 if code != sqlite3.SQLITE_BUSY:
                     raise InputError(f"cannot use {self.path} as a study file: {error}; nothing was changed") from error
@@ -224,7 +262,7 @@ class FileStore:
             raise InputError(f"{self.path} has format {version} and this aeajax reads up to {FORMAT}; upgrade aeajax")
         if (verdict := self._one("PRAGMA integrity_check(1)")) != "ok":
             raise Damage(" ".join(verdict.split()))
-        if self._one("SELECT count(*) FROM sqlite_master WHERE name = 'head'") != version - 1:
+        if self._one("SELECT count(*) FROM sqlite_master WHERE name = 'head'") != min(version - 1, 1):
             raise Damage(f"its tables are not those of format {version}")
         try:
             return json.loads(self._one("SELECT settings FROM study"))
@@ -255,6 +293,8 @@ class FileStore:
         assert self._verified is not None
         for statement in _SECOND if self._version() < 2 else ():
             self._execute(statement)
+        if any(event.kind == "withdraw" for event in events):
+            self._execute("PRAGMA user_version = 3")
         done, digest = self._verified
         # SQLite drops the sign of a zero.
         rows = [(n, *e._replace(value=None if e.value is None else e.value + 0.0)) for n, e in enumerate(events, done)]

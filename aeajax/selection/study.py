@@ -24,12 +24,12 @@ from aeajax.evidence.goal import Goal, checked_goal
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian
 from aeajax.families.named import FAMILIES, check_family
-from aeajax.policies.names import DEFAULT, is_default, reads_pairs, resolve
+from aeajax.policies.names import DEFAULT, as_asked, is_default, reads_pairs, resolve
 from aeajax.policies.protocol import Policy
 from aeajax.selection import resuming
 from aeajax.selection.allocator import Allocator
-from aeajax.selection.designs import checked_names, fingerprint, listed
-from aeajax.selection.ledger import Ledger
+from aeajax.selection.designs import Finder, checked_names, listed
+from aeajax.selection.ledger import Asked, Ledger
 from aeajax.selection.locks import Presence
 from aeajax.selection.moments import checked_value
 from aeajax.selection.outputs import split_outputs
@@ -112,7 +112,7 @@ class Study(Generic[Design]):
             raise InputError(f"objective is {objective!r:.80}; it must be the name of an output")
         minimize, seed = flag("minimize", minimize), whole_number("seed", seed, 0, MAX_SEED)
         common = flag("common_random_numbers", common_random_numbers)
-        rule = resolve(policy, family, size, common or goal is not None, top)
+        rule = resolve(policy := as_asked(policy), family, size, common or goal is not None, top)
         budget = sufficient_budget(budget, size, rule.n0)
         self._settings = Settings(family, minimize, seed, common, objective, rule.name, is_default(policy), budget, top)
         self._allocator, self._stop_at = Allocator(rule, family, minimize, seed), stop_at
@@ -125,7 +125,7 @@ class Study(Generic[Design]):
                 self._change(lambda _: _setting(goal))
 
     def _start(self) -> None:
-        self._lock = threading.RLock()
+        self._lock, self._finder = threading.RLock(), Finder(self._designs, self._names)
         self._kept: Ledger | None = None  # None while it may be half changed, so that it is rebuilt from the log
         self._thawed: tuple[Any, Any] = None, None  # the policy's state as the store holds it, and as it is used
 
@@ -190,12 +190,11 @@ class Study(Generic[Design]):
         with self._lock:
             ledger, events = self._store.transact(commit, write=True)
             self._applied(ledger, events)
-            return [self._trial(ledger, event.trial) for event in events if event.kind in ("ask", "claim")]
+            return [self._trial(e.trial, ledger.pending[e.trial]) for e in events if e.kind in ("ask", "claim")]  # type: ignore[index]
 
-    def _trial(self, ledger: Ledger, number: Any) -> Trial[Design]:
-        design, run, _ = ledger.pending[number]
-        seed, short = self._settings.seeds(design, run)
-        return Trial(self._designs[design], design, seed, run, number, seed32=short)
+    def _trial(self, number: Any, asked: Asked) -> Trial[Design]:
+        seed, short = self._settings.seeds(asked.design, asked.run)
+        return Trial(self._designs[asked.design], asked.design, seed, asked.run, number, seed32=short)
 
     def _standing(self, ledger: Ledger) -> Standing:
         return ledger.standing(reads_pairs(self._allocator.policy), self._stop_at is not None)
@@ -269,7 +268,7 @@ class Study(Generic[Design]):
     @property
     def pending(self) -> list[Trial[Design]]:
         """The trials asked for and not yet told or failed. After a crash, run these first."""
-        return self._read(lambda ledger: [self._trial(ledger, number) for number in ledger.pending])
+        return self._read(lambda ledger: [self._trial(*item) for item in ledger.pending.items()])
 
     @overload
     def ask(self) -> Trial[Design] | None: ...
@@ -281,16 +280,13 @@ class Study(Generic[Design]):
         trials = self._change(lambda ledger: self._asks(ledger, wanted))
         return trials if n is not None else next(iter(trials), None)
 
-    def _open(self, ledger: Ledger, trial: Trial | int) -> tuple[int, int]:
-        """The design and the number of a pending trial."""
+    def _known(self, ledger: Ledger, trial: Trial | int, among: Mapping[int, Asked]) -> tuple[int, int]:
+        """The design and the number of a trial that must be among these."""
         number = trial.number if isinstance(trial, Trial) else whole_number("the trial's number", trial, 0, 2**63)
-        found = ledger.pending.get(number)
-        if found is None or (isinstance(trial, Trial) and trial != self._trial(ledger, number)):
+        found = among.get(number)
+        if found is None or (isinstance(trial, Trial) and trial != self._trial(number, found)):
             label = f"trial {number}" + (f" of design {trial.design!r:.80}" if isinstance(trial, Trial) else "")
-            ended = found is None and number < ledger.asked
-            raise InputError(
-                f"{label} {'was already told or failed' if ended else 'is not one that this study asked for'}"
-            )
+            raise InputError(f"{label} {ledger.fate(number if found is None else ledger.asked)}")
         return found.design, number
 
     def _checked(self, design: int, value: Any) -> tuple[float, str | None]:
@@ -303,7 +299,7 @@ class Study(Generic[Design]):
         """Record the result of a pending trial, given as itself or by its number."""
 
         def decide(ledger: Ledger) -> list[Event]:
-            design, number = self._open(ledger, trial)
+            design, number = self._known(ledger, trial, ledger.pending)
             return [Event("tell", design, number, *self._checked(design, value))]
 
         self._change(decide)
@@ -313,20 +309,19 @@ class Study(Generic[Design]):
 
         A design that fails 10 times in a row, or 20 if it has ever succeeded, is retired.
         """
-        self._change(lambda ledger: [Event("fail", *self._open(ledger, trial), None, clipped(message, 2000) or None)])
+        said = clipped(message, 2000) or None
+        self._change(lambda ledger: [Event("fail", *self._known(ledger, trial, ledger.pending), None, said)])
 
-    def _position(self, design: Any) -> int:
-        matches = [i for i, other in enumerate(self._designs) if other is design]
-        if not matches and (mark := fingerprint(design)):
-            matches = [i for i, other in enumerate(self._designs) if fingerprint(other) == mark]
-        matches = matches or [
-            i for i, name in enumerate(self._names or ()) if isinstance(design, str) and name == design
-        ]
-        if len(matches) != 1:
-            raise InputError(
-                f"{len(matches)} designs equal {design!r:.80}; pass exactly one, or its position with by_index=True"
-            )
-        return matches[0]
+    def withdraw(self, trial: Trial | int) -> None:
+        """Take back a result that was mistyped or spoilt. Its budget is free again; its seed is not used again.
+
+        The file keeps the value, any certificate is examined afresh, and the result's warnings name the trial.
+        """
+
+        def decide(ledger: Ledger) -> list[Event]:
+            return [Event("withdraw", *self._known(ledger, trial, ledger.told))]
+
+        self._change(decide)
 
     def add(self, design: Design | int, values: Value | Iterable[Value], *, by_index: bool = False) -> None:
         """Add earlier observations of a design. They count as its runs, but cost no budget.
@@ -335,7 +330,7 @@ class Study(Generic[Design]):
             by_index: `design` is a position among the designs, not the design itself.
         """
         last = len(self._designs) - 1
-        index = whole_number("the design's index", design, 0, last) if by_index else self._position(design)
+        index = whole_number("the design's index", design, 0, last) if by_index else self._finder.position(design)
         single = isinstance(values, str | bytes | Mapping) or not np.iterable(values)
         checked = [self._checked(index, value) for value in ([values] if single else values)]  # type: ignore[union-attr]
         self._change(lambda _: [Event("add", index, None, *outputs) for outputs in checked])
@@ -373,7 +368,9 @@ class Study(Generic[Design]):
 
     def __getstate__(self) -> bytes:
         """An error of `select` holds its study, and must cross processes. A design that cannot does so as its name."""
-        fields = {name: value for name, value in vars(self).items() if name not in ("_lock", "_kept", "_thawed")}
+        fields = {
+            name: value for name, value in vars(self).items() if name not in ("_lock", "_finder", "_kept", "_thawed")
+        }
         try:
             return cloudpickle.dumps(fields)
         except Exception:

@@ -2,6 +2,8 @@
 
 import dataclasses
 import hashlib
+import signal
+import traceback
 from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeVar
 
@@ -53,5 +55,11 @@ def short_seed(root: int, run: int) -> int:
 
 
 def simulate_once(simulate: Simulator, design: Any, seed: int) -> Any:
-    """Make one run."""
-    return simulate(design, np.random.default_rng(seed))
+    """Make one run. A simulator that exits has failed, unless it was a signal's handler that ended the program."""
+    try:
+        return simulate(design, np.random.default_rng(seed))
+    except SystemExit as error:
+        handlers = [getattr(signal.getsignal(number), "__code__", None) for number in signal.valid_signals()]
+        if any(frame.f_code in handlers for frame, _ in traceback.walk_tb(error.__traceback__)):
+            raise
+        raise RuntimeError(f"the simulator called exit({error.code!r})") from error

@@ -16,7 +16,9 @@ from aeajax.tables.numbers import Formula, Stored
 from aeajax.tables.options import Doubt
 from aeajax.tables.text import CHUNK_CELLS, Chunk, Rows
 
-_UNREADABLE = (zipfile.BadZipFile, KeyError, OSError, SyntaxError, ValueError, TypeError, IndexError)
+_CLOCK = re.compile(r"(d+\W*)?[hms0\W]*[hs][hms0\W]*")  # a number format with no month or year
+_LONGEST = datetime.timedelta(days=10_000)  # a longer time is a date of which only the hour is shown
+_EPOCH = datetime.datetime(1899, 12, 30)
 
 
 def _spell(value: Any) -> str:
@@ -26,9 +28,10 @@ def _spell(value: Any) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)) or str(value) in ("<NA>", "NaT"):
         return ""
     if isinstance(value, datetime.time):
-        value = datetime.datetime.combine(datetime.date(1899, 12, 31), value)
-    if isinstance(value, datetime.datetime) and value.year <= 1900:  # how a workbook shows hours
-        value = value - datetime.datetime(1899, 12, 31)
+        value = datetime.datetime.combine(_EPOCH, value) - _EPOCH
+    if isinstance(value, datetime.datetime) and value.year <= 1900:  # hours from a workbook, which has a 29 February
+        value = value.replace(tzinfo=None) - _EPOCH
+        value -= datetime.timedelta(days=1 <= value.days <= 60)
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds():.7f} s"  # seven decimals cannot be grouped thousands
     return (
@@ -72,15 +75,23 @@ def _filled(row: tuple[Any, ...]) -> tuple[Any, ...]:
     return row[:end]
 
 
+def _saved(sheet: Any, stale: bool) -> Iterator[list[Any]]:
+    """The formulas' results. An empty text has its type, and no value."""
+    for row in sheet.iter_rows():
+        yield ["" if cell.value is None and cell.data_type == "str" and not stale else cell.value for cell in row]
+
+
 def _cells(written: Any, computed: Any, stale: bool) -> Iterator[list[str]]:
     """A formula with no saved result, or with the 0 of a writer that asks for recalculation, stays a formula."""
-    results = itertools.repeat(()) if computed is None else computed.iter_rows(values_only=True)
+    results = itertools.repeat(()) if computed is None else _saved(computed, stale)
     for row, saved in zip(map(_filled, written.iter_rows(values_only=True)), results, strict=False):
         cells: list[str] = []
         for cell, result in zip(row, saved or row, strict=False):
             is_formula = computed is not None and cell != result
             if is_formula and (result is None or (stale and result == 0)):
                 cells.append(Formula(getattr(cell, "text", cell)))
+            elif isinstance(result, datetime.timedelta) and result > _LONGEST:
+                cells.append(str(written.parent.epoch + result))
             else:
                 cells.append(Stored(repr(result).removesuffix(".0")) if type(result) is float else _spell(result))
         yield cells
@@ -88,10 +99,17 @@ def _cells(written: Any, computed: Any, stale: bool) -> Iterator[list[str]]:
 
 def _opened(file: IO[bytes], computed: bool, stack: contextlib.ExitStack) -> Any:
     import openpyxl
+    from openpyxl.cell.read_only import ReadOnlyCell
 
     book = stack.enter_context(contextlib.closing(openpyxl.load_workbook(file, read_only=True, data_only=computed)))
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some writers record too small a range
+    # openpyxl makes a date of a time unless its hours are in brackets, and dates near the epoch skip or repeat a day.
+    forms = {
+        style: ReadOnlyCell(book.worksheets[0], 1, 1, None, "n", style).number_format for style in book._date_formats
+    }
+    bare = {style: re.sub(r'"[^"]*"|\[[^]]*]|\\.|am/pm|;.*', "", form.lower()) for style, form in forms.items()}
+    book._timedelta_formats = {*book._timedelta_formats, *(style for style in bare if _CLOCK.fullmatch(bare[style]))}
     return book
 
 
@@ -139,7 +157,7 @@ def workbook_rows(file: IO[bytes], sheet: str | None, most_bytes: int) -> Rows:
                     chunk = next(chunked, None)
             except InputError:
                 raise
-            except _UNREADABLE as error:
+            except Exception as error:  # a damaged zip can raise almost anything
                 raise InputError(f"this is not a readable xlsx workbook ({error}); save it as xlsx or CSV") from None
             if chunk is None:
                 return

@@ -60,7 +60,7 @@ def checked_problem(problem: Problem, *others: Any) -> Problem:
 
     Its dtype is the widest of those of the means and of any float arrays among `others`.
     """
-    if estimates_variance(check_problem(problem).family):
+    if estimates_variance((problem := check_problem(problem)).family):
         raise InputError("the theory needs known variances: use Gaussian(variance), not Gaussian()")
     floats = (other for other in others if jnp.issubdtype(getattr(other, "dtype", int), jnp.floating))
     with jax.numpy_dtype_promotion("standard"):

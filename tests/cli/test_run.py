@@ -5,10 +5,12 @@ import json
 import shutil
 import signal
 import subprocess
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 
 import aeajax
+from aeajax.selection import command
 from tests.support import FIXTURES, has_ended, python_process, wait_until
 
 PLAN = """
@@ -132,3 +134,53 @@ def test_show_reads_any_study_file_and_changes_none(cli, tmp_path):
     assert repr(result) in cli("show", options["path"])[1]
     assert cli("show", tmp_path / "absent.db")[0] == cli("show", old, "--runs", old)[0] == 2
     assert not (tmp_path / "absent.db").exists()
+
+
+def trial(**design):
+    return aeajax.Trial(design, 0, 1, 0, 0)
+
+
+def test_a_long_trace_needs_no_room_on_a_disk(tmp_path):
+    """No file may pass a few kilobytes, and the model, like most, does not notice a write that fails."""
+    script = "trap '' XFSZ; ulimit -f 8; seq 100000 2>/dev/null; echo -7 2>/dev/null; exit 0"
+    assert command.Command(("sh", "-c", script), tmp_path, None)(trial()) == -7
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        ("(while echo 1; do sleep 0.01; done) & sleep 0.1", "still printing"),
+        ("printf 'x%2000000s' 7", "must be a finite number"),
+    ],
+)
+def test_output_that_may_be_cut_is_a_failed_run(tmp_path, script, message):
+    with pytest.raises(RuntimeError, match=message):
+        command.Command(("sh", "-c", script), tmp_path, None)(trial())
+
+
+def test_on_windows_a_program_is_found_in_the_folder_and_a_batch_file_gets_no_operators(
+    cli, plan, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(command, "_WINDOWS", True)
+    (tmp_path / "model.bat").write_text("#!/bin/sh\necho $1\n")
+    (tmp_path / "model.bat").chmod(0o755)
+    assert command.Command(("model.bat", "{x}"), tmp_path, None)(trial(x="2")) == 2
+    path = plan('"awk"', '"model.bat"')
+    path.write_text(path.read_text().replace("a b;", "a & b"))
+    status, _, error = cli("run", path)
+    assert (status, "through its shell" in error) == (2, True)
+
+
+def test_an_edited_command_does_not_join_a_running_one(cli, tmp_path):
+    def write(script):
+        (tmp_path / "s.toml").write_text(f'command = ["sh", "-c", "{script}", "{{x}}"]\nbudget = 10\ngrid.x = [1, 2]\n')
+        return tmp_path / "s.toml"
+
+    with python_process("-m", "aeajax", "run", write("touch began; sleep 600"), stderr=subprocess.DEVNULL) as first:
+        wait_until((tmp_path / "began").exists)
+        with ThreadPoolExecutor(1) as pool:
+            second = pool.submit(cli, "run", write("echo {seed}"))
+            wait([second], 20)  # if it had joined, it would wait for the first's run
+            first.kill()
+        assert (second.result()[0], "is being run with the command" in second.result()[2]) == (2, True)
+    assert cli("run", tmp_path / "s.toml")[0] == 0

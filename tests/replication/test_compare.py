@@ -180,3 +180,12 @@ def test_a_block_lowers_for_cuda_without_a_host_callback(x64, policy, family):
     assert size >= 2**14
     assert "stablehlo.while" in exported.mlir_module()
     assert "custom_call" not in exported.mlir_module()
+
+
+def test_replicate_refuses_float32_where_compare_does():
+    far, key = Problem(GAUSSIAN.means + 1e6, GAUSSIAN.family), jax.random.key(0)
+    for call in (aeajax.replicate, jax.jit(aeajax.replicate, static_argnums=(0, 1, 3))):
+        with pytest.raises(InputError, match=r"float32 is refused: late runs.*jax_enable_x64"):
+            call(far, "aea", key, 90)
+    shifted = jax.vmap(lambda by: aeajax.replicate(Problem(GAUSSIAN.means + by, GAUSSIAN.family), "equal", key, 90))
+    assert_array_equal(shifted(jnp.array([0, 1e6])).selected[:, -1] == -1, [False, True])

@@ -126,3 +126,14 @@ def test_the_default_needs_fewer_runs_than_kn_and_gains_from_pairing():
 def test_options_that_do_not_go_together_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         compare(**{"problem": PROBLEMS["gaussian"], "policies": "default", "budget": 100} | options)
+
+
+def test_the_default_as_an_object_is_the_default():
+    made, options = aeajax.make_policy("default"), {"correlation": 0.9, "checkpoints": 1}
+    by_object, by_name = (compare(PROBLEMS["gaussian"], policy, 40, 100, **options) for policy in (made, "default"))
+    assert_array_equal(by_object[made.name].shares, by_name["default"].shares)
+    assert by_object.records()[0]["rule"] == "aea-paired"
+    study = aeajax.Study(range(3), 40, policy=aeajax.make_policy("default", n0=3), common_random_numbers=True)
+    assert study._settings.policy == "aea-paired:n0=3"
+    with pytest.raises(InputError, match="takes no temperature"):
+        compare(PROBLEMS["gaussian"], aeajax.make_policy("default", temperature=lambda t, budget: 1), 40, **options)

@@ -1,5 +1,6 @@
 """Simulators that fail, hang, share state or return several outputs."""
 
+import errno
 import os
 import random
 import signal
@@ -16,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from aeajax import InputError, Study, select
 from tests.selection.simulators import normal
-from tests.support import has_ended, wait_until
+from tests.support import has_ended, run_python, wait_until
 
 
 def flaky(design, rng):
@@ -185,3 +186,66 @@ def test_in_jupyter(tmp_path):
     bar, result = nbclient.execute(notebook, cwd=tmp_path).cells[0].outputs
     assert '<progress value="20" max="20">' in bar.data["text/html"]
     assert "<td>&lt;b&gt;</td>" in result.data["text/html"]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_simulator_that_exits_has_failed(workers):
+    def simulate(design, rng):
+        return sys.exit(0) if design else rng.normal()
+
+    result = select(simulate, [0, 1], 20, on_error="skip", workers=workers)
+    assert list(result.failure_messages[1]) == ["RuntimeError: the simulator called exit(0)"]
+
+
+def test_a_signals_handler_may_still_end_the_program():
+    before = signal.signal(signal.SIGUSR1, lambda *_: sys.exit(3))
+    try:
+        with pytest.raises(SystemExit):
+            select(lambda design, rng: signal.raise_signal(signal.SIGUSR1), [0, 1], 20, on_error="skip")
+    finally:
+        signal.signal(signal.SIGUSR1, before)
+
+
+def test_a_full_disk_is_not_a_reason_to_skip_runs(tmp_path, monkeypatch):
+    def full(design, rng):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def filling(design, rng):
+        monkeypatch.setattr("aeajax.selection.store.FileStore.append", lambda *_: full(design, rng))
+        return 1.25
+
+    for simulate, note in ((full, "made again on resuming"), (filling, "gave 1.25, which was not saved")):
+        with pytest.raises(OSError, match=note) as caught:
+            select(simulate, [0, 1], 20, path=tmp_path / f"{simulate.__name__}.db")
+        assert "skip" not in str(caught.value.__notes__)
+
+
+@pytest.mark.slow
+def test_a_worker_that_grows_is_kept():
+    cache = []
+
+    def simulate(design, rng):
+        if not cache:
+            cache.append(np.ones(350 * 125_000))
+            time.sleep(1.1)  # loky looks at a worker's memory once a second
+        return {"value": rng.normal(), "process": os.getpid()}
+
+    result = select(simulate, [0, 1], 4, policy="equal:n0=2", objective="value", timeout=60)
+    assert len({run["process"] for run in result.runs()}) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_a_simulator_may_use_multiprocessing(tmp_path, method):
+    (tmp_path / "model.py").write_text(f"""
+import multiprocessing, aeajax
+def part(x):
+    return 10.0 * x
+def simulate(design, rng):
+    with multiprocessing.Pool(1) as pool:
+        return rng.normal(sum(pool.map(part, [design, design])))
+if __name__ == "__main__":
+    multiprocessing.set_start_method({method!r})
+    print(aeajax.select(simulate, [0, 1], 4, policy="equal:n0=2", timeout=60).best)
+""")
+    assert run_python(tmp_path / "model.py").stdout == "1\n"

@@ -8,12 +8,14 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from aeajax import InputError, Poisson, Study, select
+from aeajax.selection import store
 from tests.selection.simulators import normal
 from tests.support import FIXTURES, python_process
 
@@ -244,7 +246,7 @@ def test_any_objects_are_recognised_again(tmp_path):
     [
         (None, "not a database"),
         ("CREATE TABLE mine (x)", "another program's"),
-        ("PRAGMA user_version = 3", "upgrade aeajax"),
+        ("PRAGMA user_version = 4", "upgrade aeajax"),
     ],
 )
 def test_other_files_are_left_alone(tmp_path, script, message):
@@ -272,3 +274,49 @@ def test_a_file_of_format_1_opens_whole(tmp_path):
     assert len(study.ask(99)) == 13
     migrated = Study(DESIGNS, 30, tmp_path / "study-format-1.db")
     assert (observed(migrated.result()), len(migrated.pending)) == (observed(study.result()), 15)
+
+
+@pytest.mark.parametrize(
+    ("path", "address"),
+    [
+        (PureWindowsPath(r"\\server\share\a b.db"), "file:////server/share/a%20b.db?mode=rw"),
+        (PureWindowsPath(r"C:\runs\a#.db"), "file:///C:/runs/a%23.db?mode=rw"),
+    ],
+)
+def test_a_windows_path_leaves_the_uris_host_empty(path, address):
+    assert store._address(path, "mode=rw") == address
+
+
+def test_commits_flush_the_drives_cache_on_macos(tmp_path):
+    study = Study(DESIGNS, 20, tmp_path / "run.db")
+    study.ask()
+    assert study._store._one("PRAGMA fullfsync") == 1
+
+
+@pytest.mark.parametrize("is_local", [False, True])
+def test_a_reader_in_a_read_only_folder_follows_the_file(tmp_path, monkeypatch, is_local):
+    """The tests may run as root, so the reader is only told that it cannot write, and cannot make a log."""
+    monkeypatch.setattr("aeajax.selection.locks.is_local", lambda path: is_local)
+    writer, connect, one, changes = Study(DESIGNS, 20, tmp_path / "run.db"), sqlite3.connect, store.FileStore._one, [3]
+
+    def add():
+        with monkeypatch.context() as patch, writer:
+            patch.setattr("sqlite3.connect", connect)
+            writer.add(0.0, np.arange(500.0))
+
+    def connect_without_a_log(address, **options):
+        return connect(address if "immutable" in address or not is_local else f"file:{tmp_path}/no/such", **options)
+
+    def one_while_it_changes(own, statement):
+        if "integrity" in statement and is_local and changes and changes.pop():
+            add()
+        return one(own, statement)
+
+    add()
+    monkeypatch.setattr("os.access", lambda path, mode: False)
+    monkeypatch.setattr("sqlite3.connect", connect_without_a_log)
+    monkeypatch.setattr(store.FileStore, "_one", one_while_it_changes)
+    with Study(DESIGNS, 20, tmp_path / "run.db") as reader:
+        before = reader.result().counts[0]
+        add()
+        assert (before, reader.result().counts[0]) == (500 + 500 * is_local, before + 500)

@@ -1,0 +1,138 @@
+"""Users' functions are traced afresh, and compiled code is reused by what a trace holds.
+
+JAX keeps traces by the identity of a function, so it would not see an edit to a global or an array that one reads.
+"""
+
+import collections
+import dataclasses
+import hashlib
+import re
+import threading
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend import core
+
+_KEPT = 128
+# Part of the key of all JAX's caches, so it also reaches a `jit` or a loop's body within a user's function.
+edition = jax.make_user_context()
+
+
+class _Opaque(Exception):
+    """What the program does depends on more than its trace."""
+
+
+def _constant(value: Any) -> str:
+    kind = jax.typeof(value)
+    try:
+        array = np.asarray(
+            jax.random.key_data(value) if jax.dtypes.issubdtype(kind.dtype, jax.dtypes.prng_key) else value
+        )
+    except TypeError:  # a value of an enclosing transformation
+        raise _Opaque from None
+    if array.dtype == object:
+        raise _Opaque
+    return f"{kind}={hashlib.sha256(array.tobytes()).hexdigest()}"
+
+
+def _parameter(value: Any, has_body: bool) -> Iterator[str]:
+    if isinstance(value, core.Jaxpr | core.ClosedJaxpr):
+        yield from _words(value)
+    elif isinstance(value, tuple | list):
+        for item in value:
+            yield from ("(", *_parameter(item, has_body), ")")
+    elif isinstance(value, np.ndarray | jax.Array):
+        yield _constant(value)
+    elif " at 0x" not in (text := repr(value)):
+        yield text
+    elif re.fullmatch(
+        r"jax\.[\w.]+", name := f"{getattr(value, '__module__', '')}.{getattr(value, '__qualname__', '?')}"
+    ):
+        yield name
+    elif not has_body:  # beside a body, a Python object is only that body's source or its rule of differentiation
+        raise _Opaque
+
+
+def _words(program: Any) -> Iterator[str]:
+    """The program in full. JAX's own texts leave large constants out."""
+    yield from map(_constant, getattr(program, "consts", ()))
+    jaxpr, numbers = getattr(program, "jaxpr", program), dict[Any, int]()
+
+    def named(variables: Any) -> Iterator[str]:
+        for v in variables:
+            yield _constant(v.val) if isinstance(v, core.Literal) else f"{numbers.setdefault(v, len(numbers))}{v.aval}"
+        yield ";"
+
+    yield from named([*jaxpr.constvars, *jaxpr.invars])
+    for equation in jaxpr.eqns:
+        if any(word in equation.primitive.name for word in ("callback", "ffi")):
+            raise _Opaque
+        yield from (equation.primitive.name, *named(equation.invars), *named(equation.outvars))
+        has_body = any(True for _ in core.jaxprs_in_params(equation.params))
+        for name in sorted(equation.params.keys() - {"name"}):
+            yield from (name, *_parameter(equation.params[name], has_body))
+    yield from named(jaxpr.outvars)
+
+
+def _digest(program: Any) -> str | None:
+    try:
+        return hashlib.sha256("\n".join(_words(program)).encode()).hexdigest()
+    except _Opaque:
+        return None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Trace:
+    """A function as it was at one moment, for arguments of one kind.
+
+    Attributes:
+        digest: Of its operations and constants. None if it calls back to the host, where anything may have changed.
+    """
+
+    program: Any
+    outputs: Any
+    digest: str | None
+
+    @classmethod
+    def of(cls, f: Callable[..., Any], *arguments: Any) -> "Trace":
+        with edition(object()):
+            program, shapes = jax.make_jaxpr(lambda *given: f(*given), return_shape=True)(*arguments)
+        return cls(program, jax.tree.structure(shapes), _digest(program))
+
+    def __call__(self, *leaves: Any) -> Any:
+        """Its result for the leaves of such arguments."""
+        return jax.tree.unflatten(self.outputs, jax.core.eval_jaxpr(self.program.jaxpr, self.program.consts, *leaves))
+
+
+_compiled: collections.OrderedDict[Hashable, tuple[Trace, Any]] = collections.OrderedDict()
+_lock = threading.RLock()
+
+
+def compiled_once(trace: Trace, build: Callable[[Trace], Any], *settings: Hashable) -> Any:
+    """`build(trace)`, or what it gave for an equal trace and equal settings."""
+    if trace.digest is None:
+        return build(trace)
+    key = trace.digest, trace.outputs, jax.enable_x64.value, *settings
+    with _lock:
+        kept = _compiled.pop(key, None)
+        if kept is None or _digest(kept[0].program) != trace.digest:  # its arrays may have been edited in place
+            kept = trace, build(trace)
+        _compiled[key] = kept
+        if len(_compiled) > _KEPT:
+            _compiled.popitem(last=False)
+    return kept[1]
+
+
+def jit_afresh(f: Callable[..., Any]) -> Callable[..., Any]:
+    """As `jax.jit`, but it inherits no trace from an earlier call of this function."""
+    known: dict[Hashable, Any] = {}
+
+    def call(*arguments: Any) -> Any:
+        leaves, structure = jax.tree.flatten(arguments)
+        if (kind := (structure, *map(jax.typeof, leaves))) not in known:
+            known[kind] = compiled_once(Trace.of(f, *arguments), jax.jit)
+        return known[kind](*leaves)
+
+    return call

@@ -1,0 +1,55 @@
+"""Where float32 would lose counts, totals or gaps."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from aeajax._checks import InputError
+from aeajax._numerics.pytree import cast, is_traced
+from aeajax.families.gaussian import estimates_variance
+from aeajax.problem import Problem
+
+_EPS = float(np.finfo(np.float32).eps)
+
+
+@jax.jit
+def _losses(problem: Problem, budget: float) -> tuple[Array, Array]:
+    """Whether a whole-number total, and whether a late run, would be rounded."""
+    means, family = problem.means, problem.family.at(problem.means)
+    rounding = budget * _EPS * jnp.abs(means).max()
+    deviation = jnp.ptp(means) if estimates_variance(family) else jnp.sqrt(family.variance_of(means).min())
+    return jnp.any(family.lattice_at(jnp.arange(len(means)))) & (rounding > 0.25), rounding > deviation
+
+
+def suits_float32(problem: Problem, budget: int, remedy: str) -> Any:
+    """Raise if it does not. For a traced problem, which cannot raise, return whether it does."""
+    if budget * _EPS > 2:
+        reason = f"counts above {2 / _EPS:,.0f} lose precision, and the budget is {budget:,}"
+    elif is_traced(problem):
+        return ~jnp.logical_or(*_losses(jax.lax.stop_gradient(cast(problem, np.float32)), float(budget)))
+    else:
+        with jax.core.eval_context():  # a constant problem may be used inside jit
+            totals, late_runs = map(bool, _losses(problem, float(budget)))
+        means = np.asarray(problem.means)
+        if totals:
+            reason = f"a design's total may reach {budget * abs(means).max():.3g}, which it cannot hold exactly"
+        elif late_runs:
+            reason = f"late runs would be rounded out of a mean near {abs(means).max():g} after {budget:,} runs"
+        elif len(np.unique(means.astype(np.float32))) < len(np.unique(means)):
+            reason = "it cannot tell some of the means apart"
+        else:
+            return True
+    raise InputError(f"float32 is refused: {reason}; {remedy}")
+
+
+def in_precision(problem: Problem, dtype: Any, budget: int) -> Problem:
+    """The problem in float64, or in float32 if that suits it."""
+    name = getattr(dtype, "__name__", str(dtype))
+    if name not in ("float64", "float32"):
+        raise InputError(f"dtype is {dtype!r}; it must be 'float64' or 'float32'")
+    if name == "float32":
+        suits_float32(in_precision(problem, "float64", budget), budget, "use float64")
+    return jax.tree.map(lambda leaf: np.asarray(leaf, name), problem)
