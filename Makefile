@@ -1,13 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint test-slow notebooks api examples experiments-quick packaging benchmark
+.PHONY: demo test lint test-slow test-newest notebooks api examples experiments-quick packaging benchmark
 
 demo: .venv/core
 	$(BIN)/aeajax compare G1 --policy default --policy aea --policy ts --policy equal --precision 0.1 --out results/demo-g1
 
 test: .venv/dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/$(PYTEST)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -15,7 +16,13 @@ lint: .venv/dev
 	$(BIN)/mypy
 
 test-slow: .venv/dev .venv/benchmark
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m slow
+	$(BIN)/$(PYTEST) -m slow
+	$(BIN)/$(PYTEST) -m heavy --real-flags
+
+# The quick tests once more, with the newest Python that is installed and the newest of everything for it.
+test-newest:
+	bash .ci/newest
+	.venv-newest/bin/$(PYTEST)
 
 # Runs the notebooks' text and saves their output. CI runs them into another folder.
 NOTEBOOKS ?= notebooks
@@ -24,6 +31,7 @@ notebooks: .venv/notebooks
 
 api: .venv/dev
 	$(BIN)/python docs/build_api.py
+	$(BIN)/python docs/build_combinations.py
 
 # simoptlib pins NumPy, so the examples get an environment of their own.
 examples: .venv-examples/ready

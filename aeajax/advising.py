@@ -10,16 +10,18 @@ from typing import Any
 import numpy as np
 
 from aeajax._checks import InputError, flag
+from aeajax._numerics.moments import Moments
 from aeajax._output import Record, html_table, printable
 from aeajax.evidence.goal import Goal, checked_goal
+from aeajax.evidence.series import Series
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian
 from aeajax.families.named import FAMILIES, check_family
 from aeajax.policies.names import DEFAULT
-from aeajax.selection import report
-from aeajax.selection.advice import plan_batch
-from aeajax.selection.moments import Moments, first_unfit
-from aeajax.selection.result import Selection
+from aeajax.selection.next_runs import plan_batch
+from aeajax.selection.outputs import first_unfit
+from aeajax.selection.results import report
+from aeajax.selection.results.selection import Selection
 from aeajax.tables.options import Found, Options
 from aeajax.tables.reading import read
 
@@ -107,16 +109,16 @@ def advice_for(
     found = read(sources, options, functools.partial(first_unfit, family), spell)
     family = family.for_designs(len(found.names))
     if found.summaries is None:
-        moments = Moments.of(found.series)
+        observed = Series.of(found.series)
     else:
-        (low, high), moments = family.mean_range(), Moments(len(found.names))
-        moments.counts, moments.means, moments.squares = found.summaries
-        if options.paired or not low <= moments.means.min() <= moments.means.max() <= high:
+        (low, high), observed = family.mean_range(), Series(len(found.names))
+        observed.moments = moments = Moments(*found.summaries)
+        if options.paired or not low <= moments.mean.min() <= moments.mean.max() <= high:
             raise InputError(
                 "summaries cannot be paired" if options.paired else f"a mean does not suit the {family.name} family"
             )
     result, more = plan_batch(
-        found.names, moments, found.places, add, policy, family, minimize, seed, goal, top, found.notes
+        found.names, observed, found.places, add, policy, family, minimize, seed, goal, top, found.notes
     )
     return Advice(result, more, found.notes, found._replace(series=[], places=None))
 

@@ -8,7 +8,7 @@ from jax import Array
 from aeajax._checks import InputError, checked_top, design_count, flag
 from aeajax._numerics.pytree import Node, Numbers, real_array
 from aeajax.families.base import Family
-from aeajax.families.mixed import mix
+from aeajax.families.mixed import mix, one_each
 from aeajax.families.named import check_family
 
 
@@ -28,12 +28,13 @@ class Problem(Node):
     Poisson()
     """
 
-    _leaves = ("means", "family")
+    _leaves = ("means", "family", "_question")
     _static = ("minimize", "top")
     means: Array  # or a NumPy array, while the values are known
     family: Family
     minimize: bool
     top: int = 1
+    _question: Any = None  # in the place of the one that `top` asks
 
     def __init__(
         self, means: Numbers, family: Family | Sequence[Family], minimize: bool = False, *, top: int = 1
@@ -41,9 +42,7 @@ class Problem(Node):
         values = real_array("means", means)
         designs = design_count(values.size)
         if isinstance(family, list | tuple):
-            if len(family) != designs:
-                raise InputError(f"family lists {len(family)} families for {designs} designs; give one each")
-            family = mix([check_family(own) for own in family])
+            family = mix([check_family(own) for own in one_each(family, designs)])
         spread = check_family(family).for_designs(designs)
         spread.check_means(values)
         vars(self).update(
@@ -69,6 +68,4 @@ def scores(problem: Problem) -> Any:
 def regrets(problem: Problem) -> Any:
     """How far each mean falls short of the best, or of the m-th best [K]; 0 for every design that may be selected."""
     values = scores(problem)
-    if problem.top == 1:
-        return values.max() - values
     return (values[values.argsort()[-problem.top]] - values).clip(0)

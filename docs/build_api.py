@@ -56,7 +56,7 @@ def _entry(name: str, item: griffe.Object) -> Iterator[str]:
         yield f"```py\n{_signature(name, function)}\n```"
     yield from _prose(item)
     if item.is_class and not item.path.startswith("aeajax.families"):
-        for key, member in item.members.items():
+        for key, member in item.all_members.items():
             if key[0] != "_" and member.docstring:
                 label = _signature(key, member) if member.is_function else key
                 yield f"#### `{name}.{' '.join(label.split())}`"

@@ -13,7 +13,9 @@ import jax
 import aeajax
 from aeajax._executors import core_count
 from aeajax._output import write_atomically
-from aeajax.policies.names import RULES, resolve
+from aeajax.parts import choose_parts
+from aeajax.policies.names import RULES
+from aeajax.theory.questions import question_of
 
 PUBLISHED_RESULTS = Path(__file__).parent / "results"
 _DOCS = Path(__file__).parent.parent / "docs"
@@ -37,7 +39,7 @@ def defined_policies(problem: aeajax.Problem, names: Iterable[Any] = RULES) -> l
 
     def defined(name: Any) -> bool:
         try:
-            return bool(resolve(name, problem.family, len(problem.means), top=problem.top))
+            return bool(choose_parts(question_of(problem), name, problem.family, len(problem.means)))
         except aeajax.InputError:
             return False
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import aeajax
 import aeajax.cli
 from aeajax.cli.cache import use_compilation_cache
-from aeajax.selection.stored import read_study
+from aeajax.selection.showing import read_study
 from experiments.common import arguments, publish_in_docs
 
 BUDGET = 10**6
@@ -40,7 +40,7 @@ def by_command(folder):
 def kill_repeatedly(launch, kills, rng):
     """The finished runs. One kill in five comes at any time from the start, the rest while runs are being made."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["aeajax.selection.selecting", "aeajax.selection.plan", "aeajax.cli"])
+    context.set_forkserver_preload(["aeajax.selection.select", "aeajax.selection.running.run_file", "aeajax.cli"])
     with tempfile.TemporaryDirectory() as scratch:
         folder, stored = Path(scratch), []
         (log := folder / "started").touch()

@@ -3,7 +3,6 @@
 Every variant runs on the same observations, drawn from one importance-sampling proposal for each problem.
 """
 
-import dataclasses
 import functools
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -16,11 +15,12 @@ import aeajax
 from aeajax._executors import core_count
 from aeajax._numerics import axis
 from aeajax.policies.margin import Constants, margin_target
-from aeajax.policies.protocol import Rule
+from aeajax.policies.rule import Rule
 from aeajax.problem import regrets
-from aeajax.replication import blocks, cells, fitting, weighting
-from aeajax.replication.experiment import Experiment, plan
-from aeajax.replication.proposals import Proposal
+from aeajax.replication.engine import blocks, paths
+from aeajax.replication.engine.experiment import Experiment, plan
+from aeajax.replication.rare_events import fitting, layouts, weighting
+from aeajax.replication.rare_events.mixture import Proposal
 from experiments.common import arguments, markdown, publish_in_docs, remembered
 from experiments.problems import TUNING_SEED, Case, Shape, generate
 
@@ -48,23 +48,20 @@ VARIANTS: dict[str, dict[str, float]] = {
 STARVED = 0.1  # of the runs of the design that had most
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
 class Variant(Rule):
     constants: Any = None
+    _data = ("constants",)  # so that varying them needs no new compilation
 
     def choose(self, stats: aeajax.Statistics, key: jax.Array) -> jax.Array:
         return axis.argmax(axis.stored(margin_target(stats, 1.0, self.constants) / stats.counts))
 
 
 @functools.partial(jax.jit, compiler_options=blocks.compiler_options(jax.devices()[0]))
-def _block(experiment: Experiment, constants: Constants | None, proposal: Proposal, start: Any) -> Any:
-    """The constants are arguments, so that varying them needs no new compilation."""
-    if constants is not None:
-        rule = Variant(constants=constants)
-        experiment = dataclasses.replace(experiment, policy=aeajax.Policy("variant", rule.init, rule, batched=True))
-    return weighting.tilted_paths(
-        BLOCK, experiment, np.zeros(2, np.uint32), proposal, start, lambda path: (path.selected, path.counts)
-    )
+def _block(experiment: Experiment, proposal: Proposal, start: Any) -> Any:
+    numbers = start + jax.numpy.arange(BLOCK, dtype=start.dtype)
+    stream = blocks.streams(np.zeros(2, np.uint32), numbers)
+    experiment, weigh = weighting.Weighing(proposal).prepared(experiment, stream, numbers >= 0)
+    return paths.run(experiment, stream, lambda path, *rest: (path.selected, path.counts, weigh(path, *rest)))
 
 
 def measure(case: Case, replications: int, rivals: tuple[str, ...]) -> dict[str, Any]:
@@ -73,25 +70,26 @@ def measure(case: Case, replications: int, rivals: tuple[str, ...]) -> dict[str,
     marks = [max(int(factor * case.rough_budget), 6 * len(problem.means)) for factor in BUDGETS.values()]
 
     def run(policy: str, proposal: Proposal, numbers: range) -> Any:
-        experiment = plan(problem, "equal" if policy in VARIANTS else policy, marks[-1], marks, None, hidden)
-        changes = VARIANTS.get(policy)
-        constants = None if changes is None else Constants(*map(float, Constants()._replace(**changes)))
-        found = [jax.device_get(_block(experiment, constants, proposal, np.uint32(n))) for n in numbers[::BLOCK]]
-        return experiment, *jax.tree.map(lambda *parts: np.concatenate(parts, -1), *found)
+        _, experiment = plan(
+            problem, "equal" if policy in VARIANTS else policy, marks[-1], marks, hide_variances=hidden
+        )
+        if policy in VARIANTS:
+            constants = Constants(*map(float, Constants()._replace(**VARIANTS[policy])))
+            experiment = experiment._replace(rule=Variant(constants=constants))
+        found = [jax.device_get(_block(experiment, proposal, np.uint32(n))) for n in numbers[::BLOCK]]
+        return jax.tree.map(lambda *parts: np.concatenate(parts, -1), *found)
 
     with jax.enable_x64(True):
-        proposal, pilots = cells.lay_out(problem, 0.0, hidden and problem.family.name == "gaussian"), []
+        proposal, pilots = layouts.lay_out(problem, 0.0, hidden and problem.family.name == "gaussian"), []
         for number, policy in enumerate(["`aea-margin`", *rivals]):
-            experiment, (selected, _), *weights = run(
-                policy, proposal, range(10**6 + 512 * number, 10**6 + 512 * (number + 1))
-            )
-            errors = weighting.errors_at(experiment, np.arange(len(marks)), selected, *weights)
+            selected, _, kept = run(policy, proposal, range(10**6 + 512 * number, 10**6 + 512 * (number + 1)))
+            errors = weighting.errors_at(regrets(problem), np.arange(len(marks)), selected, kept)
             pilots.append(fitting.Pilot(512, proposal.weights, errors))
             weights = fitting.fit(proposal.prior, fitting.pooled(pilots), len(marks) - 1, regrets(problem) == 0)
             proposal = proposal._replace(weights=weights)
         results = {}
         for policy in [*(v for v in VARIANTS if hidden or "pooling" not in v), *rivals]:
-            _, (selected, counts), log_weight, _ = run(policy, proposal, range(replications))
+            selected, counts, (log_weight, _) = run(policy, proposal, range(replications))
             wrong = np.exp(log_weight) * (selected != best)
             starved = counts[:, best] < STARVED * counts.max(1)
             results[policy] = [wrong.mean(1).tolist(), ((wrong * starved).sum(1) / wrong.sum(1)).tolist()]

@@ -1,6 +1,7 @@
 """Problems, fixtures and statistical assertions that several test files use."""
 
 import contextlib
+import functools
 import json
 import subprocess
 import sys
@@ -59,9 +60,12 @@ def negative_binomial_family(successes):
     )
 
 
-def with_slow(cases, *slow):
-    """The cases as parameters, with those that take long to compile left to CI."""
-    return [pytest.param(case, marks=[pytest.mark.slow] * (case in slow)) for case in cases]
+def with_slow(cases, *slow, mark=pytest.mark.slow):
+    """The cases as parameters, with some of them left to CI."""
+    return [pytest.param(case, marks=[mark] * (case in slow)) for case in cases]
+
+
+with_heavy = functools.partial(with_slow, mark=pytest.mark.heavy)
 
 
 def minimizing(problem):

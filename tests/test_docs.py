@@ -8,7 +8,7 @@ from pathlib import Path
 import jupytext
 import pytest
 
-from docs import build_api
+from docs import build_api, build_combinations
 from tests.support import run_python
 
 ROOT = Path(__file__).parent.parent
@@ -19,13 +19,13 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_examples(page, tmp_path):
     assert run_python("-c", "\n".join(blocks(page, "python")), cwd=tmp_path).stdout
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     "line",
     [
@@ -49,8 +49,9 @@ def test_links_and_named_tests_exist():
         assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
 
 
-def test_the_api_reference_is_current():
-    assert build_api.PAGE.read_text(encoding="utf-8") == build_api.page(), "run `make api`"
+@pytest.mark.parametrize("builder", [build_api, build_combinations], ids=["api", "combinations"])
+def test_a_generated_page_is_current(builder):
+    assert builder.PAGE.read_text(encoding="utf-8") == builder.page(), "run `make api`"
 
 
 @pytest.mark.parametrize("text", sorted(ROOT.glob("notebooks/*.py")), ids=lambda path: path.stem)

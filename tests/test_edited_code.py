@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import aeajax
 from aeajax import ExponentialFamily, Gaussian, InputError, Policy, Problem, compare
 from aeajax._numerics.tracing import Trace
-from aeajax.replication import blocks
+from aeajax.replication.engine import blocks
 from tests.support import run_python
 
 PROBLEM = Problem([0.0, 1.0], Gaussian(1.0))
@@ -99,7 +99,7 @@ def test_an_edited_family_gives_new_rates():
 
 def test_equal_traces_share_compiled_code(monkeypatch):
     pics(from_global)
-    monkeypatch.setattr(blocks, "_build", lambda *_, **__: pytest.fail("compiled again"))
+    monkeypatch.setattr(blocks, "compiler_options", lambda device: pytest.fail("compiled again"))
     assert pics(lambda key, design: 1.0 * design) == 0
 
 

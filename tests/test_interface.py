@@ -17,7 +17,7 @@ from tests.support import MIXED, PROBLEMS, gamma_family, with_slow
 PACKAGE = Path(aeajax.__file__).parent
 # A part imports only parts of earlier layers.
 LAYERS = "_checks, _output _executors _numerics, _progress _toml _random, families, problem, theory, policies, evidence"
-LAYERS += ", replication selection tables, plots advising, cli, __main__ __init__"
+LAYERS += ", sources, parts, replication selection tables, plots advising, cli, __main__ __init__"
 
 
 def test_a_part_imports_only_parts_above_it():
@@ -61,7 +61,7 @@ def test_jax_scalars_serve_as_options():
 CASES = PROBLEMS | {"mixed": MIXED, "custom": aeajax.Problem([1.0, 2.0, 3.0, 4.0], gamma_family(2.0))}
 
 
-@pytest.mark.parametrize("name", with_slow([*CASES, "hidden"], "exponential", "poisson", "mixed", "custom", "hidden"))
+@pytest.mark.parametrize("name", with_slow([*CASES, "hidden"], *[*CASES, "hidden"][1:]))
 def test_everything_traces_under_strict_dtype_promotion(x64, name):
     problem, p, traced = CASES.get(name, CASES["gaussian"]), np.full(4, 0.25), 0
     keys = jax.random.split(jax.random.key(0), 2)

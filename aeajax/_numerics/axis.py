@@ -116,26 +116,25 @@ def argmax(scores: Array, *, any_tied: bool = False) -> Array:
     return at_largest(scores, (), any_tied=any_tied)[0]
 
 
-def best_at_random(scores: Array, priorities: Array) -> Array:
+def best_at_random(scores: Any, priorities: Any) -> Any:
     """The design with the largest score; of several, the one with the highest of these positive priorities."""
+    if isinstance(scores, np.ndarray):
+        return ranked(scores, 1, priorities)[0]
     return argmax(jnp.where(scores == spread(largest(scores)), priorities, -1))
 
 
-def ranked(scores: Array, count: int, priorities: Array | None = None) -> Array:
+def ranked(scores: Any, count: int, priorities: Any = None) -> Any:
     """The `count` designs with the largest scores, best first [count, ...]. Any `priorities` break ties."""
     if scores.ndim == 1 and priorities is None:
         return lax.top_k(scores, count)[1]
+    if isinstance(scores, np.ndarray):  # a study's, which cannot wait for JAX
+        return np.lexsort((-priorities, -scores))[:count]
 
     def pick(left: Array, _: None) -> tuple[Array, Array]:
         design = argmax(left) if priorities is None else best_at_random(left, priorities)
         return jnp.where(is_design(design, left), -jnp.inf, left), design
 
     return lax.scan(pick, scores, length=count)[1]
-
-
-def selected(scores: Array, top: int, priorities: Array) -> Array:
-    """The best design, or the best `top` on a first axis, with ties broken by the priorities."""
-    return best_at_random(scores, priorities) if top == 1 else ranked(scores, top, priorities)
 
 
 def take(tree: Tree, index: Array) -> Tree:

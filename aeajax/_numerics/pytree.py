@@ -1,7 +1,8 @@
-"""A base for validated objects that JAX can transform, and the conversion of their inputs."""
+"""Bases for objects that JAX can transform, and the conversion of their inputs."""
 
+import dataclasses
 from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, dataclass_transform
 
 import jax
 import jax.numpy as jnp
@@ -21,8 +22,7 @@ class Node:
 
     def __init_subclass__(cls) -> None:
         def flatten(node: Node) -> tuple[list[Any], tuple[Any, ...]]:
-            fields = vars(node)
-            return [fields[n] for n in cls._leaves], tuple(getattr(node, n) for n in cls._static)
+            return [getattr(node, n) for n in cls._leaves], tuple(getattr(node, n) for n in cls._static)
 
         def unflatten(static: tuple[Any, ...], leaves: Iterable[Any]) -> Node:
             return cls._build(**dict(zip(cls._static + cls._leaves, (*static, *leaves), strict=True)))
@@ -55,6 +55,29 @@ class Node:
     def __repr__(self) -> str:
         fields = (f"{name}={getattr(self, name)!r}" for name in self._leaves + self._static if name[0] != "_")
         return f"{type(self).__name__}({', '.join(fields)})"
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
+class Part:
+    """Its subclasses are frozen dataclasses and pytrees. The fields in `_data` can change without recompiling,
+    unless they hold a function."""
+
+    _data: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        def flatten(part: Part) -> tuple[list[Any], tuple[Any, ...]]:
+            fields = dict(vars(part))
+            names = tuple(name for name in cls._data if isinstance(fields[name], Part) or not callable(fields[name]))
+            return [fields.pop(name) for name in names], (names, tuple(sorted(fields.items())))
+
+        def unflatten(static: tuple[Any, ...], leaves: Iterable[Any]) -> Part:
+            vars(part := object.__new__(cls)).update([*static[1], *zip(static[0], leaves, strict=True)])
+            return part
+
+        jax.tree_util.register_pytree_node(dataclasses.dataclass(frozen=True)(cls), flatten, unflatten)
+
+    def _replace(self, **fields: Any) -> Self:
+        return dataclasses.replace(self, **fields)  # type: ignore[type-var]
 
 
 def is_traced(*trees: Any) -> bool:

@@ -125,11 +125,16 @@ def proportions(a: Array, b: Array) -> tuple[Array, Array]:
     return a * inverse, b * inverse
 
 
-@proportions.defjvp
-def _proportions_jvp(
-    primals: tuple[Array, Array], tangents: tuple[Array, Array]
-) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    (a, b), (da, db) = primals, tangents
-    first, second = proportions(a, b)
-    change = (second * da - first * db) / (a + b)
-    return (first, second), (change, -change)
+@jax.custom_jvp
+def fraction(a: Array, b: Array) -> Array:
+    """The first of the `proportions`, and exactly a half if a is b."""
+    return a / (a + b)
+
+
+def _fraction_tangent(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> Array:
+    (first, second), (da, db) = proportions(*primals), tangents
+    return (second * da - first * db) / (primals[0] + primals[1])
+
+
+proportions.defjvp(lambda x, dx: (proportions(*x), (change := _fraction_tangent(x, dx), -change)))
+fraction.defjvp(lambda x, dx: (fraction(*x), _fraction_tangent(x, dx)))

@@ -21,7 +21,7 @@ def _parse_costs(text: str) -> list[float]:
 
 def _whole_runs(problem: Any, shares: list[float], budget: int, costs: list[float] | None) -> dict[str, Any]:
     """The counts, and their exact PICS beside equal allocation's, which is known for the single best."""
-    from aeajax.theory.counts import whole_counts
+    from aeajax.theory.optima.counts import whole_counts
 
     if costs is None:
         sufficient_budget(budget, len(shares), 1)

@@ -67,7 +67,7 @@ def command(
     from aeajax.evidence.goal import checked_goal
     from aeajax.families.named import named_family
     from aeajax.policies.names import DEFAULT
-    from aeajax.selection.report import as_table
+    from aeajax.selection.results.report import as_table
     from aeajax.tables.options import Options
 
     use_compilation_cache()

@@ -49,7 +49,7 @@ def save_plot(draw: Callable[[Any, Any], Any], subject: Any, path: Path) -> None
 
 def report_study(result: Any, ledger: Any, as_json: bool, plot: Path | None, runs: Path | None) -> None:
     """Print a study's result with its progress, and write the files that were asked for."""
-    from aeajax.selection import report
+    from aeajax.selection.results import report
 
     pending = len(ledger.pending)
     if as_json:

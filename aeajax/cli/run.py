@@ -26,16 +26,16 @@ def command(
     """Find the best design of a simulator in any language. The same command resumes."""
     from concurrent.futures import BrokenExecutor
 
-    from aeajax.selection import plan as planning
-    from aeajax.selection.driving import is_disk_full
-    from aeajax.selection.locks import Presence
+    from aeajax.selection.running import run_file
+    from aeajax.selection.running.driver import is_disk_full
+    from aeajax.selection.storage.locks import Presence
     from aeajax.selection.trial import RunFailed
 
     use_compilation_cache()
     try:
-        plan = planning.read_plan(file)
+        plan = run_file.read_plan(file)
         check_outputs([file, plan.path], plot, runs)
-        study = planning.opened(plan, same_model, presence := Presence(plan.path))
+        study = run_file.opened(plan, same_model, presence := Presence(plan.path))
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     if not any("{seed}" in word for word in plan.command.words):
@@ -43,7 +43,7 @@ def command(
     resume = f"Finished runs are in {plan.path}; the same command resumes"
     try:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # the summary has them
-            result = planning.run(plan, study, presence)
+            result = run_file.run(plan, study, presence)
     except KeyboardInterrupt:
         print(printable(f"Interrupted. {resume}."), file=sys.stderr)
         raise typer.Exit(130) from None
@@ -53,4 +53,4 @@ def command(
         print(*map(printable, f"error: {error}\n{resume}{advice}.".split("\n")), sep="\n", file=sys.stderr)
         raise typer.Exit(1) from None
     with study:
-        report_study(result, study._read(lambda ledger: ledger), as_json, plot, runs)
+        report_study(result, study._journal.read(lambda ledger: ledger), as_json, plot, runs)

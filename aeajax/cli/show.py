@@ -18,18 +18,18 @@ def command(
     runs: RunsFile = None,
 ) -> None:
     """Report on a study, finished or running, without changing it."""
-    from aeajax.selection.stored import read_study, stored_result
+    from aeajax.selection.showing import read_study, stored_result
 
     use_compilation_cache()
     check_outputs([file], plot, runs)
     ledger, names = read_study(file)
-    if ledger.standing(False).has_result:
+    if ledger.assessed(False).has_result:
         report_study(stored_result(ledger, names), ledger, as_json, plot, runs)
         return
     messages = ledger.messages
     designs = [
         {"name": name, "count": int(count), "failures": sum(own.values()), "failure_messages": own}
-        for name, count, own in zip(names, ledger.moments.counts, messages, strict=True)
+        for name, count, own in zip(names, ledger.observed.moments.count, messages, strict=True)
     ]
     if as_json:
         print(json.dumps({"best": None, "designs": designs, "budget": ledger.budget, "pending": len(ledger.pending)}))

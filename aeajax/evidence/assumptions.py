@@ -33,7 +33,7 @@ def looks_sorted(designs: Iterable[np.ndarray]) -> bool:
     return log_orders > math.log(10 / _FALSE_ALARM)
 
 
-def _not_normal(runs: Runs, verdict: Verdict) -> Iterator[tuple[int, str]]:
+def _not_normal(runs: Runs, verdict: Verdict, other: str) -> Iterator[tuple[int, str]]:
     from scipy import stats  # slow to import
 
     shared, suspects = Shared(*map(verdict.at_anchor, verdict.shared)), []
@@ -43,7 +43,6 @@ def _not_normal(runs: Runs, verdict: Verdict) -> Iterator[tuple[int, str]]:
         skewness, kurtosis = abs(np.mean(z * z * z)), np.mean((z * z) ** 2) - 3
         if skewness > _SKEWNESS or kurtosis > _KURTOSIS:
             suspects.append((kurtosis * len(z) ** 0.5, design, skewness, kurtosis, z[:_SHAPIRO_RUNS]))
-    other = "the last design chosen" if verdict.leader.ndim else "the leader"
     for _, design, skewness, kurtosis, z in sorted(suspects, reverse=True)[:_EXAMINED]:
         if np.ptp(z) == 0 or stats.shapiro(z).pvalue * (len(shared.count) - 1) < _FALSE_ALARM:
             yield (
@@ -60,20 +59,20 @@ def _not_normal(runs: Runs, verdict: Verdict) -> Iterator[tuple[int, str]]:
 def _not_poisson(runs: Runs) -> Iterator[tuple[int, str]]:
     from scipy import stats
 
-    count, mean, squares = runs.own
+    count, mean, squares = runs.moments
     dispersion = squares / np.maximum(abs(mean), 1e-300)
     unlikely = stats.chi2.sf(dispersion, np.maximum(count - 1, 1)) * len(count) < _FALSE_ALARM
     for design in np.flatnonzero(unlikely & (dispersion > 1.25 * count) & (abs(mean) * count >= 20)).tolist():
         yield design, "varies more than Poisson counts do; use the Gaussian family"
 
 
-def doubt(runs: Runs, verdict: Verdict) -> tuple[int | None, str] | None:
+def doubt(runs: Runs, verdict: Verdict, anchor: str) -> tuple[int | None, str] | None:
     """The first sign of trouble: the design that shows it, if one does, and what it is."""
-    if looks_sorted(map(runs.of, range(len(runs.scores)))):
+    if looks_sorted(map(runs.scores, range(len(runs.values)))):
         return (
             None,
             "the runs are in order of their values, and the test needs them in the order in which they were made",
         )
     if verdict.test is bernoulli:
         return None
-    return next(_not_normal(runs, verdict) if verdict.test is student else _not_poisson(runs), None)
+    return next(_not_normal(runs, verdict, f"the {anchor}") if verdict.test is student else _not_poisson(runs), None)

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 from aeajax._checks import InputError, finite_number
 from aeajax.evidence.sequential import Test
-from aeajax.theory.layout import how_many, is_inside
 from aeajax.theory.paired import Shared
+from aeajax.theory.questions.ranking import Leaders
 
 
 class Goal(NamedTuple):
@@ -14,17 +14,17 @@ class Goal(NamedTuple):
     tolerance: Any = 0.0
     confidence: Any = 0.95
 
-    def surplus(self, test: Test, leader: Any, shared: Shared) -> Any:
+    def surplus(self, test: Test, leaders: Leaders, shared: Shared) -> Any:
         """log E - log(m (K - m)/alpha) for each pair; from 0 on it is cleared, as a pair of leaders always is.
 
         A false statement needs a wrong rejection in one of the m (K - m) pairs across the true boundary.
         """
         xp = shared.count.__array_namespace__()
-        return xp.where(is_inside(leader, shared.count), xp.inf, self.beyond_threshold(test, leader, shared))
+        return xp.where(leaders.is_inside(shared.count), xp.inf, self.beyond_threshold(test, leaders, shared))
 
-    def beyond_threshold(self, test: Test, leader: Any, shared: Shared) -> Any:
+    def beyond_threshold(self, test: Test, leaders: Leaders, shared: Shared) -> Any:
         """The same, for the pairs of leaders too."""
-        pairs = max(len(shared.count) - how_many(leader, shared.count) ** 2, 1)
+        pairs = max(len(shared.count) - leaders.count**2, 1)
         return test(shared, self.tolerance) - shared.count.__array_namespace__().log(pairs / (1 - self.confidence))
 
 

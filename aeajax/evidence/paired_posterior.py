@@ -8,6 +8,7 @@ from scipy import special, stats
 from aeajax.evidence.posterior import chances_in_draws
 from aeajax.evidence.runs import Runs
 from aeajax.theory.paired import contrast
+from aeajax.theory.questions.best import OneLeader
 
 _DRAWS = 2**13
 _CELLS = 2**20  # run numbers x designs
@@ -31,7 +32,7 @@ def _student_factor(freedom: int, dimensions: int) -> np.ndarray:
 
 def _influence(runs: Runs, leader: int, design: int, longer: int, slope: float, width: int) -> np.ndarray:
     """What each run number adds to the error of the estimated lead, folded into `width` numbers."""
-    d, scores = runs.differences(leader, design), runs.of(longer)
+    d, scores = runs.differences(leader, design), runs.scores(longer)
     residuals, parts = d - slope * scores[: len(d)], np.zeros(len(scores) + len(d))
     for start, values, factor in ((0, residuals, 1), (len(d), scores, slope)):
         n = np.count_nonzero(~np.isnan(values))
@@ -47,10 +48,10 @@ def paired_probability_best(runs: Runs, leader: int, top: int = 1) -> np.ndarray
     The leader's leads are jointly Student, with the covariance that the shared runs show. With equal
     counts that is the posterior of multivariate normal runs under a flat prior.
     """
-    own, shared = runs.own, runs.against(leader)
+    own, shared = runs.moments, runs.against(anchor := OneLeader(np.asarray(leader)))
     if shared.count.min() < 2:
         return np.full(len(own.count), np.nan)
-    lead, slope, from_shared, from_longer = contrast(own, np.int64(leader), shared)
+    lead, slope, from_shared, from_longer = contrast(own, anchor, shared)
     freedom, spread = shared.count.astype(int) - 1, np.sqrt(from_shared + from_longer)
     unvaried = shared.squares == 0
     # The leader's own variance is 0, and the pooled one may be below a pair's, hence the factor.

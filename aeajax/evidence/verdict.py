@@ -9,8 +9,8 @@ import numpy as np
 
 from aeajax.evidence.goal import Goal
 from aeajax.evidence.sequential import Test, student
-from aeajax.theory import layout
 from aeajax.theory.paired import Shared
+from aeajax.theory.questions.ranking import Leaders
 
 _MOST_RUNS = 1e12
 
@@ -27,35 +27,34 @@ def _least(holds: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.
 
 @dataclasses.dataclass(frozen=True)
 class Verdict:
-    """The tests of the leader against each design, at the goal's confidence.
+    """The tests of every way to err, that is of each leader against each design, at the goal's confidence.
 
     Attributes:
-        leader: One design [], or the m chosen ones [m], whose pairs are arranged as `layout` says.
         earned: Whether the leader was certified earlier. The promise covers every moment, so that stands.
     """
 
     test: Test
     goal: Goal
-    leader: np.ndarray
+    leaders: Leaders
     shared: Shared
     earned: bool = False
 
     @property
     def anchor(self) -> int:
         """The last of the leaders, with which reports compare every design."""
-        return int(self.leader.flat[-1])
+        return int(self.leaders.b.flat[-1])
 
     def at_anchor(self, pairs: np.ndarray) -> np.ndarray:
         """The values of the anchor's pairs [K]."""
-        return layout.by_leader(self.leader, pairs)[-1]
+        return self.leaders.rows(pairs)[-1]
 
     @functools.cached_property
     def _inside(self) -> np.ndarray:
-        return layout.is_inside(self.leader, self.shared.count)
+        return self.leaders.is_inside(self.shared.count)
 
     def _rejects(self, shared: Shared, margin: np.ndarray | float) -> np.ndarray:
         with np.errstate(over="ignore"):
-            return self.goal._replace(tolerance=margin).beyond_threshold(self.test, self.leader, shared) >= 0
+            return self.goal._replace(tolerance=margin).beyond_threshold(self.test, self.leaders, shared) >= 0
 
     def _clears(self, shared: Shared, margin: float) -> np.ndarray:
         return self._inside | self._rejects(shared, margin)
@@ -67,7 +66,7 @@ class Verdict:
         ends = np.full_like(unit, 1e-9), np.full_like(unit, 1e18)
         radius = _least(lambda r: self._rejects(shared, r * unit - shared.difference), *ends, 36)
         bounds = np.where((size > 0) | np.isinf(radius), radius * unit, 0) - shared.difference
-        return np.where(layout.is_self(self.leader, bounds), 0, bounds)
+        return np.where(self.leaders.is_self(bounds), 0, bounds)
 
     @functools.cached_property
     def ceilings(self) -> np.ndarray:
@@ -95,7 +94,7 @@ class Verdict:
         """Which designs may still be best, or among the best m [K]."""
         only_leader = self.certified and self.goal.tolerance == 0
         in_doubt = ~self._clears(self.shared, 0.0) & (not only_leader)
-        return layout.by_leader(self.leader, in_doubt | self._inside).any(0)
+        return self.leaders.rows(in_doubt | self._inside).any(0)
 
     def runs_needed(self, leads: np.ndarray, counts: np.ndarray) -> float:
         """About how many more runs would certify the leader if the spreads stay as they are
@@ -107,5 +106,5 @@ class Verdict:
         most = np.full_like(shared.count, _MOST_RUNS)
         needed = _least(lambda n: self._clears(ahead.grown(n), tolerance), shared.count + 1, most, 16)
         more = np.where(self._clears(shared, tolerance), 0, np.ceil(needed) - shared.count)
-        levels = layout.by_leader(self.leader, np.where(more > 0, layout.fewer(self.leader, counts) + more, 0))
-        return float(np.maximum(np.r_[levels.max(0) - counts, levels.max(1) - counts[self.leader]], 0).sum())
+        levels = self.leaders.rows(np.where(more > 0, self.leaders.fewer(counts) + more, 0))
+        return float(np.maximum(np.r_[levels.max(0) - counts, levels.max(1) - counts[self.leaders.b]], 0).sum())

@@ -61,11 +61,14 @@ class Family(Node):
         """Whether each design's mean and parameters are valid."""
         return self.spans(means)
 
-    def check_means(self, means: Any) -> None:
+    def _admitted(self, means: Any) -> Any:
+        return self.spans(means)
+
+    def check_means(self, means: Any, name: str = "means") -> None:
         """Raise if a known mean lies outside the family's range."""
         low, high = self.mean_range()
         where = "positive" if high == math.inf else f"strictly between {low:g} and {high:g}"
-        require("means", means, self.spans(means), f"{self.name} means must be {where}")
+        require(name, means, self._admitted(means), f"{self.name} means must be {where}")
 
     def for_designs(self, count: int) -> Self:
         """The family with every parameter spread to one value per design."""

@@ -121,13 +121,13 @@ class ExponentialFamily(Family):
         variance = ready.variance_of(means)
         return ready.spans(means) & (variance > 0) & jnp.isfinite(variance)
 
-    def check_means(self, means: Any) -> None:
-        if not is_traced(self, means):
-            with jax.core.eval_context():  # a constant problem may be built inside jit
-                admitted = _admits(*cast((self.afresh(), means), jnp.result_type(means)))
-            require(
-                "means", means, admitted, f"no theta in the domain {self.domain} has this mean and a finite A'' > 0"
-            )
+    def _admitted(self, means: Any) -> Any:
+        with jax.core.eval_context():  # a constant problem may be built inside jit
+            return is_traced(self, means) or _admits(*cast((self.afresh(), means), jnp.result_type(means)))
+
+    def check_means(self, means: Any, name: str = "means") -> None:
+        reason = f"no theta in the domain {self.domain} has this mean and a finite A'' > 0"
+        require(name, means, self._admitted(means), reason)
 
     def variance_of(self, mean: Array) -> Array:
         return self._derivative(2, self._theta)

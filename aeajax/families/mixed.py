@@ -74,24 +74,15 @@ class Mixed(Family):
         mixed = self._indexed(means)
         return mixed._each(lambda kind, member: member.admits(mixed._own(kind, means)))
 
-    def check_means(self, means: Any) -> None:
-        if not is_traced(means):
-            for kind, member in enumerate(self.members):
-                own = np.equal(self.kinds, kind)
-                try:
-                    member.check_means(np.where(own, means, means[own][0]))
-                except InputError:  # find the design to blame, which need not be the first copy of it
-                    for design in np.flatnonzero(own).tolist():
-                        try:
-                            self[design].check_means(means[design, ...])
-                        except InputError as error:
-                            raise InputError(str(error).replace("means", f"means[{design}]", 1)) from None
-                    raise
+    def check_means(self, means: Any, name: str = "means") -> None:
+        for design in () if is_traced(means) else np.flatnonzero(~self._admitted(means)).tolist():
+            self[design].check_means(means[design, ...], f"{name}[{design}]")
+
+    def _admitted(self, means: Any) -> Any:
+        return np.choose(self.kinds, [np.broadcast_to(member._admitted(means), means.shape) for member in self.members])
 
     def for_designs(self, count: int) -> Self:
-        if count != len(self):
-            raise InputError(f"family lists {len(self)} families for {count} designs; give one each, or one family")
-        return self
+        return one_each(self, count)
 
     def afresh(self) -> Self:
         return self._replace(members=tuple(member.afresh() for member in self.members))
@@ -134,6 +125,13 @@ class Mixed(Family):
 
     def sample(self, stream: Stream, mean: Array) -> Array:
         return self._each(lambda kind, member: member.sample(stream, self._own(kind, mean)))
+
+
+def one_each(families: Any, designs: int) -> Any:
+    """The families, if there is one for each design."""
+    if len(families) != designs:
+        raise InputError(f"family lists {len(families)} families for {designs} designs; give one each, or one family")
+    return families
 
 
 def mix(families: Sequence[Family]) -> Family:

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from aeajax._checks import InputError
 from aeajax.plots.style import axes, legend, line_style, literal, log_axis, policy_styles
 from aeajax.problem import Problem, regrets
-from aeajax.replication.comparison import Comparison
-from aeajax.replication.results import PolicyResult
+from aeajax.replication.results.comparison import Comparison
+from aeajax.replication.results.policy_result import PolicyResult
 
 
 def pics_curves(comparison: Comparison, ax: Axes | None = None) -> Axes:
@@ -23,8 +23,8 @@ def pics_curves(comparison: Comparison, ax: Axes | None = None) -> Axes:
         min(np.where(r.pics > 0, np.maximum(r.ci_low, r.pics / 3), r.ci_high / 8).min() for r in comparison.values())
         / 1.5
     )
-    lines = []
-    for result, style in zip(comparison.values(), policy_styles(comparison), strict=True):
+    lines, styles = [], policy_styles(result._entry.name for result in comparison.values())
+    for result, style in zip(comparison.values(), styles, strict=True):
         pics = np.where(result.pics > 0, result.pics, np.nan)
         sparse = len(pics) < 20 or np.isnan(pics).any()  # a lone point needs a marker
         lines += ax.plot(result.checkpoints, pics, marker="." if sparse else "", markersize=3, linewidth=1.4, **style)
@@ -39,7 +39,7 @@ def pics_curves(comparison: Comparison, ax: Axes | None = None) -> Axes:
 
 
 def _optimum(problem: Problem) -> np.ndarray:
-    from aeajax.theory.maximin import optimal_allocation
+    from aeajax.theory.optima.maximin import optimal_allocation
 
     with jax.enable_x64(True):
         return np.asarray(optimal_allocation(problem).allocation)

@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from aeajax.plots.style import axes, literal
-from aeajax.selection.result import Selection
+from aeajax.selection.results.report import words
+from aeajax.selection.results.selection import Selection
 
 
 def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20) -> Axes:
@@ -13,8 +14,8 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
     chosen, the last of them stands for the leader, and the plot is of the designs around it."""
     chosen, ranking = selection.chosen_indices, selection._ranking
     first = max(0, min(len(chosen) - max(top // 2, 1), len(ranking) - top))
-    ax, shown, best, several = axes(ax), ranking[first : first + top], chosen[-1], len(chosen) > 1
-    goal = f"best {len(chosen)}" if several else "best"
+    ax, shown, best = axes(ax), ranking[first : first + top], chosen[-1]
+    goal = words(selection).goal
     origin, contenders = selection.means[best], selection._contenders
     points, intervals = origin + selection.differences, origin + selection.intervals
     limit = origin + selection.tolerance * (-1 if selection.minimize else 1)
@@ -51,7 +52,7 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
     ax.xaxis.grid(False)
     below = ax.secondary_xaxis("bottom", functions=(lambda x: x - origin, lambda x: x + origin))
     below.set_xlabel(
-        f"difference from the {'last chosen' if several else 'leader'}'s {origin:.5g} "
+        f"difference from the {words(selection).anchor}'s {origin:.5g} "
         f"({'smaller' if selection.minimize else 'larger'} is better)\n"
         f"{100 * selection.confidence:.10g}% intervals; grey: ruled out"
         + "; dashed: the tolerance"

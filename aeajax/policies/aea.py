@@ -8,17 +8,16 @@ import dataclasses
 from jax import Array
 
 from aeajax._checks import unknown
-from aeajax.policies.protocol import Statistics, plug_in
+from aeajax.policies.protocol import Statistics, plug_in, ways_of
+from aeajax.policies.rule import NO_OPTION
 from aeajax.policies.tracking import TrackingRule
 from aeajax.problem import Problem
-from aeajax.theory.pairs import leader_against_each
 from aeajax.theory.saddlepoints import rho
-from aeajax.theory.softmin import gibbs, split
+from aeajax.theory.ways import gibbs
 
 _DIVERGENCES = ("cramer", "posterior")
 
 
-@dataclasses.dataclass(frozen=True)
 class Aea(TrackingRule):
     """Track Pi_t at the plug-in estimates: W += Pi_t, then run argmax(W - N) (lines 10 and 11).
 
@@ -28,12 +27,12 @@ class Aea(TrackingRule):
     """
 
     divergence: str = "cramer"
-    prefactors: bool = dataclasses.field(default=True, metadata={"option": False})
+    prefactors: bool = dataclasses.field(default=True, metadata=NO_OPTION)
 
     def pi(self, estimates: Problem, p: Array, t: Array | float) -> Array:
-        pairs = leader_against_each(estimates, p, self.divergence)  # 4-7: the leader b; C_j and h_j
-        q = gibbs(pairs, t) * (rho(pairs) if self.prefactors else 1)  # 8: q_j ∝ rho_j exp(-t C_j)
-        return split(q, pairs)  # 10: alpha_j ∝ q_j C_j; Pi_t = sum_j alpha_j h_j
+        ways = ways_of(estimates, p, self.divergence)  # 4-7: the leader b; C_j and h_j
+        q = gibbs(ways.rate, ways.masked, t) * (rho(ways) if self.prefactors else 1)  # 8: q_j ∝ rho_j exp(-t C_j)
+        return ways.split(q)  # 10: alpha_j ∝ q_j C_j; Pi_t = sum_j alpha_j h_j
 
     def target(self, stats: Statistics) -> Array:
         # 3: p = N/t. Rates are homogeneous, so Pi_t(N/t) = Pi_1(N), which saves the division.

@@ -1,21 +1,21 @@
 """The deterministic rivals: equal allocation, BOLD, OEA, FCBA, OCBA, OCBA-m and AOAP."""
 
-import dataclasses
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from aeajax._numerics import axis, special
-from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian, sample_variances
-from aeajax.policies.protocol import Rule, Statistics, plug_in
+from aeajax.policies.protocol import Statistics, plug_in, ways_of
+from aeajax.policies.rule import Need, Rule
 from aeajax.problem import Problem
-from aeajax.theory.pairs import Pairs, leader_against_each
+from aeajax.theory.pairs import Pairs
 
 
 def _gaussian_pairs(stats: Statistics, variances: Array) -> Pairs:
     estimates = Problem._build(means=stats.means, family=Gaussian._build(variance=variances), minimize=stats.minimize)
-    return leader_against_each(estimates, stats.counts)
+    return ways_of(estimates, stats.counts)
 
 
 def _unless_tied(pairs: Pairs, design: Array, tied: Array | None = None) -> Array:
@@ -23,67 +23,58 @@ def _unless_tied(pairs: Pairs, design: Array, tied: Array | None = None) -> Arra
 
     `tied` counts the leaders. Continuous runs never tie, so the pass that finds that design is usually skipped.
     """
-    tied = axis.totals(pairs.leads.astype(pairs.designs.mean.dtype))[0] if tied is None else tied
+    tied = axis.totals(pairs.masked.astype(pairs.designs.mean.dtype))[0] if tied is None else tied
 
     def broken() -> Array:
-        return jnp.where(tied > 1, axis.argmax(jnp.where(pairs.leads, -pairs.designs.p, -jnp.inf)), design)
+        return jnp.where(tied > 1, axis.argmax(jnp.where(pairs.masked, -pairs.designs.p, -jnp.inf)), design)
 
     return lax.cond(jnp.any(tied > 1), broken, lambda: design)
 
 
 def _balanced_choice(pairs: Pairs, priority: Array) -> Array:
     """The leader if the balance test holds, else the rival of highest priority."""
-    leader_term, own_term = pairs.terms
-    ratios = axis.stored(jnp.where(pairs.leads, 0, leader_term * pairs.designs.p / own_term))
-    balance, tied = axis.totals(ratios, pairs.leads.astype(ratios.dtype))
-    rival = axis.argmax(jnp.where(pairs.leads, -jnp.inf, priority))
+    leader_term, own_term = pairs.parts
+    ratios = axis.stored(jnp.where(pairs.masked, 0, leader_term * pairs.designs.p / own_term))
+    balance, tied = axis.totals(ratios, pairs.masked.astype(ratios.dtype))
+    rival = axis.argmax(jnp.where(pairs.masked, -jnp.inf, priority))
     # Whole counts often put the sum at exactly 1, where rounding must not decide.
     holds = balance > pairs.leader.p[0] * (1 + 64 * float(jnp.finfo(balance.dtype).eps))
-    return _unless_tied(pairs, jnp.where(holds, pairs.b, rival), tied)
+    return _unless_tied(pairs, jnp.where(holds, pairs.sides.b, rival), tied)
 
 
 def _bold(pairs: Pairs) -> Array:
     return _balanced_choice(pairs, -pairs.rate)
 
 
-@dataclasses.dataclass(frozen=True)
 class Equal(Rule):
     """Round robin: the first design with the fewest runs."""
 
-    selects_sets = True
+    needs: ClassVar = {Need.VARIANCES}
 
     def choose(self, stats: Statistics, key: Array) -> Array:
         return axis.argmax(-stats.counts)
 
 
-@dataclasses.dataclass(frozen=True)
 class Bold(Rule):
     """The leader if the balance test holds, else the rival with the smallest rate."""
 
     def choose(self, stats: Statistics, key: Array) -> Array:
-        return _bold(leader_against_each(plug_in(stats), stats.counts))
+        return _bold(ways_of(plug_in(stats), stats.counts))
 
 
-@dataclasses.dataclass(frozen=True)
 class Oea(Rule):
     """BOLD's Gaussian formulas with sample variances, whatever the family."""
 
-    def objection(self, family: Family, designs: int) -> str | None:
-        return "needs n0 of at least 2 for its sample variances" if self.n0 < 2 else None
-
-    def reads_squares(self, family: Family) -> bool:
-        return True
+    needs: ClassVar = {Need.SINGLE_BEST, Need.SAMPLE_VARIANCES}
 
     def choose(self, stats: Statistics, key: Array) -> Array:
         return _bold(_gaussian_pairs(stats, sample_variances(stats.counts, stats.means, stats.squares)))
 
 
-@dataclasses.dataclass(frozen=True)
 class GaussianRule(Rule):
     """A rule for Gaussian observations; unknown variances are plugged in."""
 
-    def objection(self, family: Family, designs: int) -> str | None:
-        return None if isinstance(family, Gaussian) else f"is defined for the gaussian family only, not {family.name}"
+    needs: ClassVar = {*Rule.needs, Need.GAUSSIAN}
 
     def choose(self, stats: Statistics, key: Array) -> Array:
         return self.decide(_gaussian_pairs(stats, stats.variances), stats)
@@ -92,36 +83,33 @@ class GaussianRule(Rule):
         raise NotImplementedError
 
 
-@dataclasses.dataclass(frozen=True)
 class Fcba(GaussianRule):
     """FCBA at order 0: the balance test, then the rival whose tail at the full budget falls most."""
 
     def decide(self, pairs: Pairs, stats: Statistics) -> Array:
-        rate, (_, own_term) = pairs.rate, pairs.terms
+        rate, (_, own_term) = pairs.rate, pairs.parts
         y = 2 * rate * (stats.budget / stats.spent)
         priority = -y / 2 + special.log((1 + y) * own_term / (jnp.sqrt(y) * rate * stats.counts))
         return _balanced_choice(pairs, axis.stored(priority))
 
 
-@dataclasses.dataclass(frozen=True)
 class Ocba(GaussianRule):
     """OCBA with the most-starving rule."""
 
     def decide(self, pairs: Pairs, stats: Statistics) -> Array:
         variance = pairs.designs.family.variance
-        closeness = jnp.where(pairs.leads, 0, 1 / (pairs.leader.mean - pairs.designs.mean) ** 2)
+        closeness = jnp.where(pairs.masked, 0, 1 / (pairs.leader.mean - pairs.designs.mean) ** 2)
         ratios = variance * closeness
         rivals, squared = axis.spread(axis.totals(ratios, ratios * closeness))
         leader = jnp.sqrt(pairs.leader.family.variance * squared)
-        due = jnp.where(pairs.leads, leader, ratios) * ((stats.spent + 1) / (leader + rivals))
+        due = jnp.where(pairs.masked, leader, ratios) * ((stats.spent + 1) / (leader + rivals))
         return _unless_tied(pairs, axis.argmax(due - stats.counts))
 
 
-@dataclasses.dataclass(frozen=True)
 class OcbaM(Rule):
     """OCBA-m with the most-starving rule: shares ∝ variance / (mean - c)^2, for a c between the m-th and the next."""
 
-    selects_sets = True
+    needs: ClassVar = {Need.RANKING, Need.VARIANCES}
 
     def choose(self, stats: Statistics, key: Array) -> Array:
         scores, variances = stats.scores, axis.stored(stats.variances)
@@ -134,7 +122,6 @@ class OcbaM(Rule):
         return axis.argmax(jnp.where(axis.spread((c == inner) | (c == outer)), least_run, due - stats.counts))
 
 
-@dataclasses.dataclass(frozen=True)
 class Aoap(GaussianRule):
     """The design whose next run raises the smallest rate most.
 
@@ -145,7 +132,7 @@ class Aoap(GaussianRule):
     def decide(self, pairs: Pairs, stats: Statistics) -> Array:
         def rates(leader_runs: int, rival_runs: int) -> Array:
             ahead = pairs.with_shares(pairs.leader.p + leader_runs, pairs.designs.p + rival_runs)
-            return jnp.where(pairs.leads, jnp.inf, ahead.rate)
+            return jnp.where(pairs.masked, jnp.inf, ahead.rate)
 
         now = rates(0, 0)
         weakest, raised = axis.at_largest(-now, rates(0, 1))
@@ -153,5 +140,5 @@ class Aoap(GaussianRule):
         by_rival, by_leader = jnp.minimum(raised, runner_up), -axis.largest(-rates(1, 0))
         # Equal counts and variances make the two gains equal; the first design then wins.
         even = jnp.abs(by_leader - by_rival) <= 16 * float(jnp.finfo(now.dtype).eps) * by_leader
-        design = jnp.where(by_leader > by_rival, pairs.b, weakest)
-        return _unless_tied(pairs, jnp.where(even, jnp.minimum(pairs.b, weakest), design))
+        design = jnp.where(by_leader > by_rival, pairs.sides.b, weakest)
+        return _unless_tied(pairs, jnp.where(even, jnp.minimum(pairs.sides.b, weakest), design))

@@ -1,22 +1,21 @@
 """EB-TCI (Jourdan, Degenne, Baudry, de Heide and Kaufmann, 2022), with the coin of Qin and You."""
 
-import dataclasses
-
 import jax.numpy as jnp
 from jax import Array
 
 from aeajax._numerics import axis, special
 from aeajax._random.streams import Stream
-from aeajax.policies.protocol import Rule, Statistics, plug_in
-from aeajax.theory.pairs import leader_against_each
+from aeajax.policies.protocol import Statistics, plug_in, ways_of
+from aeajax.policies.rule import Rule
 
 
-@dataclasses.dataclass(frozen=True)
 class EbTci(Rule):
     """Find the j with the smallest c_j + log N_j; run the leader with probability h_j, else j."""
 
     def choose(self, stats: Statistics, key: Array) -> Array:
-        pairs = leader_against_each(plug_in(stats), stats.counts, "posterior")
-        urgency = jnp.where(axis.is_design(pairs.b, stats.counts), -jnp.inf, -pairs.rate - special.log(stats.counts))
+        pairs = ways_of(plug_in(stats), stats.counts, "posterior")
+        urgency = jnp.where(
+            axis.is_design(pairs.sides.b, stats.counts), -jnp.inf, -pairs.rate - special.log(stats.counts)
+        )
         rival, h = axis.at_largest(*axis.stored((urgency, pairs.h)))
-        return jnp.where(Stream.of(key).uniform(h) < h, pairs.b, rival)
+        return jnp.where(Stream.of(key).uniform(h) < h, pairs.sides.b, rival)

@@ -1,34 +1,45 @@
 """KN, the fully sequential procedure of Kim and Nelson (2001). It runs in rounds and stops by itself."""
 
-import dataclasses
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from aeajax.families.base import Family
-from aeajax.policies.protocol import Rule
+from aeajax.policies.protocol import Statistics
+from aeajax.policies.rule import Need, Rule
 
 
-@dataclasses.dataclass(frozen=True)
+class Screen(NamedTuple):
+    alive: Array  # the designs of the next round [K, ...]
+    totals: Array  # of their scores
+    reaches: Array  # h^2 S_ij^2 / (2 tolerance) [K, K, ...]
+    finished: Array
+
+
 class Kn(Rule):
     """Give every survivor a run, and drop those that trail another by more than a shrinking margin."""
 
     n0: int = 10
-    has_rounds = True
+    needs: ClassVar = {Need.SINGLE_BEST, Need.SAMPLE_VARIANCES, Need.EVERY_RUN, Need.ROUNDS}
 
-    def reaches(self, first: Array, tolerance: Array, alpha: Array) -> Array:
-        """h^2 S_ij^2 / (2 tolerance) [K, K, ...], from the first runs [n0, K, ...]."""
-        h_squared = (self.n0 - 1) * ((2 * alpha / (first.shape[1] - 1)) ** (-2 / (self.n0 - 1)) - 1)
-        return h_squared / (2 * tolerance) * jnp.var(first[:, :, None] - first[:, None, :], axis=0, ddof=1)
+    def first_rounds(self, scores: Array, goal: Any) -> Screen:
+        """The state after the first runs [n0, K, ...]."""
+        h_squared = (self.n0 - 1) * ((2 * (1 - goal.confidence) / (scores.shape[1] - 1)) ** (-2 / (self.n0 - 1)) - 1)
+        reaches = h_squared / (2 * goal.tolerance) * jnp.var(scores[:, :, None] - scores[:, None, :], axis=0, ddof=1)
+        start = Screen(jnp.ones(scores.shape[1:], bool), jnp.zeros_like(scores[0]), reaches, jnp.bool(False))
+        return self.next_round(start, scores.sum(0), jnp.full_like(scores[0], self.n0), goal)
 
-    @staticmethod
-    def screen(alive: Array, scores: Array, rounds: Array, reaches: Array, tolerance: Array) -> Array:
-        """The survivors [K, ...], given mean scores over this many rounds."""
-        margins = jnp.maximum(0, reaches / rounds - tolerance / 2)
-        return alive & ~jnp.any(alive[None] & (scores[:, None] < scores[None] - margins), axis=1)
+    def next_round(self, state: Screen, scores: Array, counts: Array, goal: Any) -> Screen:
+        """The state once the `scores` of a round are in; they are 0 for a design that had no run."""
+        totals, rounds = state.totals + scores, counts.max(0)[None, None]
+        means, margins = totals / counts, jnp.maximum(0, state.reaches / rounds - goal.tolerance / 2)
+        alive = state.alive & ~jnp.any(state.alive[None] & (means[:, None] < means[None] - margins), axis=1)
+        # Survivors whose margins have all closed are tied.
+        in_doubt = alive[:, None] & alive[None] & (state.reaches > rounds * goal.tolerance / 2)
+        return Screen(alive, totals, state.reaches, ~jnp.any(in_doubt, axis=(0, 1)))
 
-    def objection(self, family: Family, designs: int) -> str | None:
-        return "needs n0 of at least 2" if self.n0 < 2 else None
+    def select(self, state: Screen, stats: Statistics) -> Array:
+        return jnp.where(state.alive, state.totals / stats.counts, -jnp.inf)
 
-    def reads_squares(self, family: Family) -> bool:
-        return False
+    def done(self, state: Screen, stats: Statistics) -> Array:
+        return state.finished

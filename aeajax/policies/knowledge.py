@@ -1,13 +1,13 @@
 """The knowledge gradient for independent normal beliefs (Frazier, Powell and Dayanik, 2008)."""
 
-import dataclasses
 import math
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from aeajax._numerics import axis, special
-from aeajax.policies.protocol import Rule, Statistics
+from aeajax.policies.protocol import Statistics
+from aeajax.policies.rule import Rule
 
 _FAR, _DEPTH = 6.0, 20  # from this z on, a continued fraction of this depth is exact to rounding
 
@@ -23,7 +23,6 @@ def log_gain(s: Array, z: Array) -> Array:
     return special.log(s * over_phi) - z * z / 2 - math.log(2 * math.pi) / 2
 
 
-@dataclasses.dataclass(frozen=True)
 class KnowledgeGradient(Rule):
     """The largest s f(gap / s): s is the deviation of a mean's next change, and the gap is to the best other mean."""
 

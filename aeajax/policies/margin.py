@@ -3,18 +3,15 @@
 docs/default.md gives the reasons for each part, and what each is worth.
 """
 
-import dataclasses
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from aeajax._numerics import axis, special
-from aeajax.policies.protocol import Statistics, plug_in
+from aeajax.policies.protocol import Statistics, plug_in, ways_of
 from aeajax.policies.tracking import TargetRule, rounded
-from aeajax.theory import layout
-from aeajax.theory.pairs import leader_against_each
-from aeajax.theory.softmin import Parts, gibbs, split
+from aeajax.theory.ways import gibbs, share_out
 
 _LEVELLING_STEPS = 5
 
@@ -38,15 +35,13 @@ def margin_target(stats: Statistics, temperature: Any, constants: Constants) -> 
 
     e_j = (sqrt(2 c_j) + sqrt(min(h_j, 1 - h_j)))^2 / 2 - 0.75 N~ / min(N_b, N_j)
     """
-    pairs = leader_against_each(plug_in(stats, constants.pooling, geometric=True), stats.counts, "posterior")
-    h = axis.stored(pairs.h)
-    z = jnp.sqrt(2 * jnp.maximum(pairs.rate, 0)) + constants.margin * jnp.sqrt(jnp.minimum(h, 1 - h).clip(0))
-    discount = constants.discount * _typical(stats.counts) / layout.fewer(pairs.b, stats.counts)
-    parts = Parts(pairs.b, layout.is_inside(pairs.b, h), axis.stored(z * z / 2 - discount), h)
-    return split(gibbs(parts, constants.sharpness / temperature), parts)
+    ways = ways_of(plug_in(stats, constants.pooling, geometric=True), stats.counts, "posterior")
+    h = axis.stored(ways.h)
+    z = jnp.sqrt(2 * jnp.maximum(ways.rate, 0)) + constants.margin * jnp.sqrt(jnp.minimum(h, 1 - h).clip(0))
+    evidence = axis.stored(z * z / 2 - constants.discount * _typical(stats.counts) / ways.sides.fewer(stats.counts))
+    return share_out(gibbs(evidence, ways.void, constants.sharpness / temperature), h, ways.sides, ways.void)
 
 
-@dataclasses.dataclass(frozen=True)
 class Margin(TargetRule):
     """Run the design whose share of `margin_target` is largest for its count: Pi_i / N_i is the slope of F_t."""
 

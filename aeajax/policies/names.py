@@ -9,10 +9,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from aeajax._checks import InputError, scalar, unknown
-from aeajax.families.base import Family
-from aeajax.families.gaussian import estimates_variance
 from aeajax.policies import aea, classic, eb_tci, kn, knowledge, margin, paired, rejects, robust, thompson
-from aeajax.policies.protocol import Policy, Rule
+from aeajax.policies.protocol import Policy
+from aeajax.policies.rule import Rule, rule_of
 
 DEFAULT = "default"  # stands for one of the next two
 _UNPAIRED, _PAIRED = "aea-margin", "aea-paired"
@@ -70,7 +69,8 @@ def _policy(name: str, rule: Rule, as_default: bool) -> Policy:
         for field in sorted(_options(rule), key=lambda field: field.name)
         if (value := getattr(rule, field.name)) != field.default
     ]
-    policy = Policy(f"{name}:{','.join(changed)}" if changed else name, rule.init, rule, rule.n0, batched=True)
+    spelt = f"{name}:{','.join(changed)}" if changed else name
+    policy = Policy(spelt, rule.init, rule, rule.n0, batched=True, select=rule.select)
     object.__setattr__(policy, "_as_default", as_default)
     return policy
 
@@ -90,16 +90,6 @@ def as_asked(policy: str | Policy) -> str | Policy:
     if isinstance(policy, Policy) and policy._as_default and is_named(policy):
         return DEFAULT + "".join(policy.name.partition(":")[1:])
     return policy
-
-
-def reads_pairs(policy: Policy) -> bool:
-    """Whether the policy goes by paired differences."""
-    return isinstance(policy.step, paired.Paired)
-
-
-def has_rounds(policy: Policy) -> bool:
-    """Whether the policy drops designs in rounds of its own."""
-    return isinstance(policy.step, Rule) and policy.step.has_rounds
 
 
 def make_policy(name: str, **options: ArrayLike | str | Callable[[Array, Array], Array]) -> Policy:
@@ -122,7 +112,8 @@ def make_policy(name: str, **options: ArrayLike | str | Callable[[Array, Array],
     for key in given:
         if key not in known:
             raise unknown(f"option of {base}:", key, known)
-    return _policy(base, dataclasses.replace(ALL_RULES[base], **given), is_default(name))
+    floats = {key: float(value) for key, value in given.items() if type(value) is int and key != "n0"}
+    return _policy(base, ALL_RULES[base]._replace(**given | floats), is_default(name))
 
 
 def is_built_in(name: str) -> bool:
@@ -133,29 +124,17 @@ def is_built_in(name: str) -> bool:
         return False
 
 
-def _does(policy: Policy) -> tuple[Any, ...]:
-    return policy.step, getattr(policy.init, "__self__", None), policy.n0
-
-
 def is_named(policy: Policy) -> bool:
     """Whether the name alone says what the policy does, as it holds no code of the user's."""
-    return is_built_in(policy.name) and _does(make_policy(policy.name)) == _does(policy)
+    return is_built_in(policy.name) and rule_of(make_policy(policy.name)) == rule_of(policy)
 
 
-def resolve(policy: str | Policy, family: Family, designs: int, pairs: bool = False, top: int = 1) -> Policy:
-    """The policy itself, after checking that it is defined for the family, that many designs and the best `top`."""
+def policy_for(policy: str | Policy, pairs: bool) -> Policy:
+    """The policy that an argument means, where runs are paired or are not."""
     if isinstance(policy := as_asked(policy), str):
-        policy = make_policy(real_name(policy, pairs))
+        return make_policy(real_name(policy, pairs))
     if not isinstance(policy, Policy):
         raise InputError(f"policy is {policy!r}; pass a name such as 'aea', or an aeajax.Policy")
     if policy._as_default and pairs:
         raise InputError(f"with pairing or a tolerance the default is {_PAIRED}, which takes no temperature")
-    objection = policy.step.objection(family, designs) if isinstance(policy.step, Rule) else None
-    if policy.n0 < 2 and estimates_variance(family) and not isinstance(policy.step, rejects.SuccessiveRejects):
-        objection = "needs n0 of at least 2 when variances are unknown"
-    if top > 1 and isinstance(policy.step, Rule) and not policy.step.selects_sets:
-        able = ", ".join(name for name, rule in ALL_RULES.items() if rule.selects_sets)
-        objection = f"is defined for the single best, not top={top}; choose from {DEFAULT}, {able}"
-    if objection:
-        raise InputError(f"policy {policy.name!r} {objection}")
     return policy

@@ -1,18 +1,17 @@
 """Successive Rejects (Audibert, Bubeck and Munos, 2010)."""
 
-import dataclasses
 import math
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from aeajax._numerics import axis
 from aeajax._random.streams import Stream
-from aeajax.families.base import Family
-from aeajax.policies.protocol import Rule, Statistics
+from aeajax.policies.protocol import Statistics
+from aeajax.policies.rule import Need, Rule
 
 
-@dataclasses.dataclass(frozen=True)
 class SuccessiveRejects(Rule):
     """With s survivors, bring each to (T - K) / (s (1/2 + 1/2 + 1/3 + ... + 1/K)) runs, rounded up, and drop the worst.
 
@@ -20,7 +19,7 @@ class SuccessiveRejects(Rule):
     """
 
     n0: int = 1
-    has_rounds = True
+    needs: ClassVar = {Need.SINGLE_BEST, Need.EVERY_RUN, Need.FIXED_BUDGET}
 
     def init(self, stats: Statistics) -> Array:
         return jnp.ones(stats.counts.shape, bool)
@@ -50,8 +49,5 @@ class SuccessiveRejects(Rule):
         )
         return axis.argmax(waiting(alive)), alive
 
-    def final_scores(self, state: Array, stats: Statistics) -> Array:
+    def select(self, state: Array, stats: Statistics) -> Array:
         return jnp.where(state, stats.scores, -jnp.inf)
-
-    def reads_squares(self, family: Family) -> bool:
-        return False

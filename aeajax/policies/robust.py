@@ -1,6 +1,5 @@
 """`aea-robust`: the soft-min rule with weights that protect designs with few runs."""
 
-import dataclasses
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,11 +7,9 @@ from jax import Array
 
 from aeajax._numerics import axis, special
 from aeajax.families.gaussian import estimates_variance
-from aeajax.policies.protocol import Statistics, plug_in
+from aeajax.policies.protocol import Statistics, plug_in, ways_of
 from aeajax.policies.tracking import TrackingRule
-from aeajax.theory import layout
-from aeajax.theory.pairs import leader_against_each
-from aeajax.theory.softmin import gibbs, split
+from aeajax.theory.ways import gibbs
 
 
 def _target(stats: Statistics, temperature: Any) -> Array:
@@ -20,13 +17,13 @@ def _target(stats: Statistics, temperature: Any) -> Array:
 
     Among the best m, the pair's smaller count stands for N_j.
     """
-    pairs = leader_against_each(plug_in(stats, pooling=1.0), stats.counts, "posterior")
-    runs = stats.counts if stats.top == 1 else layout.fewer(pairs.b, stats.counts)
+    ways = ways_of(plug_in(stats, pooling=1.0), stats.counts, "posterior")
+    runs = ways.sides.fewer(stats.counts) if ways.sides.is_symmetric else ways.sides.other(stats.counts)
     bonus = (1 + 0.5 * axis.geometric_mean(stats.counts) / runs) ** 2
     if not estimates_variance(stats.family):  # Student's divergence already protects a design with few runs
         bonus = bonus * bonus
-    alpha = gibbs(pairs, 1 / temperature * 2.0) * bonus
-    return split(alpha / pairs.rate, pairs)
+    alpha = gibbs(ways.rate, ways.masked, 1 / temperature * 2.0) * bonus
+    return ways.split(alpha / ways.rate)
 
 
 def _saturated(target: Array, growth: Array) -> Array:
@@ -42,7 +39,6 @@ def _saturated(target: Array, growth: Array) -> Array:
     return shares * axis.stored(1 / total)
 
 
-@dataclasses.dataclass(frozen=True)
 class Robust(TrackingRule):
     """Track `_target`."""
 

@@ -1,6 +1,6 @@
 """The posterior-sampling rivals: Thompson sampling, top-two Thompson sampling and TS-KKT-IDS."""
 
-import dataclasses
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -8,12 +8,10 @@ from jax import Array
 from aeajax._checks import InputError, finite_number
 from aeajax._numerics import axis
 from aeajax._random.streams import Stream
-from aeajax.families.base import Family
 from aeajax.families.laws import Law
-from aeajax.families.named import FAMILIES
 from aeajax.policies.challenger import draw_challenger
-from aeajax.policies.protocol import Rule, Statistics, plug_in
-from aeajax.theory.pairs import leader_against_each
+from aeajax.policies.protocol import Statistics, plug_in, ways_of
+from aeajax.policies.rule import Need, Rule
 
 _VARIANCES, _MEANS, _COIN, _CHALLENGER = range(4)
 
@@ -24,12 +22,10 @@ def _posterior(stats: Statistics, stream: Stream) -> tuple[Law, int]:
     return law, stats.family.posterior_sign * (-1 if stats.minimize else 1)
 
 
-@dataclasses.dataclass(frozen=True)
 class Thompson(Rule):
     """The best design of one posterior draw."""
 
-    def objection(self, family: Family, designs: int) -> str | None:
-        return None if family.name in FAMILIES else f"needs a conjugate prior, which a {family.name} family lacks"
+    needs: ClassVar = {*Rule.needs, Need.PRIOR}
 
     def choose(self, stats: Statistics, key: Array) -> Array:
         stream = Stream.of(key)
@@ -37,11 +33,11 @@ class Thompson(Rule):
         return axis.argmax(sign * axis.stored(law.draw(stream.fork(_MEANS))), any_tied=True)
 
 
-@dataclasses.dataclass(frozen=True)
 class TopTwo(Thompson):
     """Thompson's leader with probability `beta`, else the best of a draw that it does not lead."""
 
     beta: float = 0.5
+    _data = ("beta",)
 
     def __post_init__(self) -> None:
         if not 0 < finite_number("beta", self.beta) < 1:
@@ -54,7 +50,6 @@ class TopTwo(Thompson):
         return draw_challenger(stream.fork(_CHALLENGER), *_posterior(stats, stream), leader, wanted)
 
 
-@dataclasses.dataclass(frozen=True)
 class KktIds(Thompson):
     """Under one posterior draw, find the leader and its weakest rival; run the leader with
     probability h_j."""
@@ -62,7 +57,7 @@ class KktIds(Thompson):
     def choose(self, stats: Statistics, key: Array) -> Array:
         stream = Stream.of(key)
         draw = axis.stored(_posterior(stats, stream)[0].draw(stream.fork(_MEANS)))
-        pairs = leader_against_each(plug_in(stats)._replace(means=draw**stats.family.posterior_sign), stats.counts)
-        closeness = jnp.where(axis.is_design(pairs.b, draw), -jnp.inf, -pairs.rate)
-        rival, (leader_term, rate) = axis.at_largest(closeness, (pairs.terms[0], pairs.rate))
-        return jnp.where(stream.uniform(rate, _COIN) * rate < leader_term, pairs.b, rival)
+        pairs = ways_of(plug_in(stats)._replace(means=draw**stats.family.posterior_sign), stats.counts)
+        closeness = jnp.where(axis.is_design(pairs.sides.b, draw), -jnp.inf, -pairs.rate)
+        rival, (leader_term, rate) = axis.at_largest(closeness, (pairs.parts[0], pairs.rate))
+        return jnp.where(stream.uniform(rate, _COIN) * rate < leader_term, pairs.sides.b, rival)

@@ -1,8 +1,7 @@
 """How target shares become runs: by cumulative tracking, singly or in batches."""
 
-import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import chex
 import jax.numpy as jnp
@@ -11,8 +10,8 @@ from jax import Array
 from aeajax._checks import InputError, finite_number
 from aeajax._numerics import axis
 from aeajax._random.streams import Stream
-from aeajax.families.base import Family
-from aeajax.policies.protocol import Rule, Statistics
+from aeajax.policies.protocol import Statistics
+from aeajax.policies.rule import Need, Rule
 
 # Symmetry makes deficits tie often. This slope hands a tie to the first design, not to rounding.
 _TIE_SLOPE = 1e-13
@@ -57,7 +56,6 @@ def track_batch(state: Tracking, target: Array, size: Array, key: Array) -> tupl
     return more, state._replace(deficits=deficits - more)
 
 
-@dataclasses.dataclass(frozen=True)
 class TargetRule(Rule):
     """A rule that has a target allocation, and so can fill a batch in one pass.
 
@@ -69,17 +67,17 @@ class TargetRule(Rule):
 
     temperature: float | Callable[[Array, Array], Array] = 1.0
     floor: float = 0.0
-    selects_sets = True
+    _data = ("temperature", "floor")
+    needs: ClassVar = {Need.VARIANCES}
 
     def __post_init__(self) -> None:
         if not callable(self.temperature) and finite_number("temperature", self.temperature) <= 0:
             raise InputError(f"temperature is {self.temperature}; it must be positive")
         finite_number("floor", self.floor, 0)
 
-    def objection(self, family: Family, designs: int) -> str | None:
-        return (
-            f"can have a floor of at most {1 / designs:g} with {designs} designs" if self.floor * designs > 1 else None
-        )
+    def objection(self, designs: int) -> str | None:
+        fits = self.floor * designs <= 1
+        return None if fits else f"can have a floor of at most {1 / designs:g} with {designs} designs"
 
     def temperature_at(self, stats: Statistics) -> Array | float:
         """The factor on the temperature in this step."""
@@ -90,14 +88,9 @@ class TargetRule(Rule):
         raise NotImplementedError
 
     def floored(self, target: Array) -> Array:
-        return self.floor + (1 - len(target) * self.floor) * target if self.floor else target
-
-    def fill(self, state: Any, stats: Statistics, key: Array, size: Array) -> tuple[Array, Any]:
-        """Each design's runs in the next batch [K, ...], and the new state."""
-        raise NotImplementedError
+        return self.floor + (1 - len(target) * self.floor) * target
 
 
-@dataclasses.dataclass(frozen=True)
 class TrackingRule(TargetRule):
     """A rule that follows its target by cumulative tracking."""
 

@@ -10,16 +10,15 @@ from aeajax._checks import InputError
 from aeajax.policies.protocol import Policy, Statistics, plug_in
 from aeajax.policies.tracking import Tracking, TrackingRule
 from aeajax.problem import Problem, scores
-from aeajax.theory.pairs import tied_across
+from aeajax.theory.questions import question_of
 
 Target = Callable[[Problem, Array, Array], Array]
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
 class Variant(TrackingRule):
     """Track `shares(estimates, p, t)`."""
 
-    shares: Target
+    shares: Target = dataclasses.field(kw_only=True)
     failure = "had a target that was not finite, had a negative share or was all 0"
 
     def target(self, stats: Statistics) -> Array:
@@ -32,7 +31,7 @@ class Variant(TrackingRule):
             raise InputError(
                 f"the target has shape {shares.shape}; it needs {len(stats.counts)} shares, one per design"
             )
-        tied = tied_across(scores(estimates), jnp.sort(scores(estimates))[-stats.top, None], stats.top)
+        tied = question_of(stats).tied(scores(estimates))
         shares = jnp.where(tied.any(), tied, shares)
         return shares / jnp.where(jnp.all((shares >= 0) & jnp.isfinite(shares)), shares.sum(), jnp.nan)
 

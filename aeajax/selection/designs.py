@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from aeajax._checks import MAX_DESIGNS, InputError, design_count
-from aeajax.selection.fingerprints import first_fingerprint
+from aeajax.selection.storage.fingerprints import first_fingerprint
 
 
 def listed(designs: Iterable[Any]) -> tuple[Any, ...]:

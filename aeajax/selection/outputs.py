@@ -1,10 +1,15 @@
-"""A run's outputs: the one that is ranked, and the rest as JSON."""
+"""A run's outputs: the one that is ranked, checked, and the rest as JSON."""
 
 import dataclasses
+import decimal
 import json
+import numbers
 from typing import Any
 
-from aeajax._checks import InputError, unknown
+import numpy as np
+
+from aeajax._checks import LARGEST, InputError, unknown
+from aeajax.families.base import Family
 
 
 class NoObjective(InputError):
@@ -42,3 +47,27 @@ def split_outputs(value: Any, objective: str | None, design: Any) -> tuple[Any, 
     if objective not in outputs:
         raise InputError(f"design {design!r:.80} lacks the objective: {unknown('output', objective, outputs)}")
     return outputs[objective], json.dumps({name: _plain(output) for name, output in outputs.items()})
+
+
+def _objection(value: Any, family: Family) -> str | None:
+    if not issubclass(type(value), numbers.Real | decimal.Decimal) or value != value or not abs(value) <= LARGEST:
+        return f"gave {value!r:.80}; it must be one finite number, at most {LARGEST:g} in size"
+    if not family.supports(float(value)):
+        possible = {"exponential": "positive", "bernoulli": "0 or 1", "poisson": "a whole number from 0"}[family.name]
+        return f"gave {value!r:.80}; a run of the {family.name} family must be {possible}"
+    return None
+
+
+def checked_value(value: Any, family: Family, design: Any) -> float:
+    """One observation as a float, or an error that names the design."""
+    if getattr(value, "shape", None) == () and not getattr(value, "mask", False):
+        value = value.item()
+    if objection := _objection(value, family):
+        raise InputError(f"design {design!r:.80} {objection}")
+    return float(value)
+
+
+def first_unfit(family: Family, values: np.ndarray) -> tuple[int, str] | None:
+    """The position of the first value that cannot be a run, and why."""
+    unfit = np.flatnonzero(~(family.supports(values) & (abs(values) <= LARGEST)))
+    return (int(unfit[0]), str(_objection(values.item(unfit[0]), family))) if len(unfit) else None

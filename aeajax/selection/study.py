@@ -1,10 +1,9 @@
 """`Study`: ask for runs, and tell their results."""
 
-import contextlib
+import functools
 import os
-import threading
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Generic, Self, TypeVar, overload
+from collections.abc import Iterable, Mapping
+from typing import Any, Generic, Self, overload
 
 import cloudpickle
 import numpy as np
@@ -20,26 +19,26 @@ from aeajax._checks import (
     whole_number,
 )
 from aeajax._output import clipped
-from aeajax.evidence.goal import Goal, checked_goal
+from aeajax.evidence.goal import checked_goal
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian
-from aeajax.families.named import FAMILIES, check_family
-from aeajax.policies.names import DEFAULT, as_asked, is_default, reads_pairs, resolve
+from aeajax.families.named import check_family
+from aeajax.parts import Use, choose_parts
+from aeajax.policies.names import DEFAULT, as_asked, is_default
 from aeajax.policies.protocol import Policy
-from aeajax.selection import resuming
-from aeajax.selection.allocator import Allocator
 from aeajax.selection.designs import Finder, checked_names, listed
-from aeajax.selection.ledger import Asked, Ledger
-from aeajax.selection.locks import Presence
-from aeajax.selection.moments import checked_value
-from aeajax.selection.outputs import split_outputs
-from aeajax.selection.result import Selection
-from aeajax.selection.settings import Settings
-from aeajax.selection.standing import Standing
-from aeajax.selection.store import Event, FileStore, MemoryStore
+from aeajax.selection.outputs import checked_value, split_outputs
+from aeajax.selection.results.selection import Selection, summarize
+from aeajax.selection.state.allocator import Allocator
+from aeajax.selection.state.events import Event, MemoryStore
+from aeajax.selection.state.journal import Journal
+from aeajax.selection.state.ledger import Asked, Ledger
+from aeajax.selection.state.planner import Planner
+from aeajax.selection.state.settings import Settings
+from aeajax.selection.storage import resuming
 from aeajax.selection.trial import Design, Trial
+from aeajax.theory.questions import ranking
 
-Outcome = TypeVar("Outcome")
 Value = float | Mapping[str, object]
 
 
@@ -100,156 +99,35 @@ class Study(Generic[Design]):
         size = len(self._designs)
         self._names = None if names is None else checked_names(names, size)
         family = check_family(Gaussian() if family is None else family).for_designs(size)
-        if family.name not in FAMILIES:
-            raise InputError("a Study takes a built-in family; Gaussian() suits other output")
         if stop_at is not None and not 0 < (stop_at := finite_number("stop_at", stop_at)) < 1:
             raise InputError(f"stop_at is {stop_at}; it must be a probability strictly between 0 and 1")
-        if (goal := checked_goal(confidence, tolerance)) and stop_at is not None:
-            raise InputError("stop_at and tolerance are two rules for stopping; keep tolerance, which has a guarantee")
-        if (top := checked_top(top, size)) > 1 and stop_at is not None:
-            raise InputError(f"stop_at is for the single best, not top={top}; use tolerance, which has a guarantee")
         if not isinstance(objective, str | None):
             raise InputError(f"objective is {objective!r:.80}; it must be the name of an output")
         minimize, seed = flag("minimize", minimize), whole_number("seed", seed, 0, MAX_SEED)
-        common = flag("common_random_numbers", common_random_numbers)
-        rule = resolve(policy := as_asked(policy), family, size, common or goal is not None, top)
-        budget = sufficient_budget(budget, size, rule.n0)
-        self._settings = Settings(family, minimize, seed, common, objective, rule.name, is_default(policy), budget, top)
-        self._allocator, self._stop_at = Allocator(rule, family, minimize, seed), stop_at
-        self._store: FileStore | MemoryStore = MemoryStore() if path is None else FileStore(path)
-        self._start()
-        with contextlib.closing(self):
-            if isinstance(self._store, FileStore):
-                self._resume(self._store, policy, goal)
-            elif goal:
-                self._change(lambda _: _setting(goal))
+        goal, top, asked = checked_goal(confidence, tolerance), checked_top(top, size), as_asked(policy)
+        common, uses = (
+            flag("common_random_numbers", common_random_numbers),
+            {Use.STUDY: True, Use.STOP_AT: bool(stop_at)},
+        )
+        policy, rule, *_ = choose_parts(ranking(top), asked, family, size, goal, shared_noise=common, uses=uses)
+        fixed = policy.name, is_default(asked), sufficient_budget(budget, size, rule.n0), top, rule.selects_itself
+        settings = Settings(family, minimize, seed, common, objective, *fixed)
+        if path is None:
+            self._journal = Journal(MemoryStore(), size, settings)
+            self._journal.change(lambda ledger: ledger.seeking(goal))
+        else:
+            self._journal, policy = resuming.resumed(
+                path, self._designs, self._names, settings, asked, policy, goal, stop_at
+            )
+        self._planner = Planner(self._journal, Allocator(policy, family, seed), stop_at)
 
-    def _start(self) -> None:
-        self._lock, self._finder = threading.RLock(), Finder(self._designs, self._names)
-        self._kept: Ledger | None = None  # None while it may be half changed, so that it is rebuilt from the log
-        self._thawed: tuple[Any, Any] = None, None  # the policy's state as the store holds it, and as it is used
-
-    def _resume(self, store: FileStore, policy: str | Policy, goal: Goal | None) -> None:
-        ours = self._settings
-        entries = resuming.entries_for(self._designs, self._names, ours)
-        store.create(ours.described())
-
-        def examine() -> resuming.Stored:
-            stored = resuming.read(store)
-            resuming.check_settings(store, stored.settings, ours, policy)
-            return stored
-
-        stored = store.transact(examine, write=False)
-        changes = resuming.changed_designs(store, stored, self._designs, entries)
-        self._settings = stored.settings._replace(family=ours.family)
-        sought = self._read(lambda ledger: ledger.goal)
-        if sought and self._stop_at is not None:
-            raise InputError(f"{store.path} is a study that seeks a certificate; leave out stop_at")
-        if is_default(policy):
-            rule = resuming.own_rule(stored.settings, bool(goal or sought))
-            self._allocator = Allocator(rule, ours.family, ours.minimize, ours.seed)
-
-        def update(ledger: Ledger) -> list[Event]:
-            # Another process may have entered designs since the look above.
-            now = stored if ledger.events == len(stored.events) else examine()
-            events = list(changes) if now is stored else resuming.changed_designs(store, now, self._designs, entries)
-            needed = ledger.spent + (len(entries) - len(now.entries)) * self._allocator.policy.n0
-            if max(ours.budget, ledger.budget) < needed:
-                raise InputError(f"the new designs need their first runs; raise the budget to at least {needed}")
-            events += [Event("budget", value=float(ours.budget))] * (ours.budget > ledger.budget)
-            return events + (_setting(goal) if goal and goal != ledger.goal else [])
-
-        if changes or ours.budget > self.budget or (goal and goal != sought):
-            self._change(update)
-
-    def _applied(self, ledger: Ledger, events: list[Event]) -> Ledger:
-        self._kept = None
-        for event in events:
-            ledger.apply(event)
-        self._kept = ledger
-        return ledger
-
-    def _caught_up(self) -> Ledger:
-        """The ledger, with what was logged before this object was made, or since by another writer."""
-        ledger = self._kept or Ledger(len(self._designs), self._settings)
-        return self._applied(ledger, self._store.events(ledger.events))
-
-    def _read(self, look: Callable[[Ledger], Outcome]) -> Outcome:
-        with self._lock:
-            return look(self._store.transact(self._caught_up, write=False))
-
-    def _change(self, decide: Callable[[Ledger], list[Event]]) -> list[Trial[Design]]:
-        """Commit the events, and only then apply them, so that an error changes nothing. Returns the trials begun."""
-
-        def commit() -> tuple[Ledger, list[Event]]:
-            ledger = self._caught_up()
-            if events := decide(ledger):
-                self._store.append(events, self._thawed[0] if events[0].kind == "ask" else None)
-            return ledger, events
-
-        with self._lock:
-            ledger, events = self._store.transact(commit, write=True)
-            self._applied(ledger, events)
-            return [self._trial(e.trial, ledger.pending[e.trial]) for e in events if e.kind in ("ask", "claim")]  # type: ignore[index]
+    @functools.cached_property
+    def _finder(self) -> Finder:
+        return Finder(self._designs, self._names)
 
     def _trial(self, number: Any, asked: Asked) -> Trial[Design]:
-        seed, short = self._settings.seeds(asked.design, asked.run)
+        seed, short = self._journal.settings.seeds(asked.design, asked.run)
         return Trial(self._designs[asked.design], asked.design, seed, asked.run, number, seed32=short)
-
-    def _standing(self, ledger: Ledger) -> Standing:
-        return ledger.standing(reads_pairs(self._allocator.policy), self._stop_at is not None)
-
-    def _is_settled(self, standing: Standing) -> bool:
-        """Whether there is a reason to stop before the budget."""
-        counts, goal = standing.moments.counts, standing.terms.goal
-        contest = len(counts) > standing.terms.top
-        if (goal is None and self._stop_at is None and contest) or counts.min() < self._allocator.policy.n0:
-            return False
-        if goal:
-            return standing.is_certified()
-        return not contest or bool(standing.chances[standing.chosen[0]] >= self._stop_at)
-
-    def _policy_state(self, standing: Standing) -> Any:
-        """None, a fresh start, if the number of designs in the running has changed."""
-        stored, designs = self._store.policy_state(), len(standing.moments.counts)
-        if isinstance(stored, bytes):
-            is_ours = stored == self._thawed[0]
-            stored = self._thawed[1] if is_ours else (designs, self._allocator.thaw(stored, standing.terms, designs))
-        return stored[1] if stored and stored[0] == designs else None
-
-    def _asks(self, ledger: Ledger, wanted: int, owner: str | None = None) -> list[Event]:
-        if len(ledger.retired) == len(self._designs):
-            return []
-        standing, active = self._standing(ledger), ledger.active
-        if self._is_settled(standing):
-            is_news = ledger.goal and ledger.certified is None
-            return [Event("certify", active.item(design)) for design in standing.chosen] if is_news else []
-        how_many, counts = min(wanted, ledger.budget - ledger.spent), ledger.counts[active]
-        if len(active) == standing.terms.top:  # their first runs show that they work; there is nothing to compare
-            how_many = min(how_many, int((self._allocator.policy.n0 - counts).clip(0).sum()))
-        chosen, state = self._allocator.choose(
-            standing, counts, ledger.budget + ledger.added, ledger.asked, how_many, self._policy_state(standing)
-        )
-        sized = len(active), state
-        self._thawed = self._allocator.freeze(state) if isinstance(self._store, FileStore) else sized, sized
-        return [Event("ask", active.item(i), number, None, owner) for number, i in enumerate(chosen, ledger.asked)]
-
-    def _take(self, presence: Presence, unowned_before: int) -> tuple[Trial[Design] | None, bool]:
-        """For `select`: a pending trial that nobody is making, or else a new one; and whether others are at work."""
-        busy = False
-
-        def decide(ledger: Ledger) -> list[Event]:
-            nonlocal busy
-            presence.announce()
-            owners = {owner for *_, owner in ledger.pending.values() if owner}
-            alive = set(filter(presence.is_alive, owners))
-            busy = bool(alive - {presence.name})
-            for number, (design, _, owner) in ledger.pending.items():
-                if owner not in alive and (owner or number < unowned_before):
-                    return [Event("claim", design, number, None, presence.name)]
-            return self._asks(ledger, 1, presence.name)
-
-        return next(iter(self._change(decide)), None), busy
 
     @property
     def designs(self) -> tuple[Design, ...]:
@@ -258,17 +136,17 @@ class Study(Generic[Design]):
     @property
     def budget(self) -> int:
         """The runs to ask for in all, extensions included."""
-        return self._read(lambda ledger: ledger.budget)
+        return self._journal.read(lambda ledger: ledger.budget)
 
     @property
     def remaining(self) -> int:
         """The part of the budget that is neither finished nor pending."""
-        return self._read(lambda ledger: ledger.budget - ledger.spent)
+        return self._journal.read(lambda ledger: ledger.budget - ledger.spent)
 
     @property
     def pending(self) -> list[Trial[Design]]:
         """The trials asked for and not yet told or failed. After a crash, run these first."""
-        return self._read(lambda ledger: [self._trial(*item) for item in ledger.pending.items()])
+        return self._journal.read(lambda ledger: [self._trial(*item) for item in ledger.pending.items()])
 
     @overload
     def ask(self) -> Trial[Design] | None: ...
@@ -277,7 +155,8 @@ class Study(Generic[Design]):
     def ask(self, n: int | None = None) -> Trial[Design] | list[Trial[Design]] | None:
         """The next trial, or None when none is left; with `n`, a list of up to n trials."""
         wanted = 1 if n is None else whole_number("n", n, 0, MAX_BUDGET)
-        trials = self._change(lambda ledger: self._asks(ledger, wanted))
+        begun = self._journal.change(lambda ledger: self._planner.asks(ledger, wanted))
+        trials = [self._trial(*each) for each in begun]
         return trials if n is not None else next(iter(trials), None)
 
     def _known(self, ledger: Ledger, trial: Trial | int, among: Mapping[int, Asked]) -> tuple[int, int]:
@@ -292,8 +171,8 @@ class Study(Generic[Design]):
     def _checked(self, design: int, value: Any) -> tuple[float, str | None]:
         """The value to rank, and all outputs as JSON."""
         shown = (self._names or self._designs)[design]
-        ranked, outputs = split_outputs(value, self._settings.objective, shown)
-        return checked_value(ranked, self._settings.family, shown), outputs
+        ranked, outputs = split_outputs(value, self._journal.settings.objective, shown)
+        return checked_value(ranked, self._journal.settings.family, shown), outputs
 
     def tell(self, trial: Trial | int, value: Value) -> None:
         """Record the result of a pending trial, given as itself or by its number."""
@@ -302,7 +181,7 @@ class Study(Generic[Design]):
             design, number = self._known(ledger, trial, ledger.pending)
             return [Event("tell", design, number, *self._checked(design, value))]
 
-        self._change(decide)
+        self._journal.change(decide)
 
     def fail(self, trial: Trial | int, *, message: object = "") -> None:
         """Give up a pending trial. Its budget is free again; its seed is not used again.
@@ -310,7 +189,7 @@ class Study(Generic[Design]):
         A design that fails 10 times in a row, or 20 if it has ever succeeded, is retired.
         """
         said = clipped(message, 2000) or None
-        self._change(lambda ledger: [Event("fail", *self._known(ledger, trial, ledger.pending), None, said)])
+        self._journal.change(lambda ledger: [Event("fail", *self._known(ledger, trial, ledger.pending), None, said)])
 
     def withdraw(self, trial: Trial | int) -> None:
         """Take back a result that was mistyped or spoilt. Its budget is free again; its seed is not used again.
@@ -321,7 +200,7 @@ class Study(Generic[Design]):
         def decide(ledger: Ledger) -> list[Event]:
             return [Event("withdraw", *self._known(ledger, trial, ledger.told))]
 
-        self._change(decide)
+        self._journal.change(decide)
 
     def add(self, design: Design | int, values: Value | Iterable[Value], *, by_index: bool = False) -> None:
         """Add earlier observations of a design. They count as its runs, but cost no budget.
@@ -333,7 +212,7 @@ class Study(Generic[Design]):
         index = whole_number("the design's index", design, 0, last) if by_index else self._finder.position(design)
         single = isinstance(values, str | bytes | Mapping) or not np.iterable(values)
         checked = [self._checked(index, value) for value in ([values] if single else values)]  # type: ignore[union-attr]
-        self._change(lambda _: [Event("add", index, None, *outputs) for outputs in checked])
+        self._journal.change(lambda _: [Event("add", index, None, *outputs) for outputs in checked])
 
     def extend(self, runs: int) -> None:
         """Raise the budget by this many runs. Even with 0, each retired design gets another try."""
@@ -343,22 +222,19 @@ class Study(Generic[Design]):
                 Event("budget", value=float(ledger.budget + whole_number("runs", runs, 0, MAX_BUDGET - ledger.budget)))
             ]
 
-        self._change(decide)
+        self._journal.change(decide)
 
     def result(self) -> Selection[Design]:
         """The best design so far, and the evidence for it."""
 
         def look(ledger: Ledger) -> Selection[Design]:
-            standing = self._standing(ledger)
-            early = ledger.spent < ledger.budget and self._is_settled(standing)
-            return ledger.selection(self._designs, self._names, standing, early)
+            return summarize(self._designs, *self._planner.outcome(ledger), self._names, ledger.history())
 
-        return self._read(look)
+        return self._journal.read(look, with_state=self._planner.allocator.rule.selects_itself)
 
     def close(self) -> None:
         """Release the file. Nothing is lost without this, and a later call opens it again."""
-        with self._lock:
-            self._store.close()
+        self._journal.close()
 
     def __enter__(self) -> Self:
         return self
@@ -368,9 +244,7 @@ class Study(Generic[Design]):
 
     def __getstate__(self) -> bytes:
         """An error of `select` holds its study, and must cross processes. A design that cannot does so as its name."""
-        fields = {
-            name: value for name, value in vars(self).items() if name not in ("_lock", "_finder", "_kept", "_thawed")
-        }
+        fields = {name: value for name, value in vars(self).items() if name != "_finder"}
         try:
             return cloudpickle.dumps(fields)
         except Exception:
@@ -378,14 +252,9 @@ class Study(Generic[Design]):
 
     def __setstate__(self, state: bytes) -> None:
         vars(self).update(cloudpickle.loads(state))
-        self._start()
 
     def __repr__(self) -> str:
-        spent, pending, budget = self._read(lambda ledger: (ledger.spent, len(ledger.pending), ledger.budget))
+        spent, pending, budget = self._journal.read(lambda ledger: (ledger.spent, len(ledger.pending), ledger.budget))
         return (
             f"<Study of {len(self._designs)} designs: {spent - pending} of {budget} runs finished, {pending} pending>"
         )
-
-
-def _setting(goal: Goal) -> list[Event]:
-    return [Event(name, value=value) for name, value in goal._asdict().items()]

@@ -25,8 +25,8 @@ from aeajax.theory.inputs import (
     nan_unless,
     per_design,
     plain_gaussian,
-    true_pairs,
 )
+from aeajax.theory.questions import Best, question_of
 
 # Panels end at these normal scores of the best design and of its most threatening challengers, so
 # that a challenger much narrower than the best is resolved too.
@@ -45,8 +45,8 @@ def _any_beats(unbeaten: Array, beaten: Array, best: Array) -> Array:
 
 def _exponents(problem: Problem, counts: Array) -> Array:
     """t C_j, which tells where the errors lie; +inf at the best design."""
-    pairs = true_pairs(problem, counts)
-    return lax.stop_gradient(jnp.where(pairs.leads, jnp.inf, pairs.rate))
+    pairs = Best().true_ways(problem, counts)
+    return lax.stop_gradient(jnp.where(pairs.masked, jnp.inf, pairs.rate))
 
 
 def _by_quadrature(problem: Problem, counts: Array) -> Array:
@@ -140,8 +140,8 @@ def _summation_jvp(primals: tuple[Problem, Array], tangents: tuple[Problem, Arra
 
 def method_for(problem: Problem) -> Callable[[Problem, Array], Array]:
     """The method for the problem's family."""
-    if problem.top > 1:
-        raise InputError(f"exact PICS is for the single best, not top={problem.top}; use compare instead")
+    if (question := question_of(problem)) != Best():
+        raise InputError(f"exact PICS is for the single best, not {question}; use compare instead")
     if isinstance(problem.family, Gaussian | Exponential):
         return _by_quadrature
     if isinstance(problem.family, Bernoulli | Poisson):

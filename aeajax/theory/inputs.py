@@ -1,7 +1,5 @@
 """Checks the theory's inputs: by an error where values are known, by NaN where they are traced."""
 
-import dataclasses
-import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -12,12 +10,14 @@ from jax import Array
 from aeajax._checks import InputError
 from aeajax._numerics.pytree import cast, is_traced, real_array, require
 from aeajax.families.gaussian import Gaussian, Student, estimates_variance
-from aeajax.problem import Problem, check_problem, regrets, scores
-from aeajax.theory.pairs import Pairs, leader_against_each
+from aeajax.problem import Problem, check_problem, scores
+from aeajax.theory.pairs import TruePairs
+from aeajax.theory.questions import question_of
+from aeajax.theory.ways import Listed, Ways
 
 
 class Inputs(NamedTuple):
-    """A problem with shares or counts `p` [K], the inverse temperature `t` and `log_weights` [m K]."""
+    """A problem with shares or counts `p` [K], the inverse temperature `t` and `log_weights` [W]."""
 
     problem: Problem
     p: Array
@@ -25,24 +25,41 @@ class Inputs(NamedTuple):
     log_weights: Array
 
     @property
-    def valid(self) -> Array:
-        weighted = jnp.isfinite(self.log_weights) | jnp.tile(regrets(self.problem) == 0, self.problem.top)
-        shares = jnp.tile((self.p >= 0) & jnp.isfinite(self.p), self.problem.top)
-        return is_valid(self.problem) & all_positive(self.t) & jnp.all(weighted & shares)
+    def true_ways(self) -> Any:
+        problem = self.problem._replace(family=self.problem.family.at(self.problem.means))
+        return question_of(problem).true_ways(problem, self.p)
+
+    def is_valid(self, ways: Ways) -> Array:
+        usable = jnp.all(jnp.isfinite(self.log_weights) | ways.masked) & jnp.all((self.p >= 0) & jnp.isfinite(self.p))
+        return is_valid(self.problem) & all_positive(self.t) & usable
 
 
-def _pair_shape(problem: Problem) -> tuple[int, ...]:
-    return problem.means.shape if problem.top == 1 else (problem.top, len(problem.means))
+def _shape(problem: Problem) -> tuple[int, ...]:
+    return question_of(problem).shape(len(problem.means))
 
 
 def shaped(inputs: Inputs, values: Array) -> Array:
-    """Values of the pairs as users get them: [K], or [m, K] for the best m."""
-    return values.reshape(_pair_shape(inputs.problem))
+    """Values of the ways as users get them."""
+    return values.reshape(_shape(inputs.problem))
+
+
+def ways_at(inputs: Inputs) -> tuple[Ways, Array]:
+    """The ways to err, with NaN rates unless the inputs are valid; and whether they are."""
+    valid = inputs.is_valid(ways := inputs.true_ways)
+    first, other = (nan_unless(valid, part) for part in ways.parts)
+    return Listed(ways.sides, ways.void, ways.masked, ways.tied, (first, other)), valid
+
+
+def pairs_at(inputs: Inputs) -> tuple[TruePairs, Array]:
+    """The pairs, for what only pairs have; and whether the inputs are valid."""
+    if not isinstance(pairs := inputs.true_ways, TruePairs):
+        raise InputError(f"this function is for pairs of designs, which {question_of(inputs.problem)} does not have")
+    return pairs, inputs.is_valid(pairs)
 
 
 def is_valid(problem: Problem) -> Array:
-    """Whether the means are in range and exactly m are best."""
-    return jnp.all(problem.family.admits(problem.means)) & (jnp.count_nonzero(regrets(problem) == 0) == problem.top)
+    """Whether the means are in range and settle the answer."""
+    return jnp.all(problem.family.admits(problem.means)) & ~jnp.any(question_of(problem).tied(scores(problem)))
 
 
 def all_positive(values: Array) -> Array:
@@ -66,12 +83,11 @@ def checked_problem(problem: Problem, *others: Any) -> Problem:
     with jax.numpy_dtype_promotion("standard"):
         dtype = jnp.result_type(problem.means, *floats)
     if not is_traced(problem.means):
-        values, top = scores(problem._replace(means=np.asarray(problem.means, dtype))), problem.top
-        i, j = np.argsort(-values, kind="stable")[top - 1 : top + 1]
-        if values[i] == values[j]:
-            rounded = "" if problem.means[i] == problem.means[j] else f" in {dtype} (enable jax_enable_x64)"
-            place, need = ("for best", "a single best") if top == 1 else (f"across the boundary of top={top}", "a gap")
-            raise InputError(f"designs {i} and {j} are tied {place}{rounded}; the theory needs {need}")
+        question, values = question_of(problem), scores(problem._replace(means=np.asarray(problem.means, dtype)))
+        if tied := np.flatnonzero(question.tied(values)).tolist():
+            is_exact = np.ptp(np.asarray(problem.means)[tied]) == 0
+            rounded = "" if is_exact else f" (they differ only beyond {dtype}; enable jax_enable_x64)"
+            raise InputError(f"designs {tied[0]} and {tied[1]} are tied {question.words.tie}{rounded}")
     return cast(problem, dtype)
 
 
@@ -84,11 +100,11 @@ def per_design(name: str, values: Any, problem: Problem) -> Any:
     return values
 
 
-def per_pair(name: str, values: Any, problem: Problem) -> Any:
-    """One number for each pair, given in the shape of `rates`, on one axis."""
-    if problem.top > 1 and np.shape(values) != _pair_shape(problem):
-        raise InputError(f"{name} has shape {np.shape(values)}; with top={problem.top} it needs {_pair_shape(problem)}")
-    return per_design(name, values, problem) if problem.top == 1 else values.reshape(-1)
+def per_way(name: str, values: Any, problem: Problem) -> Any:
+    """One number for each way, given in the shape of `rates`, on one axis."""
+    if (shape := _shape(problem)) != problem.means.shape and np.shape(values) != shape:
+        raise InputError(f"{name} has shape {np.shape(values)}; with {question_of(problem)} it needs {shape}")
+    return (values if np.shape(values) == shape else per_design(name, values, problem)).reshape(-1)
 
 
 def checked_shares(name: str, p: Any, problem: Problem) -> Any:
@@ -115,21 +131,16 @@ def checked_inputs(problem: Problem, p: Any, t: Any = 1.0, log_weights: Any = No
         raise InputError(f"t has shape {t.shape}; it must be one number (jax.vmap runs many)")
     require("t", t, t > 0, "it must be positive")
     dtype = problem.means.dtype
-    weights = jnp.zeros(_pair_shape(problem), dtype) if log_weights is None else jnp.asarray(log_weights, dtype)
-    weights = per_pair("log_weights", weights, problem)
-    if not is_traced(problem, weights):
-        usable = np.isfinite(weights) | np.tile(regrets(jax.device_get(problem)) == 0, problem.top)
-        require("log_weights", weights, usable, "every challenger's weight must be finite")
-    return Inputs(problem, jnp.asarray(p, dtype), jnp.asarray(t, dtype), weights)
-
-
-def true_pairs(problem: Problem, p: Array) -> Pairs:
-    """The best design of a checked problem against each. Each of the best m meets itself in place of the rest."""
-    pairs = leader_against_each(problem._replace(family=problem.family.at(problem.means)), p)
-    if problem.top == 1:
-        return pairs
-    designs = jax.tree.map(functools.partial(jnp.where, pairs.leads), pairs.leader, pairs.designs)
-    return dataclasses.replace(pairs, designs=designs)
+    weights = jnp.zeros(_shape(problem), dtype) if log_weights is None else jnp.asarray(log_weights, dtype)
+    inputs = Inputs(problem, jnp.asarray(p, dtype), jnp.asarray(t, dtype), per_way("log_weights", weights, problem))
+    if not is_traced(problem, weights) and not (finite := np.isfinite(np.ravel(weights))).all():
+        require(
+            "log_weights",
+            inputs.log_weights,
+            finite | inputs.true_ways.masked,
+            "every challenger's weight must be finite",
+        )
+    return inputs
 
 
 def plain_gaussian(problem: Problem) -> Problem:

@@ -1,23 +1,19 @@
 """One design against each other, on the runs that the two share.
 
 Larger scores are better. Arrays are [K] or [K, R], of JAX or of NumPy: a study keeps its books in
-NumPy, and takes these formulas with it. With several anchors, pairs are arranged as `layout` says.
+NumPy, and takes these formulas with it. With several anchors, pairs are arranged as `Leaders` says.
 """
 
+import math
 from typing import Any, NamedTuple
 
-from aeajax.theory.layout import is_self, of_leader, of_other
+from aeajax._numerics import axis
+from aeajax._numerics.moments import Moments
+from aeajax.theory.questions.best import OneLeader
+from aeajax.theory.questions.ranking import Leaders
 
-TERMS = 6
+SUMS = 6
 _SHRINKAGE = 5  # runs' worth of the other pairs' correlation in each pair's slope
-
-
-class Own(NamedTuple):
-    """Each design's runs: how many, their mean score, and their squared deviations from it."""
-
-    count: Any
-    mean: Any
-    squares: Any
 
 
 class Shared(NamedTuple):
@@ -36,7 +32,7 @@ class Shared(NamedTuple):
         return Shared(count, self.anchor, self.difference, *(sums * factor for sums in self[3:]))
 
 
-def terms(a: Any, d: Any) -> list[Any]:
+def summands(a: Any, d: Any) -> list[Any]:
     """What one shared run adds to a pair's sums."""
     return [0 * d + 1, a, d, a * a, a * d, d * d]
 
@@ -48,7 +44,7 @@ def flipped(sums: Any) -> list[Any]:
 
 
 def from_sums(sums: Any, anchor_origin: Any, origins: Any) -> Shared:
-    """The moments, from sums of the `terms` of scores less their designs' origins."""
+    """The moments, from sums of the `summands` of scores less their designs' origins."""
     n, a, d, aa, ad, dd = sums
     xp = n.__array_namespace__()
     mean_a, mean_d = a / xp.maximum(n, 1), d / xp.maximum(n, 1)
@@ -73,7 +69,7 @@ class Contrast(NamedTuple):
     longer_variance: Any  # the part that further runs of that design alone would lower
 
 
-def contrast(own: Own, anchor: Any, shared: Shared) -> Contrast:
+def contrast(own: Moments, anchors: Leaders, shared: Shared) -> Contrast:
     """The mean difference on the shared runs, corrected by regression on the design that has more.
 
         lead = mean(d) + slope (that design's mean over all its runs - its mean over the shared ones)
@@ -82,9 +78,9 @@ def contrast(own: Own, anchor: Any, shared: Shared) -> Contrast:
     the slope tends to 1 in size, and the lead to the difference of the means.
     """
     xp = own.mean.__array_namespace__()
-    first, own = (Own(*(side(anchor, values) for values in own)) for side in (of_leader, of_other))
+    first, own = (Moments(*map(side, own)) for side in (anchors.first, anchors.other))
     anchor_is_longer = first.count >= own.count
-    longer = Own(*(xp.where(anchor_is_longer, *both) for both in zip(first, own, strict=True)))
+    longer = Moments(*(xp.where(anchor_is_longer, *both) for both in zip(first, own, strict=True)))
     _, other_mean, _, other_squares, other_products, _ = flipped(shared)
     mean = xp.where(anchor_is_longer, shared.anchor, other_mean)
     squares = xp.maximum(xp.where(anchor_is_longer, shared.anchor_squares, other_squares), 0)
@@ -104,17 +100,39 @@ def contrast(own: Own, anchor: Any, shared: Shared) -> Contrast:
     signed = xp.where(anchor_is_longer, slope, -slope)
     lead = xp.where(shared.count > 0, shared.difference + signed * (longer.mean - mean), first.mean - own.mean)
     return Contrast(
-        xp.where(is_self(anchor, lead), 0, lead),
+        xp.where(anchors.is_self(lead), 0, lead),
         signed,
         (residual + pooled) / xp.maximum(shared.count, 1) ** 2,
         slope**2 * variance / xp.maximum(longer.count, 1),
     )
 
 
-def busiest(own: Own) -> Any:
-    """The design with the most runs; of several, the one with the best mean.
+class PairSums:
+    """What is read from the sums of the pairs, however they are kept.
 
-    Pairs alone need not rank designs consistently, so the leader is the design that leads this one by most.
+    Attributes:
+        moments: Of each design's own scores.
+        origins: What is taken from each design's scores before they are summed, so that squares stay exact.
     """
-    xp = own.mean.__array_namespace__()
-    return xp.where(own.count == own.count.max(0, keepdims=True), own.mean, -xp.inf).argmax(0)
+
+    moments: Moments
+    origins: Any
+
+    def sums(self, anchors: Any) -> Any:
+        """Those of each design's pair with the anchor [SUMS, K, ...], or with m of them [SUMS, m K, ...]."""
+        raise NotImplementedError
+
+    def against(self, anchors: Leaders) -> Shared:
+        """The moments of the runs that each design shares with each anchor."""
+        return axis.stored(from_sums(self.sums(anchors.b), anchors.first(self.origins), anchors.other(self.origins)))
+
+    @property
+    def busiest(self) -> Any:
+        """The design with the most runs; of several, the one with the best mean."""
+        count, mean, _ = self.moments
+        return mean.__array_namespace__().where(count == count.max(0, keepdims=True), mean, -math.inf).argmax(0)
+
+    def paired_scores(self) -> Any:
+        """Pairs alone need not rank designs consistently, so each is ranked by its lead over the busiest."""
+        anchor = OneLeader(self.busiest)
+        return -contrast(self.moments, anchor, self.against(anchor)).lead

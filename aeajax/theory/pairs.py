@@ -1,38 +1,32 @@
-"""The leaders against each challenger. The theory and every policy take their rates from here."""
+"""Ways to err in which one design draws level with another. The theory and every policy take those rates from here."""
 
 import dataclasses
 import functools
 from typing import Self
 
-import chex
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from aeajax._numerics import axis
-from aeajax.problem import Problem, scores
-from aeajax.theory import layout
 from aeajax.theory.projection import Designs, Projection, project, project_posterior
+from aeajax.theory.ways import Ways
 
 
 @dataclasses.dataclass(frozen=True)
-class Pairs:
-    """All pairs (b, j). Arrays are [K] or [K, R], or with m leaders [m K, ...], as `layout` says."""
+class Pairs(Ways):
+    """All pairs (b, j) of a leader and a design. They are `masked` where j is a leader, or tied with one."""
 
-    b: Array
-    leads: Array  # true where j is a leader or tied with one; no pair there has a meaning
     leader: Designs
     designs: Designs
     divergence: str = "cramer"
-    tied: Array | None = None  # with m leaders: the designs that are tied across the boundary [K, ...]
 
     @functools.cached_property
     def projection(self) -> Projection:
         return project(self.leader, self.designs)
 
     @functools.cached_property
-    def terms(self) -> tuple[Array, Array]:
-        """p_b d_b = h_j C_j, and p_j d_j = (1 - h_j) C_j."""
+    def parts(self) -> tuple[Array, Array]:
         if self.divergence == "cramer":
             d_b, d_j = self.projection.d_b, self.projection.d_j
         else:
@@ -40,43 +34,53 @@ class Pairs:
         return axis.stored((self.leader.p * d_b, self.designs.p * d_j))
 
     @property
-    def rate(self) -> Array:
-        """C_j (eq. general_rate)."""
-        return self.terms[0] + self.terms[1]
+    def limits(self) -> tuple[Array, Array]:
+        """That of the variances of the two means."""
+        of_b, of_j = (side.family.variance_of(side.mean) for side in (self.leader, self.designs))
+        return of_b * self.designs.p, of_j * self.leader.p
 
     @property
-    def h(self) -> Array:
-        """The leader's part of C_j (eq. hij); at a tie, its limit, which is the leader's part of the variance."""
-        of_b, of_j = (side.family.variance_of(side.mean) for side in (self.leader, self.designs))
-        apart = self.rate > 0
-        leader = jnp.where(apart, self.terms[0], of_b * self.designs.p)
-        return leader / jnp.where(apart, self.rate, leader + of_j * self.leader.p)
+    def u_squared(self) -> Array:
+        return self.projection.u_squared
 
     def with_shares(self, p_b: Array, p: Array) -> Self:
         """The same pairs with other shares; the leader's may differ from pair to pair."""
         return dataclasses.replace(self, leader=self.leader._replace(p=p_b), designs=self.designs._replace(p=p))
 
 
-def tied_across(values: Array, boundary: Array, top: int) -> Array:
-    """The designs that share the `boundary` score [1, ...], if they are too many to be all among the best `top`."""
-    (leading,) = axis.totals((values >= boundary).astype(values.dtype))
-    return (values == boundary) & axis.spread(leading > top)
+@dataclasses.dataclass(frozen=True)
+class TruePairs(Pairs):
+    """The pairs of a true problem, whose shares may be 0."""
 
+    @property
+    def interior(self) -> Array:
+        """Whether both designs of a pair have a share."""
+        return (self.leader.p > 0) & (self.designs.p > 0)
 
-def leader_against_each(problem: Problem, p: Array, divergence: str = "cramer") -> Pairs:
-    """Pair the design with the best mean, or each of the best m, with each design. The family must be `at` the means.
+    @functools.cached_property
+    def projection(self) -> Projection:
+        """A pair with no share at all meets as if its shares were equal."""
+        empty = self.leader.p + self.designs.p == 0
+        return project(*(side._replace(p=jnp.where(empty, 1, side.p)) for side in (self.leader, self.designs)))
 
-    Rules treat a tie through `leads`, so any of the tied designs will do as b.
-    """
-    chex.assert_equal_shape([problem.means, p])
-    designs, values = Designs(problem.family, problem.means, p), scores(problem)
-    if problem.top == 1:
-        b, leader = axis.at_largest(values, designs, any_tied=True)
-        leader = axis.spread(leader)
-        return Pairs(b, designs.mean == leader.mean, leader, designs, divergence)
-    b = axis.ranked(values, problem.top)
-    boundary = axis.stored(layout.of_leader(b[-1], values))
-    leaders = jax.tree.map(lambda leaf: layout.of_leader(b, jnp.broadcast_to(leaf, p.shape)), designs)
-    others = jax.tree.map(lambda leaf: layout.of_other(b, leaf), designs)
-    leads, tied = layout.of_other(b, values >= boundary), tied_across(values, boundary, problem.top)
-    return Pairs(b, leads, *axis.stored((leaders, others)), divergence, tied)
+    @functools.cached_property
+    def parts(self) -> tuple[Array, Array]:
+        """A design with no share makes the rate exactly 0, which keeps its one-sided derivative,
+        unless its family cannot reach the other design's mean."""
+        b, j = self.leader, self.designs
+        free = ((b.p == 0) & b.family.spans(j.mean)) | ((j.p == 0) & j.family.spans(b.mean))
+        of_b, of_j = (part - lax.stop_gradient(jnp.where(free, part, 0)) for part in super().parts)
+        return of_b, of_j
+
+    @property
+    def limits(self) -> tuple[Array, Array]:
+        """All goes to a design that has no share."""
+        lacks = self.leader.p == 0
+        return lacks.astype(self.leader.p.dtype), (~lacks | (self.designs.p == 0)).astype(self.leader.p.dtype)
+
+    def filled(self, challenger: Array) -> Pairs:
+        """For a solver, which keeps shares positive. Masked entries would be 0/0, so they copy this challenger."""
+        designs = jax.tree.map(lambda leaf: jnp.where(self.masked, leaf[challenger], leaf), self.designs)
+        return Pairs(
+            **{field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | {"designs": designs}
+        )

@@ -1,19 +1,15 @@
 """The best design against each challenger: Cramér points x, divergences d, rates C and shares h."""
 
-import dataclasses
-import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from aeajax._numerics import special
 from aeajax._numerics.pytree import Numbers
 from aeajax.problem import Problem
-from aeajax.theory.inputs import Inputs, checked_inputs, nan_unless, shaped, true_pairs
-from aeajax.theory.pairs import Pairs
-from aeajax.theory.projection import Projection, project
+from aeajax.theory.inputs import Inputs, checked_inputs, nan_unless, pairs_at, shaped, ways_at
+from aeajax.theory.projection import Projection
 
 
 class Divergences(NamedTuple):
@@ -28,42 +24,10 @@ class Divergences(NamedTuple):
     challenger: Array
 
 
-@dataclasses.dataclass(frozen=True)
-class StaticPairs(Pairs):
-    """The pairs of a true problem, whose shares may be 0 and whose inputs may not be `valid`."""
-
-    valid: Array | bool = True
-
-    @property
-    def interior(self) -> Array:
-        """Whether both designs of a pair have a share."""
-        return (self.leader.p > 0) & (self.designs.p > 0)
-
-    @functools.cached_property
-    def projection(self) -> Projection:
-        """A pair with no share at all meets as if its shares were equal."""
-        empty = self.leader.p + self.designs.p == 0
-        return project(*(side._replace(p=jnp.where(empty, 1, side.p)) for side in (self.leader, self.designs)))
-
-    @functools.cached_property
-    def terms(self) -> tuple[Array, Array]:
-        """A design with no share makes the rate exactly 0, which keeps its one-sided derivative,
-        unless its family cannot reach the other design's mean."""
-        b, j = self.leader, self.designs
-        free = ((b.p == 0) & b.family.spans(j.mean)) | ((j.p == 0) & j.family.spans(b.mean))
-        of_b, of_j = (term - lax.stop_gradient(jnp.where(free, term, 0)) for term in super().terms)
-        return nan_unless(self.valid, of_b), nan_unless(self.valid, of_j)
-
-
-def pairs_at(inputs: Inputs) -> StaticPairs:
-    """The pairs at these inputs."""
-    return StaticPairs(**vars(true_pairs(inputs.problem, inputs.p)), valid=inputs.valid)
-
-
 @jax.jit
 def _rates(inputs: Inputs) -> Array:
-    pairs = pairs_at(inputs)
-    return shaped(inputs, jnp.where(pairs.leads & pairs.valid, jnp.inf, pairs.rate))
+    ways, valid = ways_at(inputs)
+    return shaped(inputs, jnp.where(ways.masked & valid, jnp.inf, ways.rate))
 
 
 def rates(problem: Problem, p: Numbers) -> Array:
@@ -88,7 +52,8 @@ def rates(problem: Problem, p: Numbers) -> Array:
 
 @jax.jit
 def _projection(inputs: Inputs) -> Projection:
-    return jax.tree.map(lambda values: shaped(inputs, nan_unless(inputs.valid, values)), pairs_at(inputs).projection)
+    pairs, valid = pairs_at(inputs)
+    return jax.tree.map(lambda values: shaped(inputs, nan_unless(valid, values)), pairs.projection)
 
 
 def cramer_points(problem: Problem, p: Numbers) -> Array:
@@ -133,12 +98,8 @@ def divergences(problem: Problem, p: Numbers) -> Divergences:
 
 @jax.jit
 def _leader_shares(inputs: Inputs) -> Array:
-    pairs = pairs_at(inputs)
-    live = ~pairs.leads & (pairs.rate > 0)
-    h, _ = special.proportions(*(jnp.where(live, term, 1) for term in pairs.terms))
-    # Where a rate is 0, the limit gives all to the design that has no share.
-    limit = jnp.where(pairs.leads | (pairs.leader.p > 0), 0, jnp.where(pairs.designs.p > 0, 1, 0.5))
-    return shaped(inputs, nan_unless(pairs.valid, jnp.where(live, h, limit)))
+    ways = inputs.true_ways
+    return shaped(inputs, nan_unless(inputs.is_valid(ways), jnp.where(ways.masked, 0, ways.h)))
 
 
 def leader_shares(problem: Problem, p: Numbers) -> Array:

@@ -12,11 +12,10 @@ from aeajax._checks import flag
 from aeajax._numerics import special
 from aeajax._numerics.pytree import Numbers, real_array
 from aeajax.problem import Problem
-from aeajax.theory import layout
-from aeajax.theory.inputs import Inputs, checked_inputs, nan_unless, per_pair, plain_gaussian, shaped
-from aeajax.theory.pairs import Pairs
+from aeajax.theory.inputs import Inputs, checked_inputs, nan_unless, pairs_at, per_way, plain_gaussian, shaped
+from aeajax.theory.pairs import Pairs, TruePairs
 from aeajax.theory.projection import cumulant_slope, solve_saddlepoint, tilt_limits, tilts
-from aeajax.theory.rates import StaticPairs, pairs_at
+from aeajax.theory.ways import Ways
 
 
 class Saddlepoints(NamedTuple):
@@ -35,31 +34,31 @@ class Saddlepoints(NamedTuple):
     steps: Array
 
 
-def rho(pairs: Pairs, unused: Array | bool = False) -> Array:
+def rho(ways: Ways, unused: Array | bool = False) -> Array:
     """1/(|s_j| sqrt(kappa_j''(s_j))): eq. sp_proportional, less the factor that all challengers share.
 
     It is infinite at the leader, unless that is marked `unused`.
     """
-    return special.rsqrt(jnp.where(unused, 1, pairs.projection.u_squared))
+    return special.rsqrt(jnp.where(unused, 1, ways.u_squared))
 
 
-def _inside(pairs: StaticPairs, usable: Array) -> StaticPairs:
+def _inside(pairs: TruePairs, usable: Array) -> TruePairs:
     """The pairs, with shares of 1 standing in for those that are not `usable`."""
     return pairs.with_shares(jnp.where(usable, pairs.leader.p, 1), jnp.where(usable, pairs.designs.p, 1))
 
 
 @jax.jit
 def _cumulants(inputs: Inputs, s: Array) -> Array:
-    static = pairs_at(inputs._replace(problem=plain_gaussian(inputs.problem)))
+    static, valid = pairs_at(inputs._replace(problem=plain_gaussian(inputs.problem)))
     pairs = _inside(static, static.interior)
-    s = jnp.broadcast_to(-s if inputs.problem.minimize else s, pairs.leads.shape)
+    s = jnp.broadcast_to(-s if inputs.problem.minimize else s, pairs.masked.shape)
     low, high = tilt_limits(pairs.leader, pairs.designs)
     infinite = jnp.where(static.interior, (s <= low) | (s >= high), s != 0)
     s = jnp.where(infinite, 0, s)
     at_b, at_j = tilts(pairs.leader, pairs.designs, s)
     slope = cumulant_slope(pairs.leader, pairs.designs)(s)
     kappa = s * slope - pairs.leader.p * at_b.divergence - pairs.designs.p * at_j.divergence  # Legendre's transform
-    return shaped(inputs, nan_unless(inputs.valid, jnp.where(pairs.leads, 0, jnp.where(infinite, jnp.inf, kappa))))
+    return shaped(inputs, nan_unless(valid, jnp.where(pairs.masked, 0, jnp.where(infinite, jnp.inf, kappa))))
 
 
 def cumulants(problem: Problem, p: Numbers, s: Numbers) -> Array:
@@ -82,17 +81,17 @@ def cumulants(problem: Problem, p: Numbers, s: Numbers) -> Array:
     >>> cumulants(aeajax.Problem([2.0, 0.0], aeajax.Gaussian(1.0)), [0.5, 0.5], -0.5).tolist()
     [0.0, -0.5]
     """
-    inputs, tilt = checked_inputs(problem, p), real_array("s", s, 1 + (problem.top > 1))
-    return _cumulants(inputs, jnp.asarray(per_pair("s", tilt, problem) if tilt.ndim else tilt, inputs.p.dtype))
+    inputs, tilt = checked_inputs(problem, p), real_array("s", s, 2)
+    return _cumulants(inputs, jnp.asarray(per_way("s", tilt, problem) if tilt.ndim else tilt, inputs.p.dtype))
 
 
 @jax.jit
 def _saddlepoints(inputs: Inputs, start: Array | None) -> Saddlepoints:
-    static = pairs_at(inputs)
+    static, valid = pairs_at(inputs)
     pairs, sign = _inside(static, static.interior), -1 if inputs.problem.minimize else 1
     root = solve_saddlepoint(pairs.leader, pairs.designs, None if start is None else sign * start)
     _, curvature = jax.jvp(cumulant_slope(pairs.leader, pairs.designs), (root.value,), (jnp.ones_like(root.value),))
-    converged = inputs.valid & (root.converged | ~static.interior)
+    converged = valid & (root.converged | ~static.interior)
     return Saddlepoints(
         shaped(inputs, nan_unless(converged, jnp.where(static.interior, sign * root.value, 0))),
         shaped(inputs, nan_unless(converged, jnp.where(static.interior, curvature, jnp.inf))),
@@ -123,7 +122,7 @@ def saddlepoints(problem: Problem, p: Numbers, *, start: Numbers | None = None) 
     """
     inputs = checked_inputs(problem, p)
     return _saddlepoints(
-        inputs, None if start is None else per_pair("start", jnp.asarray(start, inputs.p.dtype), problem)
+        inputs, None if start is None else per_way("start", jnp.asarray(start, inputs.p.dtype), problem)
     )
 
 
@@ -133,18 +132,18 @@ def _log_lattice_factor(inputs: Inputs, pairs: Pairs) -> Array:
     span = jnp.gcd(*(count.astype(int) for count in counts)).astype(inputs.p.dtype) / (counts[0] * counts[1])
     tilt = -_saddlepoints(inputs, None).point.ravel() * inputs.t * span
     whole = jnp.broadcast_to(inputs.problem.family.lattice_at(jnp.arange(len(inputs.p))), inputs.p.shape)
-    applies = (tilt > 0) & layout.of_leader(pairs.b, whole) & layout.of_other(pairs.b, whole)
+    applies = (tilt > 0) & pairs.sides.first(whole) & pairs.sides.other(whole)
     safe = jnp.where(applies, tilt, 1)
     return jnp.where(applies, jnp.log(safe / -jnp.expm1(-safe)), 0)
 
 
 @functools.partial(jax.jit, static_argnames="lattice")
 def _log_prefactors(inputs: Inputs, lattice: bool) -> Array:
-    pairs = pairs_at(inputs)
-    logs = jnp.log(rho(_inside(pairs, pairs.interior), pairs.leads)) - 0.5 * jnp.log(2 * math.pi * inputs.t)
+    pairs, valid = pairs_at(inputs)
+    logs = jnp.log(rho(_inside(pairs, pairs.interior), pairs.masked)) - 0.5 * jnp.log(2 * math.pi * inputs.t)
     if lattice:
         logs = logs + _log_lattice_factor(inputs, pairs)
-    return shaped(inputs, nan_unless(inputs.valid, jnp.where(pairs.leads, 0, jnp.where(pairs.interior, logs, jnp.inf))))
+    return shaped(inputs, nan_unless(valid, jnp.where(pairs.masked, 0, jnp.where(pairs.interior, logs, jnp.inf))))
 
 
 def log_prefactors(problem: Problem, p: Numbers, t: Numbers, *, lattice: bool = False) -> Array:

@@ -8,7 +8,7 @@ from scipy import stats
 
 import aeajax
 from aeajax._output import probability
-from aeajax.replication.inference import Sums, gamma_less
+from aeajax.replication.results.inference import Sums, gamma_less
 from experiments.common import markdown
 from experiments.paper import POLICIES, POSTERIOR_AEA
 from experiments.paper.published import PAPER

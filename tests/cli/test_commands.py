@@ -136,6 +136,7 @@ def test_next_gives_a_new_design_its_first_runs_and_never_overwrites_the_data(cl
     assert "line 2: design 'a' gave 3.0" in cli("next", tmp_path / "runs.csv", "--add", 4, "--family", "bernoulli")[2]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.uname().sysname != "Linux", reason="XDG_CACHE_HOME")
 def test_the_compilation_cache_is_private(tmp_path):
     def cached():

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 import pytest
 
 import aeajax
-from aeajax.selection import command
+from aeajax.selection.running import command
 from tests.support import FIXTURES, has_ended, python_process, wait_until
 
 PLAN = """

@@ -7,13 +7,14 @@ from scipy import integrate, stats
 
 from aeajax.evidence import sequential
 from aeajax.evidence.runs import Runs
-from aeajax.theory.paired import contrast, from_sums, terms
+from aeajax.theory.paired import contrast, from_sums, summands
+from aeajax.theory.questions.best import OneLeader
 from tests.support import ALPHA
 
 
 def prefixes(anchor, other):
     """The moments after each run, of sequences along the first axis."""
-    return from_sums(np.cumsum(terms(anchor, anchor - other), axis=1), 0.0, 0.0)
+    return from_sums(np.cumsum(summands(anchor, anchor - other), axis=1), 0.0, 0.0)
 
 
 def test_the_t_mixture_is_the_formula_and_at_most_its_likelihood_ratio():
@@ -62,7 +63,7 @@ def test_one_pair_of_whole_numbers_is_a_fair_bet(name):
     values = np.arange(2.0 if name == "bernoulli" else 60.0)
     a, b = (grid.ravel() for grid in np.meshgrid(values, values))
     law = getattr(stats, name)
-    evidence = np.exp(getattr(sequential, name)(from_sums(terms(a, a - b), 0.0, 0.0), 0.25))
+    evidence = np.exp(getattr(sequential, name)(from_sums(summands(a, a - b), 0.0, 0.0), 0.25))
     assert evidence @ (law.pmf(a, 0.3) * law.pmf(b, 0.55)) == pytest.approx(1 - 3 / 27)  # the bets' total weight
 
 
@@ -77,9 +78,9 @@ def test_kept_sums_match_numpy_whenever_they_are_asked_for():
         often.sums(int(rng.choice([3, design])))
     for design, length in enumerate(lengths):
         once.begin(design, table[:length, design])
-    assert_array_equal(often.against(3), once.against(3))
-    assert_allclose(often.own, once.own, rtol=1e-5)
-    for j, (count, _, mean, _, _, squares) in enumerate(np.transpose(once.against(3))):
+    assert_array_equal(often.against(OneLeader(np.int64(3))), once.against(OneLeader(np.int64(3))))
+    assert_allclose(often.moments, once.moments, rtol=1e-5)
+    for j, (count, _, mean, _, _, squares) in enumerate(np.transpose(once.against(OneLeader(np.int64(3))))):
         d = (table[:, j] - table[:, 3])[: min(lengths[[3, j]])]
         d = d[~np.isnan(d)]
         assert_allclose([count, mean, squares], [len(d), d.mean(), len(d) * d.var()], rtol=1e-9, atol=1e-12)
@@ -95,7 +96,9 @@ def test_the_corrected_lead_is_as_sharp_as_theory_allows(correlation, anchor):
         runs = Runs(2, minimize=False)
         runs.begin(0, table[:, 0])
         runs.begin(1, table[:100, 1])
-        lead, _, *variances = contrast(runs.own, np.int64(anchor), runs.against(anchor))
+        lead, _, *variances = contrast(
+            runs.moments, OneLeader(np.int64(anchor)), runs.against(OneLeader(np.int64(anchor)))
+        )
         found.append([lead[1 - anchor], sum(variances)[1 - anchor]])
     least = (1 - correlation**2) / 100 + (1 - correlation) ** 2 / 400
     squares, stated = np.mean(np.array(found) ** [2, 1], axis=0)

@@ -13,17 +13,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 import aeajax
 from aeajax import Gaussian, InputError, Problem, Statistics, make_policy
 from aeajax.policies.names import RULES
-from aeajax.policies.protocol import plug_in
+from aeajax.policies.protocol import plug_in, ways_of
 from aeajax.policies.tracking import Tracking, track
-from aeajax.replication import blocks
-from aeajax.replication.settings import stream_root
-from aeajax.theory.pairs import leader_against_each
+from aeajax.replication.engine import blocks
+from aeajax.selection.state import allocator
+from tests.selection.simulators import normal
 from tests.support import PROBLEMS, gamma_family, negative_binomial_family
 
 pytestmark = pytest.mark.usefixtures("x64")
 GAUSSIAN = PROBLEMS["gaussian"]
 GAUSSIAN_ONLY = ("fcba", "ocba", "aoap")
-CASES = [(name, "gaussian") for name in RULES] + [
+QUICK = ("aea", "aea-margin", "bold", "equal", "ts", "successive-rejects")
+CASES = [pytest.param(name, "gaussian", marks=[pytest.mark.slow] * (name not in QUICK)) for name in RULES] + [
     pytest.param(name, family, marks=pytest.mark.slow)
     for name in RULES
     for family in ("hidden", "exponential", "bernoulli")
@@ -40,7 +41,7 @@ def statistics(counts, means, variance, minimize=False):
 def test_vmap_and_the_tuned_path_agree_and_spend_the_budget(name, family):
     problem, options = PROBLEMS.get(family, GAUSSIAN), {"checkpoints": 4, "hide_variances": family == "hidden"}
     tuned = aeajax.compare(problem, name, 90, 200, seed=3, **options)[name]
-    keys = blocks.streams(jnp.asarray(stream_root(3, name)), jnp.arange(200)).key()
+    keys = blocks.streams(jnp.asarray(blocks.root_of(f"3/{name}".encode())), jnp.arange(200)).key()
     paths = jax.vmap(lambda key: aeajax.replicate(problem, name, key, 90, **options))(keys)
     assert_array_equal(paths.counts.sum(-1), paths.spent)
     assert (paths.spent[:, -1] == 90).all()
@@ -128,7 +129,7 @@ def test_the_students_cramer_point_is_near_the_minimiser():
     stats = dataclasses.replace(statistics([200, 5], [1, 0], [1, 1e-4]), family=Gaussian())
     x = np.linspace(0, 1, 100_001)
     exact = (100 * np.log1p((1 - x) ** 2) + 2.5 * np.log1p(x**2 / 1e-4)).min()
-    assert_allclose(leader_against_each(plug_in(stats), stats.counts).rate[1], exact, rtol=1e-6)
+    assert_allclose(ways_of(plug_in(stats), stats.counts).rate[1], exact, rtol=1e-6)
 
 
 @pytest.mark.parametrize("name", ["aea-robust", "aea-margin"])
@@ -140,11 +141,12 @@ def test_shares_tend_to_the_maximin_allocation(name):
     assert distance[-1] < 0.005
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("policy", "family"),
     [
         ("aea", gamma_family(1.0)),
-        pytest.param("aea-margin", negative_binomial_family([1, 2, 3, 4]), marks=pytest.mark.slow),
+        ("aea-margin", negative_binomial_family([1, 2, 3, 4])),
     ],
 )
 def test_a_custom_family_beats_equal_allocation(policy, family):
@@ -180,3 +182,16 @@ def test_bad_policies_are_refused_before_any_work(policy, family, message, tmp_p
     with pytest.raises(InputError, match=message):
         aeajax.compare(PROBLEMS[family], ["equal", policy], 100, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("name", "option"), [("aea", "temperature"), ("aea-margin", "floor"), ("ttts", "beta")])
+def test_numeric_options_are_data(name, option):
+    first, *others = (make_policy(name, **{option: value}) for value in (0.05, 0.1, 0.2))
+    options = {"checkpoints": 4, "common_random_numbers": True}
+    shares = [aeajax.compare(GAUSSIAN, first, 90, 50, **options)[first.name].shares[-1, 0]]
+    aeajax.select(normal, [0, 1, 2, 3], 30, policy=first)
+    compiled = blocks._compile.cache_info().misses, allocator._built_in_choices._cache_size()
+    shares += [result.shares[-1, 0] for result in aeajax.compare(GAUSSIAN, others, 90, 50, **options).values()]
+    aeajax.select(normal, [0, 1, 2, 3], 30, policy=others[0])
+    assert (blocks._compile.cache_info().misses, allocator._built_in_choices._cache_size()) == compiled
+    assert len(set(shares)) == 3

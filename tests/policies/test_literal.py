@@ -12,7 +12,7 @@ import aeajax
 from aeajax._numerics.pytree import cast
 from aeajax._random.streams import Stream
 from aeajax.policies.knowledge import log_gain
-from aeajax.replication import drawing, engine
+from aeajax.sources import Source
 from tests.policies import literal
 from tests.support import MIXED, MIXED_NAMES, PROBLEMS, assert_frequencies
 
@@ -43,9 +43,8 @@ BEST_M += [pytest.param("aea-robust", "bernoulli", False, marks=pytest.mark.slow
 
 def observations(problem, key):
     """Every run that each design could have under this key [K, BUDGET]."""
-    experiment = cast(engine.plan(problem, "equal", BUDGET, 1, None, False), float)
     design, count = jnp.meshgrid(jnp.arange(len(problem.means)), jnp.arange(float(BUDGET)), indexing="ij")
-    draw = jax.vmap(lambda d, c: drawing.observation(experiment, Stream.of(key), d, c))
+    draw = jax.vmap(lambda d, c: Source().run(cast(problem, float), Stream.of(key), d, c))
     return np.asarray(jax.jit(draw)(design.ravel(), count.ravel())).reshape(-1, BUDGET)
 
 

@@ -11,7 +11,7 @@ from aeajax._random.streams import Stream
 from aeajax.families import laws
 from aeajax.policies.challenger import draw_challenger
 from tests.policies import literal
-from tests.support import ALPHA, PROBLEMS, assert_frequencies
+from tests.support import ALPHA, PROBLEMS, assert_frequencies, with_slow
 
 DRAWS = 100_000
 COUNTS = np.array([12.0, 40.0, 6.0, 25.0])
@@ -82,7 +82,7 @@ def test_ts_kkt_ids_matches_its_transcription(x64, family):
     assert stats.chi2_contingency(table[:, table.sum(0) > 0]).pvalue > ALPHA
 
 
-@pytest.mark.parametrize("kind", [laws.Normal, laws.Gamma, laws.Beta])
+@pytest.mark.parametrize("kind", with_slow([laws.Normal, laws.Gamma, laws.Beta], laws.Beta))
 def test_challenger_is_exact_however_sure_the_leader(x64, kind):
     """At the last scale the leader loses less than once in a million draws."""
     centre, weight = np.array([0.40, 0.5, 0.32, 0.43]), np.array([1.0, 2.0, 0.3, 4.0])

@@ -7,15 +7,14 @@ from scipy import stats
 from aeajax._random import variates
 from aeajax._random.streams import Stream
 from aeajax.families import laws
-from aeajax.replication.blocks import streams
-from aeajax.replication.settings import stream_root
+from aeajax.replication.engine.blocks import root_of, streams
 from tests.support import ALPHA, assert_frequencies
 
 DRAWS = 200_000
 
 
 def consecutive(seed=0, policy="aea"):
-    return streams(jnp.asarray(stream_root(seed, policy)), jnp.arange(DRAWS))
+    return streams(jnp.asarray(root_of(f"{seed}/{policy}".encode())), jnp.arange(DRAWS))
 
 
 @pytest.mark.parametrize("wide", [True, False])

@@ -5,12 +5,12 @@ import json
 import pytest
 
 from tests.released import program, program_1_1
-from tests.support import FIXTURES, with_slow
+from tests.support import FIXTURES, with_heavy
 
 FIRST, SECOND = FIXTURES / "release-1.0.0", FIXTURES / "release-1.1.0"
 ANSWERS = {stored: json.loads((stored / "answers.json").read_text()) for stored in (FIRST, SECOND)}
-SLOW = [
-    *(f"policies {name}" for name in program.POLICIES if name != "gaussian"),
+HEAVY = [
+    *(f"policies {name}" for name in program.POLICIES),
     *(f"theory {name}" for name in program.PROBLEMS if name != "gaussian"),
 ]
 QUICK = ["interface", "stored_command", "stored_folder batches", *(f"stored_study {n}" for n in program_1_1.STUDIES)]
@@ -36,7 +36,7 @@ def assert_kept(now, then, where):
         assert now == then, where
 
 
-@pytest.mark.parametrize("part", with_slow(ANSWERS[FIRST], *SLOW))
+@pytest.mark.parametrize("part", with_heavy(ANSWERS[FIRST], *HEAVY))
 def test_release_1_0_0(part, tmp_path, monkeypatch):
     then = ANSWERS[FIRST][part]
     if part in NEW_STUDIES:
@@ -45,6 +45,6 @@ def test_release_1_0_0(part, tmp_path, monkeypatch):
     assert_kept(program.answer(part, FIRST, tmp_path), then, part)
 
 
-@pytest.mark.parametrize("part", with_slow(ANSWERS[SECOND], *ANSWERS[SECOND].keys() - QUICK))
+@pytest.mark.parametrize("part", with_heavy(ANSWERS[SECOND], *ANSWERS[SECOND].keys() - QUICK))
 def test_release_1_1_0(part, tmp_path):
     assert_kept(program_1_1.answer(part, SECOND, tmp_path), ANSWERS[SECOND][part], part)

@@ -15,7 +15,8 @@ from aeajax._numerics import axis, special
 from aeajax._random import variates
 from aeajax._random.streams import Stream
 from aeajax.policies.names import ALL_RULES
-from tests.support import ALPHA, MIXED, PROBLEMS, assert_binomial, assert_frequencies, with_slow
+from aeajax.policies.rule import Need
+from tests.support import ALPHA, MIXED, PROBLEMS, assert_binomial, assert_frequencies, with_heavy, with_slow
 
 GAUSSIAN, SHARES = PROBLEMS["gaussian"], np.array([0.4, 0.3, 0.2, 0.1])
 STATIC = aeajax.tracking_policy("static", lambda problem, p, t: jnp.asarray(SHARES, p.dtype))
@@ -104,7 +105,7 @@ def test_a_static_target_is_followed_and_errs_as_theory_says(options):
     assert_binomial(result.errors[-1], 20_000, aeajax.static_pics(GAUSSIAN, counts))
 
 
-@pytest.mark.parametrize("name", with_slow(["gaussian", "hidden", "bernoulli"], "hidden", "bernoulli"))
+@pytest.mark.parametrize("name", with_heavy(["gaussian", "hidden", "bernoulli"], "hidden", "bernoulli"))
 def test_summed_draws_err_as_often_as_single_ones(name):
     problem, hidden = PROBLEMS.get(name, GAUSSIAN), name == "hidden"
     options = {"batch": 12, "hide_variances": hidden, "checkpoints": 1}
@@ -115,7 +116,8 @@ def test_summed_draws_err_as_often_as_single_ones(name):
     assert_allclose(summed.shares, single.shares, atol=5 * 0.25 * (2 / 20_000) ** 0.5)
 
 
-@pytest.mark.parametrize("name", with_slow(["gaussian", "hidden", "exponential"], "hidden", "exponential"))
+@pytest.mark.heavy
+@pytest.mark.parametrize("name", ["gaussian", "hidden", "exponential"])
 def test_importance_sampling_agrees_with_counting(name):
     problem = Problem([1.0, 0.5, 0.5, 0.3], aeajax.Exponential() if name == "exponential" else Gaussian(0.5))
     options = {"batch": "25%", "hide_variances": name == "hidden", "checkpoints": 1}
@@ -148,7 +150,7 @@ def test_a_certificate_is_sought_at_the_end_of_each_batch(x64):
     assert (set(np.asarray(runs) % 30), runs.max() < 5000) == ({20}, True)
 
 
-ASKED = [name for name, rule in ALL_RULES.items() if not rule.has_rounds]
+ASKED = [name for name, rule in ALL_RULES.items() if Need.EVERY_RUN not in rule.needs]
 
 
 @pytest.mark.parametrize("policy", with_slow(ASKED, *set(ASKED) - {"aea-margin", "aea-robust", "aea-paired", "ts"}))

@@ -13,7 +13,8 @@ from scipy import integrate, stats
 import aeajax
 from aeajax import Gaussian, InputError, Problem
 from aeajax.policies.names import ALL_RULES
-from aeajax.replication.outcomes import losses, outcomes
+from aeajax.policies.rule import Need
+from aeajax.theory.questions import BestM
 from tests.support import ALPHA, FIXTURES, assert_binomial
 
 PROBLEM = Problem([0.0, 1.4, 0.5, 1.0, -0.6], Gaussian([1.0, 2.0, 0.5, 1.0, 3.0]), top=2)
@@ -39,7 +40,7 @@ def test_an_outcome_loses_the_lead_of_the_best_left_out(top):
     problem = Problem([3, 1, 4, 1, 5, 3], Gaussian(1.0), minimize=True, top=top)
     for chosen in itertools.permutations(range(6), top):
         lead = problem.means[list(chosen)].max() - np.delete(problem.means, chosen).min()
-        assert losses(problem)[outcomes(problem, np.reshape(chosen, (1, top, 1)))] == max(lead, 0)
+        assert BestM(top).losses(problem)[BestM(top).outcomes(problem, np.reshape(chosen, (1, top, 1)))] == max(lead, 0)
 
 
 def test_counts_and_paths_of_equal_allocation(tmp_path):
@@ -58,7 +59,8 @@ def test_counts_and_paths_of_equal_allocation(tmp_path):
         aeajax.compare(Problem(PROBLEM.means, PROBLEM.family), "equal", 100, 20_000, checkpoints=2, out=tmp_path)
 
 
-@pytest.mark.parametrize("family", ["gaussian", pytest.param("exponential", marks=pytest.mark.slow)])
+@pytest.mark.heavy
+@pytest.mark.parametrize("family", ["gaussian", "exponential"])
 def test_importance_sampling_matches_the_exact_pics_and_resumes(family, tmp_path):
     if family == "gaussian":
         problem, law = PROBLEM, stats.norm(PROBLEM.means, np.sqrt(PROBLEM.family.variance / 200))
@@ -73,7 +75,7 @@ def test_importance_sampling_matches_the_exact_pics_and_resumes(family, tmp_path
     assert_allclose(result.pics[-1], exact, atol=Z * standard_error(result))
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 @pytest.mark.parametrize(("policy", "hidden", "budget"), [("ocba-m", False, 250), ("default", True, 90)])
 def test_importance_sampling_matches_counting(policy, hidden, budget):
     options = {"checkpoints": 1, "hide_variances": hidden}
@@ -110,7 +112,7 @@ def test_certificates_keep_their_promise(correlation):
     assert result.mean_runs[-1] < 500
 
 
-@pytest.mark.parametrize("name", [name for name, rule in ALL_RULES.items() if not rule.selects_sets])
+@pytest.mark.parametrize("name", [name for name, rule in ALL_RULES.items() if Need.SINGLE_BEST in rule.needs])
 def test_other_rules_are_refused_by_name(name):
     with pytest.raises(InputError, match=f"'{name}' is defined for the single best, not top=2"):
         aeajax.compare(PROBLEM, name, 100)

@@ -10,7 +10,10 @@ from scipy import stats
 
 import aeajax
 from aeajax import Bernoulli, Gaussian, InputError, Policy, Problem, compare
-from aeajax.replication import blocks, engine, inference
+from aeajax.replication.engine import blocks
+from aeajax.replication.engine.counting import Counting
+from aeajax.replication.engine.experiment import plan
+from aeajax.replication.results import inference
 from tests.support import ALPHA, PROBLEMS, STATIC, assert_binomial, minimizing, run_python
 
 GAUSSIAN = PROBLEMS["gaussian"]
@@ -21,6 +24,7 @@ def assert_same(one, other):
     assert_array_equal(one.shares, other.shares)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("case", STATIC["equal_allocation_pics"][:3:2], ids=lambda case: case["instance"])
 def test_equal_allocation_meets_its_reference_pics(case):
     result = compare(aeajax.instance(case["instance"]).problem, "equal", case["budget"], 20_000)["equal"]
@@ -118,6 +122,7 @@ def test_bad_settings(options, message):
         compare(**{"problem": GAUSSIAN, "policies": "aea", "budget": 90, "replications": 10} | options)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("problem", [aeajax.instance("G3").problem, Problem([0.5, 0.45, 0.3], Bernoulli())])
 def test_float32_agrees_with_float64(problem):
     errors = [
@@ -151,14 +156,14 @@ def test_a_process_pool_carries_a_users_policy():
 def test_blocks_spread_over_all_local_devices():
     code = """
 import jax, aeajax
-from aeajax.replication import blocks
+from aeajax.replication.engine import blocks
 jax.config.update("jax_num_cpu_devices", 3)
 used, prepare = set(), blocks.prepare
 def spy(job, number):
     block, *rest = prepare(job, number)
     def run(*span):
         outputs = block(*span)
-        used.update(outputs[0].devices())
+        used.update(outputs[1].devices())
         return outputs
     return run, *rest
 blocks.prepare = spy
@@ -172,8 +177,10 @@ print(aeajax.compare(aeajax.instance("G3").problem, "equal", 100, 1000)["equal"]
 def test_a_block_lowers_for_cuda_without_a_host_callback(x64, policy, family):
     size = blocks.default_block_size(4, "gpu")
     block = jax.jit(lambda *inputs: blocks.run_block(size, *inputs))
-    experiment = engine.plan(PROBLEMS[family], policy, 100, 5, None, False)
-    leaves, structure = jax.tree.flatten((experiment, np.zeros(2, np.uint32), np.uint32(0), np.uint32(size)))
+    _, experiment = plan(PROBLEMS[family], policy, 100, 5)
+    leaves, structure = jax.tree.flatten(
+        (experiment, Counting(), np.zeros(2, np.uint32), np.uint32(0), np.uint32(size))
+    )
     exported = jax.export.export(
         jax.jit(lambda *flat: block(*jax.tree.unflatten(structure, flat))), platforms=["cuda"]
     )(*leaves)

@@ -115,7 +115,7 @@ def test_a_folder_of_format_1_opens_and_extends_with_the_same_streams(tmp_path):
     assert counts(extended) == counts(compare(policies=["aea", "ts"], replications=500, **SETTINGS))
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 def test_a_run_killed_three_times_ends_like_an_unbroken_one(tmp_path):
     # A background shell hands its children an ignored SIGINT, so restore the usual handler.
     main = "import signal, aeajax.cli; signal.signal(signal.SIGINT, signal.default_int_handler); aeajax.cli.main()"
@@ -144,7 +144,7 @@ def test_a_run_killed_three_times_ends_like_an_unbroken_one(tmp_path):
     assert counts(compare(G3, "aea", 400, 150_000, out=tmp_path)) == counts(compare(G3, "aea", 400, 150_000))
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 @pytest.mark.filterwarnings("ignore")
 def test_dask_gives_the_local_counts_when_a_worker_is_killed(tmp_path, cli):
     distributed = pytest.importorskip("distributed")
@@ -227,7 +227,7 @@ def test_damage_to_a_folder_is_reported_or_harmless(tmp_path, pattern):
                 assert aeajax.load_comparison(tmp_path).curve_records() == expected
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 def test_a_lost_scheduler_gives_advice_to_resume(tmp_path):
     local, quiet = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"), {"stderr": subprocess.DEVNULL}
     card = "--scheduler-file", tmp_path / "scheduler.json"

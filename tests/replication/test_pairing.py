@@ -90,7 +90,7 @@ def test_certificates_are_counted_stored_and_resumed(tmp_path):
         compare(problem, "aea-paired", 60, 300, out=tmp_path, checkpoints=3)
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 @pytest.mark.parametrize("policy", ["default", "ts"])
 @pytest.mark.parametrize(
     "problem", [Problem(0.51 * ONE_AHEAD[:2], Gaussian([4.0, 0.01])), Problem([0.71, 0.2], aeajax.Bernoulli())]
@@ -101,7 +101,7 @@ def test_bad_certificates_stay_under_alpha_with_any_policy(problem, policy):
     assert result.bad_certificates[-1] > 0
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 def test_the_default_needs_fewer_runs_than_kn_and_gains_from_pairing():
     found = compare(
         Problem(0.4 * ONE_AHEAD, Gaussian(1.0)), ["default", "kn"], 10**5, 256, tolerance=0.4, checkpoints=1
@@ -134,6 +134,6 @@ def test_the_default_as_an_object_is_the_default():
     assert_array_equal(by_object[made.name].shares, by_name["default"].shares)
     assert by_object.records()[0]["rule"] == "aea-paired"
     study = aeajax.Study(range(3), 40, policy=aeajax.make_policy("default", n0=3), common_random_numbers=True)
-    assert study._settings.policy == "aea-paired:n0=3"
+    assert study._journal.settings.policy == "aea-paired:n0=3"
     with pytest.raises(InputError, match="takes no temperature"):
         compare(PROBLEMS["gaussian"], aeajax.make_policy("default", temperature=lambda t, budget: 1), 40, **options)

@@ -12,8 +12,9 @@ from scipy import integrate, stats
 
 import aeajax
 from aeajax import Bernoulli, Exponential, Gaussian, InputError, Poisson, Policy, Problem, compare, load_comparison
-from aeajax.replication import folder, inference
-from tests.support import ALPHA, FIXTURES, gamma_family, with_slow
+from aeajax.replication.folder import files
+from aeajax.replication.results import inference
+from tests.support import ALPHA, FIXTURES, gamma_family, with_heavy
 
 # A 95% interval stretched by this factor misses once in 10,000.
 STRETCH = stats.norm.isf(ALPHA / 2) / stats.norm.isf(0.025)
@@ -43,7 +44,7 @@ DEEP = {
 }
 
 
-@pytest.mark.parametrize("name", with_slow(DEEP, "bernoulli", "poisson", "1,000 designs"))
+@pytest.mark.parametrize("name", with_heavy(DEEP, "bernoulli", "poisson", "1,000 designs"))
 def test_equal_allocation_meets_the_exact_pics_down_to_1e_12(x64, name):
     problem, budget = DEEP[name]
     result = compare(problem, "equal", budget, precision=0.1, checkpoints=8)["equal"]
@@ -61,7 +62,8 @@ def chances(law):
     )
 
 
-@pytest.mark.parametrize("name", with_slow(["gaussian", "exponential", "custom", "mixed"], "custom", "mixed"))
+@pytest.mark.heavy
+@pytest.mark.parametrize("name", ["gaussian", "exponential", "custom", "mixed"])
 def test_ties_delta_hidden_variances_and_opportunity_cost(name):
     """Every kind of row is drawn here, so a density that did not match its sampler would show."""
     means, n = np.array([3.0, 3.0, 1.6, 1.0]), 30
@@ -94,7 +96,7 @@ ADAPTIVE = {
 }
 
 
-@pytest.mark.parametrize("name", with_slow(ADAPTIVE, *list(ADAPTIVE)[1:]))
+@pytest.mark.parametrize("name", with_heavy(ADAPTIVE, *list(ADAPTIVE)[1:]))
 def test_adaptive_policies_match_counting(name):
     problem, policy, options = ADAPTIVE[name]
     (weighted,) = compare(problem, policy, 50, precision=0.04, checkpoints=3, **options).values()
@@ -140,18 +142,19 @@ def test_no_field_passes_tilted_replications_off_as_real():
     assert_array_equal(weighted.failures, real.failures)
 
 
+@pytest.mark.heavy
 def test_workers_interruptions_and_coarser_runs_change_no_figure(tmp_path, monkeypatch):
     call = RARE | {"policies": "ts", "precision": 0.08}
     unbroken = figures(compare(**call, workers=1)["ts"])
     assert figures(compare(**call, workers=3)["ts"]) == unbroken
-    write = folder.write_entry
+    write = files.write_entry
 
     def write_then_interrupt(*arguments):
         write(*arguments)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(folder, "write_entry", write_then_interrupt)
+        patch.setattr(files, "write_entry", write_then_interrupt)
         for _ in range(3):
             with pytest.raises(KeyboardInterrupt):
                 compare(**call, out=tmp_path)

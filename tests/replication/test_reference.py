@@ -13,7 +13,7 @@ from experiments.common import PUBLISHED_RESULTS
 from experiments.paper.published import PAPER
 from tests.support import ALPHA
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.heavy
 
 
 def p_value(*samples):

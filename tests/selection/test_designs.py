@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 from aeajax import Gaussian, InputError, Study, select
-from aeajax.selection.fingerprints import fingerprints, first_fingerprint
+from aeajax.selection.storage.fingerprints import fingerprints, first_fingerprint
 from tests.selection.simulators import normal
 from tests.support import FIXTURES, run_python
 
@@ -171,7 +171,9 @@ def test_what_a_design_does_not_read_may_change(tmp_path):
 @pytest.mark.parametrize("kind", ["method", "global in nested code", "namedtuple"])
 def test_a_file_keeps_the_fingerprints_that_it_was_written_with(tmp_path, monkeypatch, kind):
     with monkeypatch.context() as patch:
-        patch.setattr("aeajax.selection.resuming.fingerprints", lambda designs: list(map(first_fingerprint, designs)))
+        patch.setattr(
+            "aeajax.selection.storage.resuming.fingerprints", lambda designs: list(map(first_fingerprint, designs))
+        )
         Study(defined(kind, 2), 20, tmp_path / "run.db").close()
     before = (tmp_path / "run.db").read_bytes()
     assert Study(defined(kind, 2), 20, tmp_path / "run.db").budget == 20

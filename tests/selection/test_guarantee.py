@@ -127,7 +127,7 @@ def test_a_fixed_budget_study_can_go_on_to_a_certificate(tmp_path):
 
 def test_a_stored_study_keeps_its_rule(tmp_path):
     path = shutil.copy(FIXTURES / "study-format-1.db", tmp_path)
-    assert Study([0.0, 0.3, 0.5], 30, path)._allocator.policy.name == "aea-robust"
+    assert Study([0.0, 0.3, 0.5], 30, path)._planner.allocator.policy.name == "aea-robust"
     options = {"path": tmp_path / "named.db", "common_random_numbers": True}
     select(shared_noise, [0.0, 0.1], 20, policy="ts", **options)
     resumed = select(shared_noise, [0.0, 0.1], 50, **options)

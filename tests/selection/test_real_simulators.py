@@ -211,7 +211,7 @@ def test_a_full_disk_is_not_a_reason_to_skip_runs(tmp_path, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     def filling(design, rng):
-        monkeypatch.setattr("aeajax.selection.store.FileStore.append", lambda *_: full(design, rng))
+        monkeypatch.setattr("aeajax.selection.storage.file.FileStore.append", lambda *_: full(design, rng))
         return 1.25
 
     for simulate, note in ((full, "made again on resuming"), (filling, "gave 1.25, which was not saved")):

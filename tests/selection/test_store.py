@@ -15,7 +15,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from aeajax import InputError, Poisson, Study, select
-from aeajax.selection import store
+from aeajax.selection.storage import file as store
 from tests.selection.simulators import normal
 from tests.support import FIXTURES, python_process
 
@@ -36,6 +36,7 @@ def test_reopening_after_every_ask_changes_nothing(tmp_path, policy):
     assert observed(study.result()) == observed(select(normal, DESIGNS, 40, policy=policy))
 
 
+@pytest.mark.slow
 def test_sigkill_loses_no_acknowledged_tell(tmp_path):
     code = f"""
 import sys, aeajax, numpy as np
@@ -98,7 +99,7 @@ assert aeajax.select(simulate, {DESIGNS}, 200, path=sys.argv[1], workers=int(sys
 
 
 def test_on_a_network_drive_a_commit_waits_for_the_reader(tmp_path, monkeypatch):
-    monkeypatch.setattr("aeajax.selection.locks.is_local", lambda path: False)
+    monkeypatch.setattr("aeajax.selection.storage.locks.is_local", lambda path: False)
     study = Study(DESIGNS, 20, tmp_path / "run.db")
     trial = study.ask()
     with contextlib.closing(sqlite3.connect(tmp_path / "run.db")) as reader, ThreadPoolExecutor(1) as pool:
@@ -127,7 +128,7 @@ def test_an_interruption_at_any_line_leaves_a_sound_study(tmp_path, in_file):
             self.lines = lines
 
         def __call__(self, frame, event, _):
-            if frame.f_code.co_filename.endswith(("ledger.py", "moments.py", "runs.py")):
+            if frame.f_code.co_filename.endswith(("ledger.py", "series.py", "runs.py")):
                 self.lines -= event == "line"
                 if self.lines == 0:
                     raise KeyboardInterrupt
@@ -203,7 +204,7 @@ def test_a_file_of_format_2_opens_whole(tmp_path):
     assert result.runs()[0] == {
         "design": "0.3",
         "run": 0,
-        "seed": study._settings.seeds(1, 0)[0],
+        "seed": study._journal.settings.seeds(1, 0)[0],
         "seed32": 374941040,
         "wait": 0.4,
         "queue": 1,
@@ -290,13 +291,13 @@ def test_a_windows_path_leaves_the_uris_host_empty(path, address):
 def test_commits_flush_the_drives_cache_on_macos(tmp_path):
     study = Study(DESIGNS, 20, tmp_path / "run.db")
     study.ask()
-    assert study._store._one("PRAGMA fullfsync") == 1
+    assert study._journal.store._one("PRAGMA fullfsync") == 1
 
 
 @pytest.mark.parametrize("is_local", [False, True])
 def test_a_reader_in_a_read_only_folder_follows_the_file(tmp_path, monkeypatch, is_local):
     """The tests may run as root, so the reader is only told that it cannot write, and cannot make a log."""
-    monkeypatch.setattr("aeajax.selection.locks.is_local", lambda path: is_local)
+    monkeypatch.setattr("aeajax.selection.storage.locks.is_local", lambda path: is_local)
     writer, connect, one, changes = Study(DESIGNS, 20, tmp_path / "run.db"), sqlite3.connect, store.FileStore._one, [3]
 
     def add():

@@ -11,10 +11,11 @@ from scipy import stats
 import aeajax
 from aeajax import Bernoulli, Exponential, Gaussian, InputError, Poisson, Study, select
 from aeajax.policies.names import RULES
+from aeajax.policies.rule import Need
 from tests.selection.simulators import normal
 from tests.support import ALPHA, PROBLEMS, assert_frequencies, with_slow
 
-IN_STUDIES = [name for name, rule in RULES.items() if not rule.has_rounds]
+IN_STUDIES = [name for name, rule in RULES.items() if Need.EVERY_RUN not in rule.needs]
 
 
 def tell_all(study, trials):
@@ -76,6 +77,7 @@ def test_a_rare_event_design_that_starts_with_zeros_is_sampled_later(family):
     assert study.result().counts[0] > 50
 
 
+@pytest.mark.slow
 def test_identical_designs_win_equally_often():
     winners = [select(lambda p, rng: rng.random() < p, [0.05] * 4, 60, seed=seed).best_index for seed in range(600)]
     assert_frequencies(winners, [1, 1, 1, 1])
@@ -257,7 +259,7 @@ def test_probability_best_matches_posterior_sampling(name, minimize):
     assert_frequencies(winners, result.probability_best)
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("name", "rivals"), [("G1", ["equal"]), ("G2", ["ocba"]), ("G3", ["equal", "ocba"]), ("G4", ["equal"])]
 )

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 import aeajax
 from aeajax import Bernoulli, Exponential, Gaussian, InputError, Poisson, Problem, static_pics
-from aeajax.theory.counts import whole_counts
+from aeajax.theory.optima.counts import whole_counts
 from tests.support import PROBLEMS, STATIC, gamma_family, minimizing, problem_of, with_slow
 
 pytestmark = pytest.mark.usefixtures("x64")

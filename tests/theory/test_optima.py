@@ -26,6 +26,7 @@ def test_published_allocations():
     assert_allclose(bernoulli, [0.3563, 0.2486, 0.1715, 0.1264, 0.0972], atol=1e-4)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     "name",
     with_slow([*PROBLEMS, "gamma", "nb"], "bernoulli", "poisson", "gamma", "nb"),

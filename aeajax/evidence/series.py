@@ -1,0 +1,67 @@
+"""Each design's values, with their running moments."""
+
+import copy
+import math
+from array import array
+from typing import Any, Self
+
+import numpy as np
+
+from aeajax._numerics.moments import Moments
+
+_EXACT = 2.0**48  # a whole total below this can be recovered from its mean
+
+
+class Series:
+    """NaN holds the place of a value that is missing. A value is added in constant time."""
+
+    def __init__(self, designs: int, exact: bool = True) -> None:
+        self.moments, self._exact = Moments(*np.zeros((3, designs))), exact
+        self.values: list[Any] = [array("d") for _ in range(designs)]
+        self._whole = [exact] * designs
+
+    @classmethod
+    def of(cls, series: list[np.ndarray]) -> "Series":
+        """Those of these runs, to which none can be added."""
+        whole = Series(len(series))
+        for design, values in enumerate(series):
+            whole.begin(design, values)
+        return whole
+
+    def _set(self, design: int, moments: Moments) -> None:
+        self.moments.count[design], self.moments.mean[design], self.moments.squares[design] = moments
+
+    def begin(self, design: int, values: np.ndarray) -> None:
+        """Give a design that has no values all these at once, after which it can get no more."""
+        self.values[design] = values
+        self._set(design, Moments.of(values[~np.isnan(values)]))
+
+    def append(self, design: int, value: float) -> None:
+        self.values[design].append(value)
+        if not math.isnan(value):
+            count, mean, squares = self.moments
+            before = Moments(count.item(design), mean.item(design), squares.item(design))
+            self._whole[design] &= bool(value % 1 == 0 and abs(value) * (before.count + 1) < _EXACT)
+            self._set(design, before.after(value, self._whole[design]))
+
+    def clear(self, design: int) -> None:
+        self.values[design], self._whole[design] = array("d"), self._exact
+        self._set(design, Moments(0, 0, 0))
+
+    def among(self, designs: np.ndarray) -> Self:
+        """A view of these designs, which holds until the next value."""
+        view = copy.copy(self)
+        view.values, view.moments = [self.values[j] for j in designs], Moments(*(m[designs] for m in self.moments))
+        return view
+
+    def copy(self) -> Self:
+        """A copy that later values leave unchanged."""
+        kept = self.among(np.arange(len(self.values)))
+        kept.values = [values[:] for values in kept.values]
+        return kept
+
+    @property
+    def repeat(self) -> bool:
+        """Whether every design has a few runs, all the same. Equal zeros or ones are what a rare event looks like."""
+        count, mean, squares = self.moments
+        return bool(count.min() >= 3 and not squares.any() and not (np.ptp(mean) == 0 and mean[0] in (0, 1)))

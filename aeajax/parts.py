@@ -1,0 +1,172 @@
+"""Turns options into a question, a rule and a source of runs, and refuses what does not combine.
+
+Code beneath the entry points asks these parts to act, and does not ask which kind they are.
+"""
+
+import enum
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from aeajax._checks import MAX_BUDGET, InputError, finite_number, flag, whole_number
+from aeajax.evidence.goal import Goal
+from aeajax.families.base import Family
+from aeajax.families.gaussian import Gaussian, estimates_variance
+from aeajax.families.named import FAMILIES
+from aeajax.policies.names import ALL_RULES, DEFAULT, policy_for
+from aeajax.policies.protocol import Policy
+from aeajax.policies.rule import Need, Rule, rule_of
+from aeajax.sources import Correlated, Sampled, Sampler, SharedNoise, Source
+from aeajax.theory.questions import Best, Ranking
+
+
+class Use(enum.Enum):
+    """What a call may have. The values are those of the manual's table."""
+
+    STUDY = "`select`, `Study` or `advise`"
+    SUMMARIES = "a table of summaries"
+    PRECISION = "`precision`"
+    TOLERANCE = "`tolerance`"
+    NO_TOLERANCE = "no `tolerance`, or one of 0"
+    STOP_AT = "`stop_at`"
+    BATCH = "`batch`"
+    OUT = "`out`"
+    SET = "`top` above 1"
+    UNRANKED = "a question that ranks no designs"  # none is public yet
+    CORRELATION = "`correlation`"
+    SHARED_NOISE = "`shared_noise`"
+    SAMPLER = "`sampler`"
+    OTHER_RUNS = "runs that are not Gaussian"
+    OTHER_FAMILY = "a family that is not Gaussian, unless variances are hidden"
+    OWN_FAMILY = "a custom or mixed family"
+    OWN_SELECT = "a policy with its own `select`"
+    ONE_RUN = "`n0=1`"
+    NO_VARIANCES = "`n0=1` with unknown variances"
+
+
+_FOR_SETS = ", ".join([DEFAULT, *(name for name, rule in ALL_RULES.items() if Need.SINGLE_BEST not in rule.needs)])
+_FOR_GAUSSIANS = "correlation is for Gaussian runs; with other families or a sampler, use shared_noise alone"
+_NEEDS_RUNS = "a tolerance and pairing need the runs themselves, not their summaries"
+# Two things that do not combine, and the error. `make api` prints them in docs/combinations.md.
+REFUSED: list[tuple[Need | Use, Use, str]] = [
+    (Use.PRECISION, Use.TOLERANCE, "precision is for a fixed budget; with a tolerance, give a number of replications"),
+    (Use.STOP_AT, Use.TOLERANCE, "stop_at and tolerance are two rules for stopping; keep tolerance, for its guarantee"),
+    (Use.STOP_AT, Use.SET, "stop_at is for the single best, not {question}; use tolerance, which has a guarantee"),
+    *((Use.CORRELATION, other, _FOR_GAUSSIANS) for other in (Use.SHARED_NOISE, Use.SAMPLER, Use.OTHER_RUNS)),
+    (Use.STUDY, Use.OWN_FAMILY, "a study or a table takes a built-in family; Gaussian() suits other output"),
+    *((one, Use.SUMMARIES, _NEEDS_RUNS) for one in (Use.TOLERANCE, Need.PAIRS)),
+    (Use.OWN_SELECT, Use.TOLERANCE, "{policy} has its own select, and a certificate is for the leader; leave out one"),
+    (Use.OWN_SELECT, Use.STOP_AT, "{policy} has its own select, and stop_at goes by the leader; leave out one"),
+    (Need.SINGLE_BEST, Use.SET, "{policy} is defined for the single best, not {question}; choose from " + _FOR_SETS),
+    (Need.GAUSSIAN, Use.OTHER_FAMILY, "{policy} is defined for the gaussian family only, not {family}"),
+    (Need.PRIOR, Use.OWN_FAMILY, "{policy} needs a conjugate prior, which a {family} family lacks"),
+    (Need.SAMPLE_VARIANCES, Use.ONE_RUN, "{policy} needs n0 of at least 2 for its sample variances"),
+    (Need.VARIANCES, Use.NO_VARIANCES, "{policy} needs n0 of at least 2 when variances are unknown"),
+    (Need.EVERY_RUN, Use.STUDY, "{policy} is a baseline for compare, as it waits for every run; use the default"),
+    (Need.EVERY_RUN, Use.BATCH, "{policy} has rounds of its own; leave out batch"),
+    (Need.FIXED_BUDGET, Use.TOLERANCE, "{policy} plans for a fixed budget; leave out tolerance"),
+    (Need.ROUNDS, Use.NO_TOLERANCE, "{policy} needs a tolerance above 0, as it stops by itself"),
+    (Need.SINGLE_BEST, Use.UNRANKED, "{policy} is defined for the single best, not {question}"),
+    (Need.RANKING, Use.UNRANKED, "{policy} is defined for the best or the best m, not {question}"),
+    (Use.TOLERANCE, Use.UNRANKED, "there is no certificate for {question}; leave out tolerance"),
+    (Use.OUT, Use.UNRANKED, "a result folder cannot hold {question}; leave out out"),
+]
+
+
+class Batch(NamedTuple):
+    """The runs of one decision: a fixed number, or a fraction of the runs so far."""
+
+    runs: Any
+    fraction: Any
+
+    def size(self, spent: Array) -> Array:
+        share = jnp.asarray(self.fraction, float) * spent.astype(float)
+        return jnp.maximum(
+            jnp.asarray(self.runs, spent.dtype), jnp.minimum(share + 0.5, MAX_BUDGET).astype(spent.dtype)
+        )
+
+    def __str__(self) -> str:
+        return f"{100 * self.fraction:.10g}%" if self.fraction else str(self.runs)
+
+
+def _batch(batch: object) -> Batch | None:
+    """None for one run at a time."""
+    if isinstance(batch, str):
+        found = re.fullmatch(r"\s*(?:(\d+)|(\d*\.?\d+)\s*%)\s*", batch, re.ASCII)
+        if not found or not 0 < float(found[1] or found[2]) <= MAX_BUDGET:
+            raise InputError(
+                f'batch is {batch!r:.40}; it must be positive: a number of runs, or a percentage such as "2%"'
+            )
+        if found[2]:
+            return Batch(1, float(found[2]) / 100)
+        batch = int(found[1])
+    if isinstance(batch, float) and 0 < batch < 1:
+        raise InputError(f'batch is {batch}; give a whole number of runs, or a percentage such as "{100 * batch:g}%"')
+    return Batch(runs, 0.0) if (runs := whole_number("batch", batch, 1, MAX_BUDGET)) > 1 else None
+
+
+def _source(sampler: Sampler | None, any_value: bool, shared_noise: bool, correlation: float | None) -> Source:
+    if sampler is not None and not callable(sampler):
+        raise InputError(f"sampler is {sampler!r}; it must be a function of (key, design)")
+    if correlation is not None:
+        if not 0 <= (correlation := finite_number("correlation", correlation)) <= 1:
+            raise InputError(f"correlation is {correlation:g}; it must lie from 0 to 1")
+        return Correlated(correlation)
+    source = Source() if sampler is None else Sampled(sampler, any_value)
+    return SharedNoise(source) if shared_noise else source
+
+
+class Parts(NamedTuple):
+    policy: Policy
+    rule: Rule
+    source: Source
+    batch: Batch | None
+
+
+def choose_parts(
+    question: Any,
+    policy: str | Policy,
+    family: Family,
+    designs: int,
+    goal: Goal | None = None,
+    *,
+    hide_variances: bool = False,
+    sampler: Sampler | None = None,
+    shared_noise: bool = False,
+    correlation: float | None = None,
+    batch: int | str = 1,
+    uses: Mapping[Use, bool] | None = None,
+) -> Parts:
+    """The parts for these options. `uses` says what else the call has."""
+    hidden, shared_noise = flag("hide_variances", hide_variances), flag("shared_noise", shared_noise)
+    source, batches = _source(sampler, hidden, shared_noise, correlation), _batch(batch)
+    is_ranking, assumed = isinstance(question, Ranking), Gaussian() if hidden else family
+    policy = policy_for(policy, pairs=is_ranking and (source.common or goal is not None))
+    rule = rule_of(policy)
+    has: dict[Need | Use, bool] = {
+        **dict.fromkeys(rule.needs, True),
+        **(uses or {}),  # type: ignore[dict-item]
+        Use.TOLERANCE: goal is not None,
+        Use.NO_TOLERANCE: not (goal and goal.tolerance),
+        Use.BATCH: batches is not None,
+        Use.SET: is_ranking and question != Best(),
+        Use.UNRANKED: not is_ranking,
+        Use.CORRELATION: correlation is not None,
+        Use.SHARED_NOISE: shared_noise,
+        Use.SAMPLER: sampler is not None,
+        Use.OTHER_RUNS: not isinstance(family, Gaussian),
+        Use.OTHER_FAMILY: not isinstance(assumed, Gaussian),
+        Use.OWN_FAMILY: assumed.name not in FAMILIES,
+        Use.OWN_SELECT: rule.selects_itself,
+        Use.ONE_RUN: rule.n0 < 2,
+        Use.NO_VARIANCES: rule.n0 < 2 and estimates_variance(assumed),
+    }
+    for one, other, message in REFUSED:
+        if has.get(one) and has.get(other):
+            raise InputError(message.format(policy=f"policy {policy.name!r}", question=question, family=assumed.name))
+    if objection := rule.objection(designs):
+        raise InputError(f"policy {policy.name!r} {objection}")
+    return Parts(policy, rule, source, batches)

@@ -1,0 +1,201 @@
+"""`compare`: many macro-replications of several policies on one problem."""
+
+import contextlib
+import dataclasses
+import os
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from aeajax._checks import MAX_REPLICATIONS, MAX_SEED, InputError, finite_number, flag, whole_number
+from aeajax._executors import Executor, adopt
+from aeajax._progress import progress_bar
+from aeajax.evidence.goal import checked_goal
+from aeajax.parts import Use
+from aeajax.policies.protocol import Policy
+from aeajax.problem import Problem
+from aeajax.replication.engine.blocks import Job
+from aeajax.replication.engine.counting import Counting, Tally
+from aeajax.replication.engine.experiment import plan
+from aeajax.replication.engine.float32 import in_precision
+from aeajax.replication.engine.scheduling import Runner
+from aeajax.replication.folder import files
+from aeajax.replication.folder.resuming import take_up
+from aeajax.replication.refining import Refiner
+from aeajax.replication.results.comparison import Comparison, assemble
+from aeajax.replication.results.policy_result import distrust
+from aeajax.replication.results.progress import Entry
+from aeajax.sources import Sampler
+
+MAX_BLOCK_SIZE = 2**20
+MAX_CURVE_CELLS = 10**7
+MAX_WEIGHTED_CHECKPOINTS = 1000
+DEFAULT_REPLICATIONS, DEFAULT_CAP = 10_000, 1_000_000
+_SAVE_SECONDS = 0.2
+
+
+def _advance(
+    stored: Entry,
+    job: Job,
+    runner: Runner,
+    replications: int,
+    precision: float | None,
+    delta: float,
+    out: str | os.PathLike[str] | None,
+    show: Callable[[int, int], None],
+) -> Entry:
+    """Take one policy to its replications or its precision, saving as it goes."""
+    entry, refiner, saved_at = stored._replace(precision=precision), Refiner(job, runner, replications, delta), 0.0
+    grown = refiner.counted(entry) if precision is None else refiner.refined(entry)
+    unsaved = stored.precision != precision
+    try:
+        with contextlib.closing(grown):
+            for entry in grown:
+                unsaved = True
+                if out is not None and time.monotonic() > saved_at + _SAVE_SECONDS:
+                    files.write_entry(Path(out), entry)
+                    unsaved, saved_at = False, time.monotonic()
+                show(entry.replications, replications if precision is None else refiner.expected(entry))
+    finally:
+        if out is not None and unsaved and entry.replications:
+            files.write_entry(Path(out), entry)
+    return entry
+
+
+def compare(
+    problem: Problem,
+    policies: str | Policy | Sequence[str | Policy],
+    budget: int,
+    replications: int | None = None,
+    seed: int = 0,
+    *,
+    precision: float | None = None,
+    checkpoints: int | Sequence[int] = 50,
+    delta: float = 0.0,
+    hide_variances: bool = False,
+    sampler: Sampler | None = None,
+    common_random_numbers: bool = False,
+    correlation: float | None = None,
+    shared_noise: bool = False,
+    tolerance: float | None = None,
+    confidence: float | None = None,
+    batch: int | str = 1,
+    dtype: str | type | np.dtype[np.floating] = "float64",
+    out: str | os.PathLike[str] | None = None,
+    name: str = "problem",
+    workers: int | None = None,
+    executor: Executor | None = None,
+    block_size: int | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Estimate each policy's probability of incorrect selection along the budget.
+
+    No figure depends on the workers or the executor. Without `precision`, none depends on the block
+    size or the checkpoints either.
+
+    Args:
+        problem: The true means, and the family that policies assume.
+        policies: Names, with any options (`"aea:floor=0.01"`), or `Policy` objects. `"default"` is what
+            `select` would use.
+        budget: Runs in one replication, the initial ones included.
+        replications: Replications of each policy, by default 10,000. With `precision`, the most
+            to run, by default 1,000,000.
+        seed: The root of all random streams.
+        precision: Run each policy until the 95% interval of its final PICS is within this fraction
+            of it: 0.1 means ±10%. Small probabilities are estimated by importance sampling.
+        checkpoints: How many budgets to report, evenly spaced, or a list of them.
+        delta: A selection within `delta` of the best true mean counts as good.
+        hide_variances: Show policies `Gaussian()`, whatever family the data come from.
+        sampler: `sampler(key, design)`, in JAX, returns one run in place of the family's own.
+            Its true means must be the problem's.
+        common_random_numbers: Give all policies the same runs. No test between them then applies.
+        correlation: Between the k-th runs of any two Gaussian designs, from 0 to 1.
+        shared_noise: Draw the k-th runs of all designs from the same key, in a `sampler` or in any family.
+        tolerance: Stop each replication once its leader is certified to be within this of the best.
+            The budget is then a cap, and results report `mean_runs` and `bad_selections`.
+        confidence: That of the certificates, by default 0.95.
+        batch: The runs of one decision: a number, or a percentage of the runs so far, as in "2%".
+        dtype: "float64", or "float32" where that loses nothing that matters.
+        out: A folder to save to as work finishes. The same call resumes it; more replications,
+            a finer precision or other policies add to it; other settings are refused.
+        name: The problem's name in tables and plots.
+        workers: Tasks to run at once; by default, one per core, device or executor slot.
+        executor: Any `concurrent.futures`-style executor or Dask client, in place of local threads.
+        block_size: Replications per compiled block; by default it suits the device.
+        progress: Whether to draw a progress bar; by default, on a terminal and in Jupyter.
+
+    Returns:
+        A mapping from each policy's name to its `PolicyResult`.
+
+    >>> import aeajax
+    >>> result = compare(aeajax.instance("G1").problem, ["aea", "equal"], budget=500, replications=1000)
+    >>> result.winner
+    'aea'
+    >>> rare = compare(aeajax.instance("G1").problem, "equal", budget=3000, precision=0.1)["equal"]
+    >>> rare.estimator, rare.precise
+    ('importance sampling', True)
+    """
+    listed = [policies] if isinstance(policies, str | Policy) else list(policies)
+    if not listed:
+        raise InputError("policies is empty; name at least one, such as 'aea'")
+    if precision is not None and not 0 < (precision := finite_number("precision", precision)) < 1:
+        raise InputError(f"precision is {precision:g}; it must lie strictly between 0 and 1, as in 0.1 for ±10%")
+    goal = checked_goal(confidence, tolerance)
+    options: dict[str, Any] = {"sampler": sampler, "shared_noise": shared_noise, "correlation": correlation}
+    options |= {"hide_variances": hide_variances, "batch": batch}
+    options["uses"] = {Use.PRECISION: precision is not None, Use.OUT: out is not None}
+    if replications is None:
+        replications = DEFAULT_REPLICATIONS if precision is None else DEFAULT_CAP
+    replications = whole_number("replications", replications, 1, MAX_REPLICATIONS)
+    seed, delta = whole_number("seed", seed, 0, MAX_SEED), finite_number("delta", delta, 0)
+    shared = flag("common_random_numbers", common_random_numbers)
+    if block_size is not None:
+        block_size = whole_number("block_size", block_size, 1, MAX_BLOCK_SIZE)
+    executor, slots = adopt(executor, workers)
+    if executor is None and workers is None:
+        slots = max(slots, jax.local_device_count())
+
+    with jax.enable_x64(True), contextlib.ExitStack() as stack:
+        jobs: dict[str, Job] = {}
+        for asked in listed:
+            policy, experiment = plan(problem, asked, budget, checkpoints, goal, **options)
+            if policy.name in jobs:
+                raise InputError(f"policy {policy.name!r} is listed twice; list it once")
+            converted = in_precision(experiment.problem, dtype, int(experiment.checkpoints[-1]))
+            experiment = experiment._replace(problem=converted, same_runs=shared)
+            job = jobs[policy.name] = Job.of(policy, experiment, seed, block_size, Counting())
+            cells = experiment.checkpoints.size * len(job.losses)
+            whole_number("checkpoints x designs (or pairs)", cells, 1, MAX_CURVE_CELLS)
+            if precision is not None:
+                whole_number("with precision, checkpoints", experiment.checkpoints.size, 1, MAX_WEIGHTED_CHECKPOINTS)
+        settings = experiment.settings() | {"user_code": list(job.digests[1:])}
+        settings |= {"seed": seed, "common_random_numbers": shared}
+        settings["checkpoints"] = np.asarray(checkpoints).astype(int).tolist()
+
+        entries: dict[str, Entry] = {}
+        if out is not None:
+            stack.enter_context(files.claim(Path(out), str(name), settings))
+            entries = take_up(Path(out), settings, jobs, None if precision else replications, executor, slots)
+
+        labels = {key: p.strip() if isinstance(p, str) else key for key, p in zip(jobs, listed, strict=True)}
+        for key, job in jobs.items():
+            marks, nothing = job.experiment.checkpoints, Tally.empty(job)
+            stored = entries.get(key, Entry(key, labels[key], job.digests[0], len(entries), marks, 0.0, 0.0, nothing))
+            runner = Runner(executor, slots)
+            with progress_bar(labels[key], replications, progress) as show:
+                entries[key] = _advance(stored, job, runner, replications, precision, delta, out, show)
+        if out is not None:
+            files.write_tables(Path(out), delta)
+    finished = [entries[key]._replace(label=labels[key]) for key in jobs]
+    comparison = assemble(str(name), settings, delta, finished, job.losses, jobs)
+    aliases = {p.name: key for key, p in zip(jobs, listed, strict=True) if isinstance(p, Policy)}
+    comparison = dataclasses.replace(comparison, _aliases=aliases)
+    for result in comparison.values():
+        if doubt := distrust(result):
+            warnings.warn(doubt, RuntimeWarning, stacklevel=2)
+    return comparison

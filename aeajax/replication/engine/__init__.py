@@ -1,0 +1,1 @@
+"""Runs replications: one, a block, or many blocks on many workers."""

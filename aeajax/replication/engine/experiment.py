@@ -1,0 +1,124 @@
+"""A rule on a problem, with its settings checked."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from aeajax._checks import InputError, sufficient_budget, whole_number
+from aeajax._numerics.pytree import Part
+from aeajax.evidence.goal import Goal
+from aeajax.families.base import Family
+from aeajax.families.custom import ExponentialFamily
+from aeajax.families.gaussian import Gaussian, estimates_variance
+from aeajax.families.mixed import Mixed
+from aeajax.families.named import FAMILIES, describe_family
+from aeajax.parts import Batch, choose_parts
+from aeajax.policies.protocol import Policy
+from aeajax.policies.rule import Need, Rule
+from aeajax.problem import Problem, check_problem
+from aeajax.sources import Source
+from aeajax.theory.questions import question_of
+
+MAX_CHECKPOINTS = 10_000
+MAX_PAIRED_DESIGNS = 2000  # a replication's sums take 48 K^2 bytes
+
+
+class Experiment(Part):
+    """Its numbers can change without recompiling."""
+
+    problem: Problem
+    checkpoints: Any
+    rule: Rule
+    source: Source
+    goal: Goal | None
+    batch: Batch | None
+    hide_variances: bool
+    same_runs: bool = False  # as every other policy gets
+    _data = ("problem", "checkpoints", "rule", "source", "goal", "batch")
+
+    @property
+    def question(self) -> Any:
+        return question_of(self.problem)
+
+    @property
+    def assumed(self) -> Family:
+        """The family that the rule is shown."""
+        return Gaussian() if self.hide_variances else self.problem.family
+
+    @property
+    def custom_families(self) -> list[ExponentialFamily]:
+        members = family.members if isinstance(family := self.problem.family, Mixed) else (family,)
+        return [member for member in members if isinstance(member, ExponentialFamily)]
+
+    @property
+    def runs_user_code(self) -> bool:
+        return bool(self.source.user_code or self.custom_families or self.rule.has_user_code)
+
+    @property
+    def keeps_pairs(self) -> bool:
+        """Whether a replication holds numbers for every pair of designs."""
+        return self.goal is not None or Need.PAIRS in self.rule.needs
+
+    @property
+    def reads_squares(self) -> bool:
+        return self.keeps_pairs or self.rule.reads_squares(self.assumed)
+
+    @property
+    def in_rounds(self) -> bool:
+        """Whether the rule runs whole rounds, and so may leave the last few runs of the budget unspent."""
+        return Need.ROUNDS in self.rule.needs
+
+    @property
+    def sums_runs(self) -> bool:
+        """Whether each design's runs of a batch are drawn as one sum. Exponential and Poisson runs have no
+        closed form for their squares."""
+        name = self.problem.family.name
+        has_sums = name in ("gaussian", "bernoulli") or (name in FAMILIES and not self.reads_squares)
+        needs_runs = self.keeps_pairs or self.same_runs
+        return bool(self.batch and self.rule.fill and self.source.is_plain and has_sums and not needs_runs)
+
+    def settings(self) -> dict[str, Any]:
+        """As plain data, but for the rule and any code: what decides whether two results may be added up."""
+        problem = self.problem
+        return {
+            **describe_family(problem.family),
+            **self.source.settings(),
+            **({"batch": str(self.batch)} if self.batch else {}),
+            **self.question.settings(),
+            **(self.goal._asdict() if self.goal else {}),
+            "means": problem.means.tolist(),
+            "minimize": problem.minimize,
+            "budget": int(self.checkpoints[-1]),
+            "hide_variances": self.hide_variances,
+            "dtype": problem.means.dtype.name,
+        }
+
+
+def plan(
+    problem: Problem,
+    policy: str | Policy,
+    budget: int,
+    checkpoints: int | Sequence[int],
+    goal: Goal | None = None,
+    **options: Any,
+) -> tuple[Policy, Experiment]:
+    """Check the settings of an experiment, and place its checkpoints. The options are those of `choose_parts`."""
+    problem = check_problem(problem)
+    designs = len(problem.means)
+    policy, rule, source, batch = choose_parts(question_of(problem), policy, problem.family, designs, goal, **options)
+    budget, start = sufficient_budget(budget, designs, rule.n0), designs * rule.n0
+    if np.ndim(checkpoints) == 0:
+        marks = np.linspace(budget, start, whole_number("checkpoints", checkpoints, 1, MAX_CHECKPOINTS)).round()
+    else:
+        whole_number("the number of checkpoints", np.size(checkpoints), 0, MAX_CHECKPOINTS)
+        marks = np.array([budget, *(whole_number("a checkpoint", c, start, budget) for c in np.ravel(checkpoints))])
+    hidden = bool(options.get("hide_variances"))
+    experiment = Experiment(problem, np.unique(marks).astype(np.int32), rule, source, goal, batch, hidden)
+    if not source.user_code and estimates_variance(problem.family):
+        raise InputError("cannot simulate Gaussian(): give the true variances with hide_variances=True, or a sampler")
+    if not source.user_code and any(family.sampler is None for family in experiment.custom_families):
+        raise InputError("cannot simulate this ExponentialFamily: give it a sampler")
+    if experiment.keeps_pairs:
+        whole_number("with paired differences, the number of designs", designs, 2, MAX_PAIRED_DESIGNS)
+    return policy, experiment

@@ -1,0 +1,119 @@
+"""How a replication gets to its next checkpoint: run by run, in batches, or in a rule's own rounds."""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from aeajax._numerics import axis
+from aeajax.policies.protocol import Statistics
+from aeajax.policies.rule import choose_ahead
+from aeajax.replication.engine.experiment import Experiment
+from aeajax.replication.engine.stepper import Carry, Stepper
+
+
+class ByRuns(Stepper):
+    def _seen(self, spent: Array, carry: Carry) -> tuple[Statistics, Carry]:
+        stats = self.statistics(spent, carry.moments, carry.table)
+        return stats, carry._replace(stopped=self.rule.done(carry.state, stats))
+
+    def _one_run(self, spent: Array, carry: Carry) -> Carry:
+        stats, carry = self._seen(spent, carry)
+        design, state = self.ask(self.rule, carry.state, stats, self.key(spent))
+        return self.made(carry._replace(state=state), design)
+
+    def _goes_on(self, spent: Array, stop: Array, carry: Carry) -> Array:
+        return (spent < stop) & (self.goal is None or ~carry.stopped.all())
+
+    def advance(self, start: Array, stop: Array, carry: Carry) -> tuple[Array, Carry, Carry]:
+        """The runs and the state from which to go on, and the state to show at the checkpoint."""
+        _, carry = lax.while_loop(
+            lambda at: self._goes_on(at[0], stop, at[1]), lambda at: (at[0] + 1, self._one_run(*at)), (start, carry)
+        )
+        return stop, carry, carry
+
+
+class ByBatches(ByRuns):
+    def _one_by_one(self, stats: Statistics, spent: Array, size: Array, carry: Carry) -> Carry:
+        def step(state: Any, seen: Statistics, offset: Array) -> tuple[Array, Any]:
+            return self.ask(self.rule, state, seen, self.key(spent + offset))
+
+        start = carry.state, stats.counts, stats.spent, carry._replace(state=())
+        state, _, _, carry = choose_ahead(
+            step, stats, self.weigh, size, lambda c, _, design: self.made(c, design), start
+        )
+        return carry._replace(state=state)
+
+    def _one_batch(self, spent: Array, size: Array, carry: Carry) -> Carry:
+        """`size` runs, all chosen before the first is seen."""
+        (stats, carry), experiment = self._seen(spent, carry), self.experiment
+        if self.rule.fill is None:
+            return self._one_by_one(stats, spent, size, carry)
+        fill = functools.partial(self.rule.fill, size=size.astype(self.zeros.dtype))
+        more, state = self.ask(fill, carry.state, stats, self.key(spent))
+        carry = carry._replace(state=state)
+        if experiment.sums_runs:
+            sums = experiment.source.summed(
+                experiment.problem, self.stream, stats.counts, more, experiment.reads_squares
+            )
+            return self.holding(carry, carry.moments.merged(more, *axis.stored(sums), self.drawn_from.lattice))
+        ends = axis.running_totals(more)
+
+        def one_due(number: Array, carry: Carry) -> Carry:
+            (before,) = axis.totals((ends <= number.astype(ends.dtype)).astype(ends.dtype))
+            return self.made(carry, before.astype(jnp.int32))
+
+        return lax.fori_loop(jnp.int32(0), size, one_due, carry)
+
+    def advance(self, start: Array, stop: Array, carry: Carry) -> tuple[Array, Carry, Carry]:
+        """A checkpoint within a batch shows what a budget of that size would have led to, and the
+        replication goes on from before it. So checkpoints do not change the path."""
+        batch: Any = self.experiment.batch
+
+        def one_batch(at: tuple[Array, Carry, Array, Carry]) -> tuple[Array, Carry, Array, Carry]:
+            _, _, spent, carry = at
+            size = jnp.minimum(batch.size(spent), stop - spent)
+            return spent, carry, spent + size, self._one_batch(spent, size, carry)
+
+        first = start, carry, start, carry
+        began, before, ended, shown = lax.while_loop(lambda at: self._goes_on(at[2], stop, at[3]), one_batch, first)
+        is_whole = (ended == began) | (ended - began == batch.size(began))
+        spent, carry = lax.cond(is_whole, lambda: (ended, shown), lambda: (began, before))
+        return spent, carry, shown
+
+
+class ByRounds(Stepper):
+    """The rule has `first_rounds` and `next_round`, and its state says who is `alive`."""
+
+    rule: Any
+
+    def begin(self) -> Carry:
+        first = lax.map(lambda count: self.sign * self.runs(jnp.full_like(self.zeros, count)), jnp.arange(self.rule.n0))
+        return Carry(self.rule.first_rounds(first, self.goal), self.first_runs(), None, None)
+
+    def advance(self, start: Array, stop: Array, carry: Carry) -> tuple[Array, Carry, Carry]:
+        """A round that would pass the checkpoint waits for the next one."""
+
+        def runners(carry: Carry) -> Array:
+            alive, counts = carry.state.alive, carry.moments.count
+            fits = (counts + alive.astype(counts.dtype)).sum(0) <= stop.astype(counts.dtype)
+            return alive & axis.spread(fits & ~self.rule.done(carry.state, self.statistics(stop, carry.moments)))
+
+        def one_round(carry: Carry) -> Carry:
+            running, values = runners(carry), axis.stored(self.runs(carry.moments.count))
+            moments = jax.tree.map(
+                functools.partial(jnp.where, running), self.after_all(carry.moments, values), carry.moments
+            )
+            state = self.rule.next_round(
+                carry.state, jnp.where(running, self.sign * values, 0), moments.count, self.goal
+            )
+            return carry._replace(state=state, moments=moments)
+
+        carry = lax.while_loop(lambda carry: runners(carry).any(), one_round, carry)
+        return stop, carry, carry
+
+
+def pace_of(experiment: Experiment) -> type[ByRuns | ByRounds]:
+    return ByRounds if experiment.in_rounds else ByBatches if experiment.batch else ByRuns

@@ -1,0 +1,83 @@
+"""One replication, or a block of them, as a pure function of the keys."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from aeajax._numerics.tracing import jit_afresh
+from aeajax._random.streams import Stream
+from aeajax.replication.engine.experiment import Experiment
+from aeajax.replication.engine.paces import pace_of
+from aeajax.replication.engine.stepper import Carry
+
+Record = TypeVar("Record")
+
+
+class SamplePath(NamedTuple):
+    """One replication at C checkpoints. For R replications, all but `spent` gain a last axis.
+
+    Attributes:
+        spent: The runs made so far [C]; with a tolerance, the runs allowed so far.
+        selected: The design with the best sample mean, or the leader on paired differences [C]. Of the best m,
+            all of them, best first [C, m].
+        counts: Each design's runs [C, K].
+        means: Its sample mean [C, K].
+    """
+
+    spent: Array
+    selected: Array
+    counts: Array
+    means: Array
+
+
+def run(experiment: Experiment, stream: Stream, record: Callable[[SamplePath, Array, Any], Record]) -> Record:
+    """Spend the budget, and stack what `record` keeps of each checkpoint: the path, the squares, and
+    with a goal, whether the replication has stopped with a certificate."""
+    stepper, rule = pace_of(experiment)(experiment, stream), experiment.rule
+
+    def to_checkpoint(at: tuple[Array, Carry], stop: Array) -> tuple[tuple[Array, Carry], Record]:
+        spent, carry, shown = stepper.advance(at[0], stop, at[1])
+        stats = stepper.statistics(stop, shown.moments, shown.table)
+        if stats._pairing is None or rule.selects_itself:
+            scores = stepper.ask(rule.final_scores, shown.state, stats)
+            answer = stepper.answer(scores, stop)
+            if rule.selects_itself:  # NaN would be passed over in silence
+                answer = jnp.where(lax.broadcast_to_rank(jnp.isnan(scores).any(0), answer.ndim), -1, answer)
+        else:
+            answer = stats._pairing.answer
+        path = SamplePath(stop, answer, stats.counts, stats.means)
+        return (spent, carry), record(path, stats.squares, rule.done(shown.state, stats))
+
+    return lax.scan(to_checkpoint, (jnp.int32(len(stepper.zeros) * rule.n0), stepper.begin()), experiment.checkpoints)[
+        1
+    ]
+
+
+def is_sound(experiment: Experiment, path: SamplePath, stopped: Array | None) -> Array:
+    """Whether every step and the selection named designs."""
+    whole = path.counts.astype(jnp.int32).sum(0, dtype=jnp.int32) == path.spent
+    named = (path.selected >= 0).reshape(-1, *whole.shape).all(0)
+    return named & (whole if stopped is None else whole | stopped | experiment.in_rounds)
+
+
+def spoilt_unless(sound: Any, path: SamplePath) -> SamplePath:
+    def kept(array: Array, spoilt: float) -> Array:
+        return jnp.where(lax.broadcast_to_rank(sound, array.ndim), array, spoilt)
+
+    return SamplePath(path.spent, kept(path.selected, -1), kept(path.counts, jnp.nan), kept(path.means, jnp.nan))
+
+
+def whole_paths(experiment: Experiment, stream: Stream) -> SamplePath:
+    """The whole path of each replication, spoilt from where it is not sound."""
+    return run(experiment, stream, lambda path, _, stopped: spoilt_unless(is_sound(experiment, path, stopped), path))
+
+
+_compiled_paths = jax.jit(whole_paths)
+
+
+def paths(experiment: Experiment, stream: Stream) -> SamplePath:
+    """`whole_paths`, compiled."""
+    return (jit_afresh(whole_paths) if experiment.runs_user_code else _compiled_paths)(experiment, stream)

@@ -1,0 +1,118 @@
+"""What a replication holds, and how one run changes that."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from aeajax._numerics import axis
+from aeajax._numerics.moments import Moments
+from aeajax._numerics.pytree import cast
+from aeajax._random.streams import Stream
+from aeajax.evidence.sequential import suited_to
+from aeajax.policies.protocol import Pairing, Statistics
+from aeajax.replication.engine import pair_table
+from aeajax.replication.engine.experiment import Experiment
+from aeajax.sources import DECISIONS, TIES
+
+
+class Carry(NamedTuple):
+    state: Any  # the rule's
+    moments: Moments
+    table: Any  # of pairs, if one is kept
+    stopped: Any  # with a goal, whether the last step found a certificate
+
+
+class Stepper:
+    """Arrays are [K], or [K, R] for a block of R streams."""
+
+    def __init__(self, experiment: Experiment, stream: Stream) -> None:
+        self.experiment, self.stream, self.rule, problem = experiment, stream, experiment.rule, experiment.problem
+        self.zeros = jnp.zeros((len(problem.means), *stream.shape), problem.means.dtype)
+        self.goal, self.sign = cast(experiment.goal, self.zeros.dtype), -1 if problem.minimize else 1
+        self.drawn_from, self._everyone = experiment.source.family(problem), axis.indices(self.zeros).astype(jnp.int32)
+        self._assumed, self._origins = jax.tree.map(self._per_design, (experiment.assumed, self.sign * problem.means))
+        test = suited_to(
+            self.drawn_from if self.drawn_from.name == "bernoulli" else self._assumed, experiment.source.common
+        )
+        self.weigh = self.goal and functools.partial(self.goal.surplus, test)
+
+    def _per_design(self, values: Array) -> Array:
+        return values.reshape(len(self.zeros), *[1] * len(self.stream.shape))
+
+    def ask(self, method: Callable[..., Any], state: Any, stats: Statistics, *key: Array) -> Any:
+        """Call a method of the rule, mapped over the block if a user's functions take one replication."""
+        if not self.stream.shape or self.rule.given is None or self.rule.given.batched:
+            return method(state, stats, *key)
+
+        def single(state: Any, counts: Array, means: Array, squares: Array, pairing: Any, *key: Array) -> Any:
+            own = {"counts": counts, "means": means, "squares": squares, "_pairing": pairing}
+            return method(state, dataclasses.replace(stats, family=jax.tree.map(jnp.ravel, stats.family), **own), *key)
+
+        return jax.vmap(single, -1, -1)(state, stats.counts, stats.means, stats.squares, stats._pairing, *key)
+
+    def key(self, spent: Array) -> Array:
+        return self.stream.fork(DECISIONS, spent).key()
+
+    def runs(self, counts: Array, design: Array | None = None) -> Array:
+        """The run that follows each design's count, or one design's."""
+        design = self._everyone if design is None else design
+        return self.experiment.source.run(self.experiment.problem, self.stream, design, counts)
+
+    def _centred_scores(self, counts: Array) -> Array:
+        return self.sign * self.runs(counts) - self._origins
+
+    def answer(self, scores: Array, spent: Any) -> Array:
+        """Ties are broken afresh at each checkpoint, but alike at all where a leader is followed from step to step."""
+        priorities = self.stream.fork(TIES, 0 if self.experiment.keeps_pairs else spent).uniform(self.zeros)
+        return self.experiment.question.answer(scores, priorities)
+
+    def statistics(self, spent: Any, moments: Moments, table: Any = None) -> Statistics:
+        experiment, problem = self.experiment, self.experiment.problem
+        spent, budget = (jnp.asarray(runs, self.zeros.dtype) for runs in (spent, experiment.checkpoints[-1]))
+        asked = {"top": problem.top, "_question": problem._question}
+        stats = Statistics(*moments, spent, budget, self._assumed, problem.minimize, **asked)
+        if table is None:
+            return stats
+        origins = jnp.broadcast_to(self._origins, self.zeros.shape)
+        sums = pair_table.PairTable(table, moments._replace(mean=stats.scores), origins)
+        answer = self.answer(axis.stored(sums.paired_scores() if experiment.source.common else stats.scores), spent)
+        shared = sums.against(sides := experiment.question.sides(answer))
+        surplus = None if self.weigh is None else axis.stored(self.weigh(sides, shared))
+        return dataclasses.replace(stats, _pairing=Pairing(answer, shared, surplus))
+
+    def after_all(self, moments: Moments, values: Array) -> Moments:
+        """With one more run of every design."""
+        return moments.after(values, self.drawn_from.lattice_at(self._everyone))
+
+    def first_runs(self) -> Moments:
+        none = Moments(self.zeros, self.zeros, self.zeros)
+        return lax.fori_loop(
+            0, self.rule.n0, lambda _, moments: self.after_all(moments, self.runs(moments.count)), none
+        )
+
+    def begin(self) -> Carry:
+        """After the first n0 runs of every design."""
+        moments, n0 = self.first_runs(), self.rule.n0
+        table = pair_table.opened(self._centred_scores, n0, self.zeros) if self.experiment.keeps_pairs else None
+        state = self.ask(lambda _, stats: self.rule.start(stats), (), self.statistics(len(self.zeros) * n0, moments))
+        return Carry(state, moments, table, self.goal and jnp.zeros(self.stream.shape, bool))
+
+    def made(self, carry: Carry, design: Array) -> Carry:
+        """After one more run of `design`. A replication that has stopped stays as it is."""
+        moments, table = carry.moments, carry.table
+        design = design if carry.stopped is None else jnp.where(carry.stopped, len(self.zeros), design)
+        table = None if table is None else pair_table.entered(self._centred_scores, table, moments.count, design)
+        own = axis.take(moments, design)
+        own = own.after(self.runs(own.count, design), self.drawn_from.lattice_at(design))
+        updated = Moments(*(axis.put(all_of, design, new) for all_of, new in zip(moments, own, strict=True)))
+        return self.holding(carry._replace(table=table), updated)
+
+    def holding(self, carry: Carry, moments: Moments) -> Carry:
+        """With these moments, but for squares that nothing reads, which XLA then leaves out."""
+        squares = (moments if self.experiment.reads_squares else carry.moments).squares
+        return carry._replace(moments=moments._replace(squares=squares))

@@ -1,0 +1,207 @@
+"""What a comparison found of one policy. Every figure is derived from the tallies."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+from aeajax._checks import MAX_REPLICATIONS, InputError, whole_number
+from aeajax._output import printable, probability
+from aeajax.replication.engine.blocks import Job, streams
+from aeajax.replication.engine.paths import SamplePath, paths
+from aeajax.replication.results.inference import Sums, replications_to_count, within, wrong
+from aeajax.replication.results.progress import Entry
+
+COUNTING, SAMPLING = "counting", "importance sampling"
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class PolicyResult:
+    """One policy's results. Arrays run over the C checkpoints, of which the last is the budget.
+
+    A selection of the best m is wrong unless the whole set is right. It falls short by the lead of the best
+    design left out over the worst one chosen.
+    """
+
+    _entry: Entry
+    _losses: np.ndarray
+    _delta: float
+    _job: Job | None = None
+    _tolerance: float | None = None
+
+    @property
+    def _wrong(self) -> np.ndarray:
+        return wrong(self._losses)
+
+    @functools.cached_property
+    def _sums(self) -> Sums:
+        return self._entry.sums(self._wrong)
+
+    @functools.cached_property
+    def _interval(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._entry.interval(self._wrong)
+
+    @property
+    def policy(self) -> str:
+        """The policy's name."""
+        return self._entry.label
+
+    @property
+    def checkpoints(self) -> np.ndarray:
+        """The runs spent at each checkpoint [C]."""
+        return self._entry.checkpoints
+
+    @property
+    def seconds(self) -> float:
+        """Wall time without compilation."""
+        return self._entry.seconds
+
+    @property
+    def compile_seconds(self) -> float:
+        """Wall time of compilation."""
+        return self._entry.compile_seconds
+
+    @property
+    def estimator(self) -> str:
+        """How PICS was estimated: by "counting" or by "importance sampling"."""
+        return SAMPLING if self._entry.weighted else COUNTING
+
+    @property
+    def replications(self) -> int:
+        """All the replications behind these figures, pilots included."""
+        return self._entry.replications
+
+    @property
+    def real_replications(self) -> int:
+        """Those of the real problem, from which `shares` and `failures` come."""
+        return self._entry.tally.replications
+
+    @property
+    def errors(self) -> np.ndarray:
+        """How many replications selected a design that is not best [C]. NaN under importance
+        sampling, whose errors are not real ones."""
+        return np.full(len(self.checkpoints), np.nan) if self._entry.weighted else self._sums.total.astype(np.int64)
+
+    @property
+    def pics(self) -> np.ndarray:
+        """The probability of incorrect selection [C]."""
+        return np.minimum(self._sums.mean, 1)
+
+    @property
+    def ci_low(self) -> np.ndarray:
+        """The lower end of the 95% interval of PICS [C]."""
+        return self._interval[0]
+
+    @property
+    def ci_high(self) -> np.ndarray:
+        """Its upper end [C]."""
+        return self._interval[1]
+
+    @property
+    def precise(self) -> bool | None:
+        """Whether PICS at the budget has the precision that was asked for; None if none was."""
+        return None if self._entry.precision is None else self._entry.is_precise(self._wrong)
+
+    @property
+    def effective_errors(self) -> np.ndarray:
+        """The diagnostic of the weights [C]: how many errors of equal weight they are worth.
+        Distrust an estimate with fewer than about 30."""
+        return self._sums.effective
+
+    @property
+    def replications_to_count(self) -> float:
+        """The replications that counting needs for the precision asked for, or for that reached if it is coarser."""
+        if not self._entry.weighted:
+            return self.replications
+        return replications_to_count(
+            float(self.pics[-1]), max(self._entry.precision or 0, min(1, self._entry.width(self._wrong)))
+        )
+
+    @property
+    def opportunity_cost(self) -> np.ndarray:
+        """The expected gap between the best true mean and the selected one [C]."""
+        return self._entry.sums(self._losses).mean
+
+    @property
+    def pgs(self) -> np.ndarray:
+        """The probability of good selection: a true mean within `delta` of the best [C]."""
+        return 1 - self._bad
+
+    @property
+    def _bad(self) -> np.ndarray:
+        return self._beyond(self._delta)
+
+    def _beyond(self, margin: float) -> np.ndarray:
+        return np.minimum(self._entry.sums(wrong(self._losses, margin)).mean, 1)
+
+    @property
+    def mean_runs(self) -> np.ndarray:
+        """The mean runs of a replication [C]: fewer than the checkpoint where certificates stop them."""
+        return self._entry.tally.counts.sum(1) / self.real_replications
+
+    @property
+    def mean_runs_error(self) -> np.ndarray:
+        """Its standard error [C]."""
+        squares, n = self._entry.tally.run_squares, self.real_replications
+        if squares is None:
+            return np.zeros(len(self.checkpoints))
+        return np.sqrt(np.maximum(squares / n - self.mean_runs**2, 0) / (n - 1 or np.nan))
+
+    def _certified(self, outcomes: np.ndarray) -> np.ndarray:
+        if self._entry.tally.certified is None:
+            return np.full(len(self.checkpoints), np.nan)
+        return self._entry.tally.certified[:, outcomes].sum(1) / self.real_replications
+
+    @property
+    def certified(self) -> np.ndarray:
+        """The fraction of replications that have stopped with a certificate [C]; NaN with no tolerance."""
+        return self._certified(np.arange(len(self._losses)))
+
+    @property
+    def bad_certificates(self) -> np.ndarray:
+        """The fraction that have certified a design further than the tolerance from the best [C]."""
+        return self._certified(~within(self._losses, self._tolerance or 0))
+
+    @property
+    def bad_selections(self) -> np.ndarray:
+        """The fraction that select a design further than the tolerance from the best, certified or not [C]."""
+        return self._beyond(self._tolerance or 0)
+
+    @property
+    def shares(self) -> np.ndarray:
+        """The mean share of the runs so far that each design had, in the real replications [C, K]."""
+        return self._entry.tally.counts / self._entry.tally.counts.sum(1, keepdims=True)
+
+    @property
+    def failures(self) -> np.ndarray:
+        """The numbers of the first 100 real replications that ended in a wrong selection."""
+        return self._entry.tally.failures
+
+    def paths(self, replications: Sequence[int] | np.ndarray) -> SamplePath:
+        """Run the real replications with these numbers again, and return their paths as `replicate` does."""
+        if self._job is None:
+            raise InputError("paths need the policy itself: call compare again with the same settings and out")
+        numbers = np.array([whole_number("replication", r, 0, MAX_REPLICATIONS) for r in replications], np.uint32)
+        with jax.enable_x64(True):
+            root = jax.numpy.asarray(self._job.root)
+            return jax.device_get(paths(self._job.unchanged(), streams(root, jax.numpy.asarray(numbers))))
+
+    def __repr__(self) -> str:
+        found = (
+            f"PICS {probability(self.pics[-1])} by {SAMPLING}"
+            if self._entry.weighted
+            else f"{self.errors[-1]:,} errors"
+        )
+        return f"<{printable(self.policy)}: {found} in {self.replications:,} replications>"
+
+
+def distrust(result: PolicyResult) -> str | None:
+    """A warning, if a few weights carry the estimate at the budget."""
+    if not (result._entry.weighted and result._sums.dominated[-1]):
+        return None
+    return (
+        f"{printable(result.policy)}: a few weights dominate ({result.effective_errors[-1]:.0f} effective errors), so "
+        "PICS may be well above its interval; allow more replications"
+    )

@@ -1,0 +1,189 @@
+"""What a study has found so far."""
+
+import dataclasses
+import functools
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any, Generic
+
+import numpy as np
+
+from aeajax._output import Record
+from aeajax.selection.state.assessment import Assessment
+from aeajax.selection.state.ledger import History
+from aeajax.selection.trial import Design
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Findings(Generic[Design]):
+    """The figures of a `Selection`, which its report is made from."""
+
+    designs: tuple[Design, ...]
+    best_index: int
+    counts: np.ndarray
+    means: np.ndarray
+    standard_errors: np.ndarray
+    observations: tuple[np.ndarray, ...]
+    minimize: bool
+    stopped_early: bool
+    _assessment: Assessment
+    _history: History
+    _names: Sequence[str] | None
+
+    def _spread(self, values: np.ndarray, retired: Any) -> np.ndarray:
+        """The assessment's figures for all designs."""
+        spread = np.full((len(self.designs), *values.shape[1:]), retired, values.dtype)
+        spread[self._history.active] = values
+        return spread
+
+    @functools.cached_property
+    def names(self) -> tuple[str, ...]:
+        """The designs as text."""
+        return tuple(self._names or map(str, self.designs))
+
+    @property
+    def failures(self) -> np.ndarray:
+        """Failed runs, which no other figure includes."""
+        return np.array([sum(messages.values()) for messages in self._history.messages])
+
+    @property
+    def failure_messages(self) -> tuple[dict[str, int], ...]:
+        """For each design, how often it failed with each message."""
+        return self._history.messages
+
+    @property
+    def retired(self) -> np.ndarray:
+        """Whether a design was given up as it kept failing. It is then left out of the comparison."""
+        return np.isin(np.arange(len(self.designs)), list(self._history.retired))
+
+    @property
+    def best(self) -> Design:
+        """The design with the best sample mean, or in a paired study, the one that leads on shared runs.
+        Once a design is certified, it is that one."""
+        return self.designs[self.best_index]
+
+    @property
+    def top(self) -> int:
+        """How many designs are chosen: as many as were asked for, unless too many have been retired."""
+        return self._assessment.reading.question.top
+
+    @property
+    def chosen_indices(self) -> list[int]:
+        """The positions of the `top` best designs, from `best` down."""
+        return self._history.active[list(self._assessment.chosen)].tolist()
+
+    @property
+    def chosen(self) -> list[Design]:
+        """Those designs."""
+        return [self.designs[i] for i in self.chosen_indices]
+
+    @property
+    def confidence(self) -> float:
+        """That of `certified`, `gap` and `shortlist`: 0.95 unless the study set another."""
+        return self._assessment.verdict.goal.confidence
+
+    @property
+    def tolerance(self) -> float:
+        """That of `certified`: 0 unless the study set another."""
+        return self._assessment.verdict.goal.tolerance
+
+    @property
+    def certified(self) -> bool:
+        """Whether `best` has been shown to be within `tolerance` of the true best."""
+        return self._assessment.verdict.certified
+
+    @property
+    def gap(self) -> float:
+        """The most by which `best` falls short of the true best, or a chosen design of one left out. Infinite
+        while the runs are too few."""
+        return self._assessment.verdict.gap
+
+    @property
+    def shortlist(self) -> list[Design]:
+        """The designs that may still be the true best, or among the true `top`, from `best` down."""
+        return [self.designs[i] for i in self._shortlisted]
+
+    @functools.cached_property
+    def _contenders(self) -> np.ndarray:
+        return self._spread(self._assessment.verdict.contenders, False)
+
+    @property
+    def _shortlisted(self) -> list[int]:
+        return [i for i in self._ranking if self._contenders[i]]
+
+    @property
+    def differences(self) -> np.ndarray:
+        """Each design's estimated mean less that of `best`; in a paired study, from the shared runs."""
+        return self._spread(self._assessment.leads if self.minimize else -self._assessment.leads, np.nan) + 0.0
+
+    @property
+    def intervals(self) -> np.ndarray:
+        """The paired test's lower and upper bounds on the true differences [K, 2]."""
+        verdict = self._assessment.verdict
+        floors, ceilings = verdict.at_anchor(verdict.floors), verdict.at_anchor(verdict.ceilings)
+        return self._spread(np.stack([-ceilings, -floors] if self.minimize else [floors, ceilings], 1), np.nan) + 0.0
+
+    @property
+    def runs_needed(self) -> float:
+        """About how many more runs a certificate would take if the differences stay as they look.
+        Infinite for a tie at tolerance 0; NaN until every design has two runs."""
+        now = self._assessment
+        return 0.0 if self.certified else now.verdict.runs_needed(now.pair_leads, now.counts)
+
+    @functools.cached_property
+    def probability_best(self) -> np.ndarray:
+        """Each design's posterior probability of being best, or among the best `top`: an estimate under the
+        family's assumptions, not a guarantee. NaN until every design has enough runs for a posterior."""
+        return self._spread(self._assessment.chances, 0)
+
+    @functools.cached_property
+    def _ranking(self) -> list[int]:
+        """The designs' positions, best first."""
+        order = np.argsort(self._spread(self._assessment.leads, np.nan), kind="stable").tolist()
+        chosen = dict.fromkeys(self.chosen_indices)
+        return [*chosen, *(i for i in order if i not in chosen)]
+
+    @property
+    def _compares(self) -> bool:
+        """Whether tables show differences."""
+        return self._assessment.reading.reports_pairs or self._assessment.reading.goal is not None
+
+    def records(self) -> list[Record]:
+        """One dictionary per design, with its name as text. In a paired study, or with a tolerance, it also has
+        the difference from `best`, that difference's interval, and whether the design is on the shortlist.
+        If runs have failed, it has `failures` and `retired`; with `top` above 1, `chosen`."""
+        columns = {"count": self.counts, "mean": self.means, "standard_error": self.standard_errors}
+        columns["probability_best"] = self.probability_best
+        if self.top > 1:
+            columns["chosen"] = np.isin(np.arange(len(self.designs)), self.chosen_indices)
+        if self._compares:
+            low, high = self.intervals.T
+            columns |= {"difference": self.differences, "difference_low": low, "difference_high": high}
+            columns["shortlist"] = self._contenders
+        if self.failures.any():
+            columns |= {"failures": self.failures, "retired": self.retired}
+        rows = zip(self.names, *(column.tolist() for column in columns.values()), strict=True)
+        return [dict(zip(["name", *columns], row, strict=True)) for row in rows]
+
+    def runs(self) -> list[dict[str, object]]:
+        """One dictionary per finished run, for `pandas.DataFrame`: the design's name, the run's number and seeds,
+        the design's items if it is a mapping, and the outputs, or `value`. A name that is taken gains an underscore."""
+        rows, settings = list[dict[str, object]](), self._history.settings
+        if settings is None:  # read from a table
+            return [
+                {"design": name, "run": run, "value": value}
+                for name, values in zip(self.names, self.observations, strict=True)
+                for run, value in enumerate(values.tolist())
+            ]
+        for run, (kind, index, _, value, outputs) in self._history.finished:
+            assert index is not None
+            seed, short = settings.seeds(index, run) if kind == "tell" else (None, None)
+            row: dict[str, object] = {"design": self.names[index], "run": run, "seed": seed, "seed32": short}
+            design, extras = self.designs[index], json.loads(outputs) if outputs else {"value": value}
+            parameters = design.items() if isinstance(design, Mapping) else ()
+            for name, item in (*extras.items(), *parameters):
+                while str(name) in row:
+                    name = f"{name}_"
+                row[str(name)] = item
+            rows.append(row)
+        return rows

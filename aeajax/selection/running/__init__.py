@@ -1,0 +1,1 @@
+"""Makes the runs that a study asks for."""

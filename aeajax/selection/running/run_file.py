@@ -1,0 +1,163 @@
+"""The file of `aeajax run`: designs, a command, and the settings of `select`."""
+
+import contextlib
+import datetime
+import itertools
+import json
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aeajax._checks import InputError, design_count, flag, unknown, whole_number
+from aeajax._executors import MAX_WORKERS
+from aeajax._toml import read_toml
+from aeajax.families.named import named_family
+from aeajax.selection.designs import checked_names
+from aeajax.selection.results.selection import Selection
+from aeajax.selection.running.command import BUILT_IN, PLACEHOLDER, Command, Point
+from aeajax.selection.running.driver import checked_timeout, drive, skips
+from aeajax.selection.running.processes import Processes
+from aeajax.selection.showing import read_study
+from aeajax.selection.state.events import Event
+from aeajax.selection.state.ledger import Ledger
+from aeajax.selection.storage.fingerprints import label
+from aeajax.selection.storage.locks import Presence
+from aeajax.selection.study import Study
+
+_STUDY = (
+    "minimize",
+    "seed",
+    "policy",
+    "common_random_numbers",
+    "stop_at",
+    "tolerance",
+    "confidence",
+    "objective",
+    "top",
+)
+_RUNNING = ("workers", "timeout", "on_error", "progress", "executor")
+_KEYS = ("command", "budget", "grid", "designs", "names", "path", "family", "variance", *_STUDY, *_RUNNING)
+
+
+class _Written(float):
+    """A number that remembers how it was written, so that 0.10 reaches the command as 0.10."""
+
+    text: str
+
+    def __new__(cls, text: str) -> "_Written":
+        number = super().__new__(cls, text)
+        number.text = text.replace("_", "")
+        return number
+
+
+class Plan(NamedTuple):
+    command: Command
+    designs: list[Point]
+    path: Path
+    options: dict[str, Any]  # of `Study`
+    workers: int
+    skip: bool
+    progress: bool | None
+
+
+def _text(key: str, value: Any) -> str:
+    if not isinstance(value, str | int | float | datetime.date | datetime.time) or "\0" in str(value):
+        raise InputError(f"{key} has the value {value!r:.80}; it must be a number, a text, or true or false")
+    return str(value).lower() if isinstance(value, bool) else getattr(value, "text", str(value))
+
+
+def _designs(fields: dict[str, Any]) -> list[Point]:
+    if ("grid" in fields) == ("designs" in fields):
+        raise InputError("give either a [grid] with a list of values for each parameter, or a list of [[designs]]")
+    rows = fields.get("designs")
+    if isinstance(grid := fields.get("grid"), dict):
+        axes = [values if isinstance(values, list) else [values] for values in grid.values()]
+        design_count(math.prod(map(len, axes)))
+        rows = [dict(zip(grid, values, strict=True)) for values in itertools.product(*axes)]
+    if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+        raise InputError("write the grid as a table, [grid], or each design as a table, [[designs]]")
+    design_count(len(rows))
+    if "names" in fields:
+        rows = [row | {"name": name} for row, name in zip(rows, checked_names(fields["names"], len(rows)), strict=True)]
+    return [Point({key: _text(key, value) for key, value in row.items()}) for row in rows]
+
+
+def _command(words: Any, folder: Path, timeout: float | None, designs: list[Point]) -> Command:
+    if not isinstance(words, list) or not words:
+        raise InputError(
+            f'command is {words!r:.80}; it must be a list of words, as in ["python", "model.py", "{{seed}}"]'
+        )
+    command = Command(tuple(_text("command", word) for word in words), folder, timeout)
+    used = {found[2] for word in command.words for found in PLACEHOLDER.finditer(word) if found[2]}
+    for design in designs:
+        if "seed" in design:
+            raise InputError("seed cannot be a parameter; write settings above [grid] or [[designs]]")
+        for name in sorted(used - {*design, *BUILT_IN})[:1]:
+            error = unknown("placeholder", name, [*design, *BUILT_IN])
+            raise InputError(f"design {design}: {error}. For the braces themselves, write {{{{{name}}}}}")
+        for name in sorted(design.keys() - used - {"name"})[:1]:
+            advice = "write settings above [grid] or [[designs]]" if name in _KEYS else f"add {{{name}}} to it"
+            raise InputError(f"the command does not use the parameter {name!r}; {advice}")
+    command.check([command.filled(dict.fromkeys(BUILT_IN, 0) | design) for design in designs])
+    if len(set(map(str, designs))) < len(designs):
+        raise InputError("two designs have the same name or the same parameters; list each once")
+    return command
+
+
+def read_plan(path: Path) -> Plan:
+    """The plan in a TOML file. Its paths are relative to the file's folder."""
+    fields, folder = read_toml(path, _KEYS, _Written), path.absolute().parent
+    for key, example in (("command", '["python", "model.py", "{seed}"]'), ("budget", 400)):
+        if key not in fields:
+            raise InputError(f"{key} is missing; add a line such as {key} = {example} at the top")
+    if fields.get("executor", "processes") != "processes":
+        raise InputError('executor can only be "processes", as every run is one; workers sets how many')
+    designs = _designs(fields)
+    options = {key: fields[key] for key in ("budget", *_STUDY) if key in fields}
+    return Plan(
+        _command(fields["command"], folder, checked_timeout(fields.get("timeout")), designs),
+        designs,
+        folder / _text("path", fields.get("path", path.with_suffix(".db").name)),
+        options | {"family": named_family(fields.get("family", "gaussian"), fields.get("variance"))},
+        whole_number("workers", fields.get("workers", 1), 1, MAX_WORKERS),
+        skips(fields.get("on_error", "raise")),
+        flag("progress", fields["progress"]) if "progress" in fields else None,
+    )
+
+
+def opened(plan: Plan, same_model: bool, presence: Presence) -> Study[Point]:
+    """The plan's study. Designs that its file already has come first, so a grid may grow anywhere."""
+    designs, words = plan.designs, json.dumps(plan.command.words)
+
+    def check(ledger: Ledger, is_running: bool) -> None:
+        if (ledger.finished or is_running) and ledger.command not in (None, words) and not same_model:
+            raise InputError(
+                f"{plan.path} {'holds runs of' if ledger.finished else 'is being run with'} the command "
+                f"{ledger.command}; if the new one simulates the same model, pass --same-model once, and otherwise "
+                "set another path"
+            )
+
+    if plan.path.exists():
+        ledger, names = read_study(plan.path)
+        check(ledger, any(presence.is_alive(owner) for *_, owner in ledger.pending.values() if owner))
+        if np.ndim(getattr(plan.options["family"], "variance", 0)) == 0:  # a list of variances fixes the order
+            places = {name: place for place, name in enumerate(names)}
+            designs = sorted(designs, key=lambda design: places.get(label(design), len(places)))
+    study = Study(designs, path=plan.path, **plan.options)
+
+    def note_command(ledger: Ledger) -> list[Event]:
+        check(ledger, presence.has_company())  # again, now that no other process can come between
+        presence.announce()
+        return [Event("command", detail=words)] * (ledger.command != words)
+
+    with study:
+        study._journal.change(note_command)
+    return study
+
+
+def run(plan: Plan, study: Study[Point], presence: Presence) -> Selection[Point]:
+    """Run the study to its end. Worker processes start the commands, and end them even if this one is killed."""
+    with contextlib.closing(Processes(plan.command, plan.workers, None)) as processes:
+        return drive(study, processes.start, plan.workers, plan.skip, plan.progress, presence)

@@ -1,0 +1,33 @@
+"""The result of a study file, read without its designs or its simulator, and without changing it."""
+
+import contextlib
+import os
+
+from aeajax.policies.names import is_built_in
+from aeajax.policies.rule import Need, rule_of
+from aeajax.selection.results.selection import Selection, summarize
+from aeajax.selection.state.ledger import Ledger
+from aeajax.selection.storage import resuming
+from aeajax.selection.storage.file import FileStore
+
+
+def read_study(path: str | os.PathLike[str]) -> tuple[Ledger, list[str]]:
+    """The ledger, and the designs' names."""
+
+    def replay() -> tuple[Ledger, list[str]]:
+        stored = resuming.read(store)
+        ledger = Ledger(len(stored.entries), stored.settings)
+        for event in stored.events:
+            ledger.apply(event)
+        return ledger, [entry.name for entry in stored.entries]
+
+    with contextlib.closing(FileStore(path)) as store:
+        return store.transact(replay, write=False)
+
+
+def stored_result(ledger: Ledger, names: list[str]) -> Selection[str]:
+    """The result, with names for designs."""
+    settings, is_certifying = ledger.settings, ledger.goal is not None
+    pairs = is_built_in(settings.policy) and Need.PAIRS in rule_of(resuming.own_rule(settings, is_certifying)).needs
+    early = ledger.certified is not None and ledger.spent < ledger.budget
+    return summarize(names, ledger.assessed(pairs), early, names, ledger.history())

@@ -1,0 +1,1 @@
+"""What has happened in a study, who leads, and what to run next."""

@@ -1,0 +1,182 @@
+"""Who leads a study, and the evidence for it. `Study` and `aeajax next` both read their runs through this."""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from aeajax._numerics.moments import Moments
+from aeajax.evidence.goal import Goal
+from aeajax.evidence.runs import Runs
+from aeajax.evidence.sequential import Test, bernoulli, suited_to
+from aeajax.evidence.series import Series
+from aeajax.evidence.verdict import Verdict
+from aeajax.families.base import Family
+from aeajax.families.gaussian import estimates_variance
+from aeajax.selection.trial import derive_seed
+from aeajax.theory.paired import SUMS, PairSums, contrast
+from aeajax.theory.questions import ranking
+
+
+class Unpacked(PairSums):
+    """What `Assessment.packed` holds, with this many anchors. It has the sums of those alone."""
+
+    def __init__(self, packed: Array, top: int) -> None:
+        rows, anchors = packed[: -2 - top].reshape(4 + SUMS * top, -1), packed[-2 - top : -2].astype(jnp.int32)
+        self.moments, self.origins, self._sums = Moments(*rows[:3]), rows[3], rows[4:].reshape(SUMS, -1)
+        self.leaders, self.goal = ranking(top).sides(anchors.squeeze()), Goal(*packed[-2:])
+        self.shared = self.against(self.leaders)
+
+    def sums(self, anchors: Any) -> Array:
+        return self._sums
+
+
+@jax.jit
+def _paired_scores(packed: Array) -> Array:
+    return Unpacked(packed, 1).paired_scores()
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _least_surplus(test: Test, top: int, packed: Array) -> Array:
+    pairs = Unpacked(packed, top)
+    return pairs.goal.surplus(test, pairs.leaders, pairs.shared).min()
+
+
+class Reading(NamedTuple):
+    """How runs are to be read."""
+
+    question: Any
+    family: Family
+    minimize: bool
+    seed: int
+    goal: Goal | None
+    common: bool  # the designs' k-th runs share their noise
+    reports_pairs: bool  # differences and `probability_best` go by the shared runs
+    pairs_runs: bool  # so does the policy
+
+    @property
+    def selects_pairs(self) -> bool:
+        """Whether the leader is chosen on paired differences. A policy that is asked for by name selects
+        the best mean, as in `compare`, unless a certificate is sought."""
+        return self.common and (self.pairs_runs or self.goal is not None)
+
+
+@dataclasses.dataclass(frozen=True)
+class Assessment:
+    """A view of the runs, which holds until the next one arrives.
+
+    Attributes:
+        observed: The values, in the order in which they arrived.
+        certified: The designs that have been certified at this goal.
+        own_scores: Those of a policy that selects by its own.
+    """
+
+    observed: Series
+    runs: Runs
+    reading: Reading
+    certified: tuple[int, ...] | None = None
+    own_scores: np.ndarray | None = None
+
+    @property
+    def counts(self) -> np.ndarray:
+        return self.observed.moments.count
+
+    def packed(self, anchors: tuple[int, ...]) -> np.ndarray:
+        """The pairs with these anchors in one array, as each argument of a compiled call costs microseconds."""
+        runs, goal = self.runs, self.reading.goal or Goal()
+        return np.concatenate([*runs.moments, runs.origins, runs.sums(anchors).ravel(), [*anchors, *goal]])
+
+    def _scores(self) -> np.ndarray:
+        if self.own_scores is not None:
+            return self.own_scores
+        if self.reading.selects_pairs and (counts := self.runs.moments.count).any():
+            with jax.enable_x64(True):
+                return np.where(counts > 0, np.asarray(_paired_scores(self.packed((int(self.runs.busiest),)))), -np.inf)
+        return np.where(self.counts > 0, self.runs.sign * self.observed.moments.mean, -np.inf)
+
+    @functools.cached_property
+    def chosen(self) -> tuple[int, ...]:
+        """The designs to select now, best first. A tie for the last place is broken by the seed."""
+        scores, question = self._scores(), self.reading.question
+        if self.certified is not None:
+            return tuple(sorted(self.certified, key=lambda design: -scores[design]))
+        (tied,), priorities = (
+            np.nonzero(scores == np.partition(scores, -question.top)[-question.top]),
+            np.ones(len(scores)),
+        )
+        if len(tied) > 1:
+            priorities[np.roll(tied, -(derive_seed(self.reading.seed, "tie") % len(tied)))] = np.arange(
+                len(tied), 0, -1
+            )
+        return tuple(question.answer(scores, priorities).ravel().tolist())
+
+    @functools.cached_property
+    def packed_chosen(self) -> np.ndarray:
+        return self.packed(self.chosen)
+
+    @property
+    def has_result(self) -> bool:
+        """Whether enough designs have a run to choose from."""
+        return int(np.count_nonzero(self.counts)) >= self.reading.question.top
+
+    @property
+    def test(self) -> Test:
+        """Runs that are all 0 or 1 get the exact test, whether or not the family says so."""
+        family = self.reading.family
+        return bernoulli if self.runs.binary and estimates_variance(family) else suited_to(family, self.reading.common)
+
+    @functools.cached_property
+    def verdict(self) -> Verdict:
+        leaders, goal = self.reading.question.sides(np.squeeze(self.chosen)), self.reading.goal or Goal()
+        return Verdict(self.test, goal, leaders, self.runs.against(leaders), self.certified is not None)
+
+    def is_certified(self) -> bool:
+        """As `verdict.certified`, but quick to say no, for the sake of every ask."""
+        if self.certified is None:
+            with jax.enable_x64(True):
+                if not np.asarray(_least_surplus(self.test, len(self.chosen), self.packed_chosen)) > -1e-6:
+                    return False
+        return self.verdict.certified
+
+    @functools.cached_property
+    def pair_leads(self) -> np.ndarray:
+        """Each chosen design's estimated lead over each design [m K]; NaN if either has no run."""
+        leaders = self.verdict.leaders
+        if self.reading.reports_pairs:
+            counts, leads = self.runs.moments.count, contrast(self.runs.moments, leaders, self.verdict.shared).lead
+        else:
+            counts, means, _ = self.observed.moments
+            leads = self.runs.sign * (leaders.first(means) - leaders.other(means))
+        return np.where(leaders.fewer(counts) > 0, leads, np.nan)
+
+    @property
+    def leads(self) -> np.ndarray:
+        """Those of the last design chosen [K]."""
+        return self.verdict.at_anchor(self.pair_leads)
+
+    @property
+    def favoured(self) -> int | None:
+        """A design that was not chosen, and looks better than one that was."""
+        outside = np.where(self.verdict.leaders.is_inside(self.pair_leads), np.nan, self.pair_leads)
+        return int(np.nanargmin(outside)) % len(self.counts) if (outside < 0).any() else None
+
+    @functools.cached_property
+    def chances(self) -> np.ndarray:
+        """Each design's probability of being best, or among the best m."""
+        from aeajax.evidence.paired_posterior import paired_probability_best  # SciPy is slow to import
+        from aeajax.evidence.posterior import probability_best
+
+        reading = self.reading
+        if reading.reports_pairs:
+            return paired_probability_best(self.runs, self.chosen[-1], reading.question.top)
+        return probability_best(reading.family, reading.minimize, *self.observed.moments, reading.question.top)
+
+    def frozen(self) -> "Assessment":
+        """A copy that later runs leave unchanged."""
+        copy = dataclasses.replace(self, observed=self.observed.copy(), runs=self.runs.copy())
+        vars(copy).update(vars(self) | vars(copy))  # keep what has been worked out
+        return copy

@@ -1,0 +1,124 @@
+"""Where a replication's runs come from. Each is a pure function of the stream, the design and its count, and so is
+the same under every policy."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from aeajax._checks import InputError
+from aeajax._numerics import axis
+from aeajax._numerics.pytree import Part
+from aeajax._random.streams import Stream
+from aeajax.families.base import Family
+from aeajax.families.gaussian import Gaussian
+from aeajax.problem import Problem
+
+Sampler = Callable[[Array, Array], Array]
+
+# The first counter of a replication's stream: a design's index for its runs, or one of these.
+DECISIONS, TIES, PROPOSAL, _SHARED = (np.uint32(2**32 - n) for n in (1, 2, 3, 4))
+
+
+class Source(Part):
+    """Independent runs of the problem's family."""
+
+    common: ClassVar[bool] = False  # whether the designs' k-th runs are paired
+    is_plain: ClassVar[bool] = True  # whether runs are independent and of a known law, to be summed or tilted
+
+    def run(self, problem: Problem, stream: Stream, design: Array, count: Array) -> Array:
+        """The run of `design` that follows its first `count`."""
+        return self.draw(problem, stream.fork(design, count.astype(jnp.int32)), design, count)
+
+    def draw(self, problem: Problem, noise: Stream, design: Array, count: Array) -> Array:
+        """That run, from the stream that is its own."""
+        family, mean = axis.take((problem.family.at(problem.means), problem.means), design)
+        return family.sample(noise, mean)
+
+    def law(self, problem: Problem, like: Array) -> tuple[Family, Array]:
+        """The family and the means of the runs that are drawn as sums."""
+        return jax.tree.map(lambda leaf: leaf.reshape(-1, *[1] * (like.ndim - 1)), (problem.family, problem.means))
+
+    def summed(
+        self, problem: Problem, stream: Stream, counts: Array, more: Array, squares: bool
+    ) -> tuple[Array, Array]:
+        """The total of each design's next `more` runs, and if wanted, their squared deviations [K, ...]."""
+        family, means = self.law(problem, counts)
+        designs = np.arange(len(counts), dtype=np.uint32).reshape(-1, *[1] * (counts.ndim - 1))
+        stream = axis.stored(stream.fork(designs, counts.astype(jnp.int32)))
+        return family.sample_sum(stream, jnp.broadcast_to(means, counts.shape), more, squares)
+
+    def family(self, problem: Problem) -> Family:
+        """One of which every run is a possible value."""
+        return problem.family
+
+    @property
+    def user_code(self) -> Sampler | None:
+        return None
+
+    def settings(self) -> dict[str, Any]:
+        """What results record of it."""
+        return {}
+
+
+class Correlated(Source):
+    """Gaussian runs, of which the k-th of any two designs have this correlation."""
+
+    correlation: Any
+    _data = ("correlation",)
+    common, is_plain = True, False
+
+    def run(self, problem: Problem, stream: Stream, design: Array, count: Array) -> Array:
+        family, mean = axis.take((problem.family, problem.means), design)
+        noises = (stream.fork(whose, count.astype(jnp.int32)) for whose in (design, _SHARED))
+        own, shared = (family.sample(noise, jnp.zeros_like(mean)) for noise in noises)
+        rho = jnp.asarray(self.correlation, count.dtype)
+        return mean + jnp.sqrt(1 - rho) * own + jnp.sqrt(rho) * shared
+
+    def settings(self) -> dict[str, Any]:
+        return {"correlation": self.correlation}
+
+
+class Sampled(Source):
+    """The runs of a user's sampler. One that the family cannot have is NaN, unless policies expect `any_value`."""
+
+    sampler: Sampler
+    any_value: bool
+    is_plain = False
+
+    def draw(self, problem: Problem, noise: Stream, design: Array, count: Array) -> Array:
+        values = jax.vmap(self.sampler)(noise.key().reshape(-1), design.reshape(-1))
+        if jnp.shape(values) != (design.size,):
+            raise InputError(f"the sampler returned shape {jnp.shape(values)[1:]}; it must return one number")
+        values = values.reshape(design.shape).astype(count.dtype)
+        return jnp.where(axis.take(self.family(problem).at(problem.means), design).supports(values), values, jnp.nan)
+
+    def family(self, problem: Problem) -> Family:
+        return Gaussian() if self.any_value else problem.family
+
+    @property
+    def user_code(self) -> Sampler:
+        return self.sampler
+
+
+class SharedNoise(Source):
+    """Another source's runs, with one stream for the k-th of all designs."""
+
+    inner: Source
+    common, is_plain = True, False
+
+    def run(self, problem: Problem, stream: Stream, design: Array, count: Array) -> Array:
+        return self.inner.draw(problem, stream.fork(_SHARED, count.astype(jnp.int32)), design, count)
+
+    def family(self, problem: Problem) -> Family:
+        return self.inner.family(problem)
+
+    @property
+    def user_code(self) -> Sampler | None:
+        return self.inner.user_code
+
+    def settings(self) -> dict[str, Any]:
+        return {"shared_noise": True}

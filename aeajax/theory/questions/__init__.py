@@ -1,0 +1,26 @@
+"""What is asked of the designs, with a file to each question."""
+
+import functools
+from typing import Any
+
+from aeajax.problem import Problem
+from aeajax.theory.questions.base import Question
+from aeajax.theory.questions.best import Best
+from aeajax.theory.questions.best_m import BestM
+from aeajax.theory.questions.ranking import Ranking
+
+
+@functools.cache
+def ranking(top: int) -> Ranking:
+    """The question for the option `top`."""
+    return Best() if top == 1 else BestM(top)
+
+
+def question_of(holder: Any) -> Any:
+    """That of a `Problem` or of `Statistics`."""
+    return holder._question or ranking(holder.top)
+
+
+def asking(problem: Problem, question: Question) -> Problem:
+    """The problem with a question that no public option names."""
+    return problem._replace(_question=question)

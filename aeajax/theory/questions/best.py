@@ -1,0 +1,89 @@
+"""Which design is best? The answer is a design [...], and it loses its shortfall."""
+
+from typing import Any, ClassVar
+
+import chex
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from aeajax._numerics import axis
+from aeajax.families.mixed import Mixed
+from aeajax.problem import Problem, regrets, scores
+from aeajax.theory.optima.mixed_families import solve_between_families
+from aeajax.theory.optima.one_family import solve_within_a_family
+from aeajax.theory.pairs import Pairs
+from aeajax.theory.projection import Designs
+from aeajax.theory.questions.ranking import Leaders, Ranking, Words
+from aeajax.theory.ways import Ways
+
+
+class OneLeader(Leaders):
+    is_symmetric = False  # it has a part in every way
+
+    def first(self, values: Any) -> Any:
+        return values.__array_namespace__().take_along_axis(values, self.b[None], axis=0)
+
+    def other(self, values: Any) -> Any:
+        return values
+
+    def is_self(self, pairs: Any) -> Any:
+        designs = pairs.__array_namespace__().arange(len(pairs), dtype=self.b.dtype)
+        return designs.reshape(-1, *[1] * (pairs.ndim - 1)) == self.b[None]
+
+    def shares(self, first: Array, other: Array, ways: Ways, unused: Array | bool) -> Array:
+        """In one pass: the masked designs are the leader, and any tied with it."""
+        to_leader, to_challengers, tied = axis.totals(first, other, ways.masked.astype(first.dtype))
+        alone = (tied == 1) & jnp.logical_not(unused)
+        scale = 1 / jnp.where(alone, to_leader + to_challengers, tied)
+        per_leader, per_weight = axis.spread((jnp.where(alone, to_leader, 1) * scale, jnp.where(alone, scale, 0)))
+        return jnp.where(ways.masked, per_leader, other * per_weight)
+
+
+class Best(Ranking):
+    top: ClassVar[int] = 1
+
+    @property
+    def words(self) -> Words:
+        return Words(
+            goal="best",
+            title="Best design",
+            means="mean",
+            anchor="leader",
+            tie="for best; the theory needs a single best",
+            alone="no other design can be the best.",
+            bounded="it is at most {:g} worse than the best",
+            unbounded="there is no bound yet on its loss",
+        )
+
+    def rivals(self, shortlist: list[str]) -> tuple[str, list[str]]:
+        return f"{len(shortlist):,} designs may still be best", shortlist
+
+    def answer(self, scores: Any, priorities: Any) -> Any:
+        return axis.best_at_random(scores, priorities)
+
+    def sides(self, answer: Any) -> OneLeader:
+        return OneLeader(answer)
+
+    def ways(self, problem: Problem, p: Array, divergence: str = "cramer") -> Pairs:
+        """Rules treat a tie through the mask, so any of the tied designs will do as the leader."""
+        chex.assert_equal_shape([problem.means, p])
+        designs = Designs(problem.family, problem.means, p)
+        b, leader = axis.at_largest(scores(problem), designs, any_tied=True)
+        sides, leader = OneLeader(b), axis.spread(leader)
+        return Pairs(sides, sides.is_self(p), designs.mean == leader.mean, None, leader, designs, divergence)
+
+    def outcomes(self, problem: Problem, answers: np.ndarray) -> np.ndarray:
+        return answers
+
+    def losses(self, problem: Problem) -> np.ndarray:
+        return regrets(problem)
+
+    def maximin(self, problem: Problem, costs: Array) -> tuple[Array, Array, Array]:
+        pairs = self.true_ways(problem, jnp.ones_like(costs))
+        solve = solve_between_families if isinstance(problem.family, Mixed) else solve_within_a_family
+        v, rate = solve(pairs, costs / costs[pairs.sides.b])
+        return jnp.where(pairs.masked, 1, jnp.exp(v.value)), rate, v.converged.all()
+
+    def settings(self) -> dict[str, Any]:
+        return {}
