@@ -30,8 +30,10 @@ class Moments(NamedTuple):
         """With one more value, by Welford's update."""
         count, mean, squares = self
         change = value - mean
-        exact, running = (round(mean * count, 0) + value) / (count + 1), mean + change / (count + 1)
-        updated = (exact if whole else running) if isinstance(whole, bool) else jnp.where(whole, exact, running)
+        updated = mean + change / (count + 1)
+        if whole is not False:
+            exact = (round(mean * count, 0) + value) / (count + 1)
+            updated = exact if whole is True else jnp.where(whole, exact, updated)
         return Moments(count + 1, updated, squares + change * (value - updated))
 
     def merged(self, more: Any, total: Any, its_squares: Any, whole: bool) -> "Moments":

@@ -39,10 +39,12 @@ class Series:
     def append(self, design: int, value: float) -> None:
         self.values[design].append(value)
         if not math.isnan(value):
-            count, mean, squares = self.moments
-            before = Moments(count.item(design), mean.item(design), squares.item(design))
-            self._whole[design] &= bool(value % 1 == 0 and abs(value) * (before.count + 1) < _EXACT)
-            self._set(design, before.after(value, self._whole[design]))
+            counts, means, squares = self.moments
+            before = Moments(count := counts.item(design), means.item(design), squares.item(design))
+            whole = self._whole[design] = bool(
+                self._whole[design] and value % 1 == 0 and abs(value) * (count + 1) < _EXACT
+            )
+            counts[design], means[design], squares[design] = before.after(value, whole)
 
     def clear(self, design: int) -> None:
         self.values[design], self._whole[design] = array("d"), self._exact

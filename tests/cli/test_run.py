@@ -106,7 +106,7 @@ def test_a_bad_plan_exits_with_one_message(cli, plan, tmp_path, old, new, messag
     assert not (tmp_path / "study.db").exists()
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.slow)])
 def test_no_child_outlives_the_command(cli, tmp_path, how):
     (tmp_path / "model.sh").write_text("(sleep 600 & echo $! >> pids)\necho $$ >> pids\nexec sleep 600\n")
     (tmp_path / "s.toml").write_text(

@@ -18,7 +18,7 @@ from aeajax.policies.tracking import Tracking, track
 from aeajax.replication.engine import blocks
 from aeajax.selection.state import allocator
 from tests.selection.simulators import normal
-from tests.support import PROBLEMS, gamma_family, negative_binomial_family
+from tests.support import PROBLEMS, gamma_family, negative_binomial_family, with_slow
 
 pytestmark = pytest.mark.usefixtures("x64")
 GAUSSIAN = PROBLEMS["gaussian"]
@@ -53,7 +53,7 @@ def test_vmap_and_the_tuned_path_agree_and_spend_the_budget(name, family):
     assert blocks._compile.cache_info().misses == compiled
 
 
-@pytest.mark.parametrize("name", RULES)
+@pytest.mark.parametrize("name", with_slow(RULES, *RULES.keys() - QUICK))
 def test_eager_and_jit_agree(name):
     policy, stats = make_policy(name), statistics([7, 9, 30, 5], [1.2, 2.0, 2.3, -0.2], [4, 1, 9, 2])
     compiled = jax.jit(policy.step)

@@ -36,7 +36,9 @@ RULES = {
 }
 CASES = [(name, family, False) for name, (_, families) in RULES.items() for family in families]
 CASES += [("aea", family, True) for family in ALL] + [("bold", "exponential", True), ("ocba", "gaussian", True)]
-CASES += [("aea", "mixed", False), pytest.param("aea-robust", "mixed", False, marks=pytest.mark.slow)]
+CASES += [("aea", "mixed", False), ("aea-robust", "mixed", False)]
+QUICK = [case for case in CASES if case[1] in ("gaussian", "hidden") or case == ("aea", "bernoulli", True)]
+CASES = [pytest.param(*case, marks=[pytest.mark.slow] * (case not in QUICK)) for case in CASES]
 BEST_M = [("aea", "exponential", True), ("aea-margin", "bernoulli", False), ("ocba-m", "gaussian", True)]
 BEST_M += [pytest.param("aea-robust", "bernoulli", False, marks=pytest.mark.slow)]
 

@@ -60,7 +60,14 @@ def test_ts_follows_the_posterior(x64, family):
     assert_frequencies(chosen, chance_best(law))
 
 
-@pytest.mark.parametrize(("family", "sign"), [*((family, 1) for family in PROBLEMS), ("exponential", -1)])
+@pytest.mark.parametrize(
+    ("family", "sign"),
+    [
+        ("gaussian", 1),
+        ("exponential", -1),
+        *(pytest.param(family, 1, marks=pytest.mark.slow) for family in list(PROBLEMS)[1:]),
+    ],
+)
 def test_ttts_follows_russos_formula(x64, family, sign):
     chosen, law = choices("ttts:beta=0.3", family, minimize=sign < 0)
     best = chance_best(law, sign)
@@ -82,7 +89,7 @@ def test_ts_kkt_ids_matches_its_transcription(x64, family):
     assert stats.chi2_contingency(table[:, table.sum(0) > 0]).pvalue > ALPHA
 
 
-@pytest.mark.parametrize("kind", with_slow([laws.Normal, laws.Gamma, laws.Beta], laws.Beta))
+@pytest.mark.parametrize("kind", with_slow([laws.Normal, laws.Gamma, laws.Beta], laws.Gamma, laws.Beta))
 def test_challenger_is_exact_however_sure_the_leader(x64, kind):
     """At the last scale the leader loses less than once in a million draws."""
     centre, weight = np.array([0.40, 0.5, 0.32, 0.43]), np.array([1.0, 2.0, 0.3, 4.0])

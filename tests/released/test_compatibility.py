@@ -10,8 +10,10 @@ from tests.support import FIXTURES, with_heavy
 FIRST, SECOND = FIXTURES / "release-1.0.0", FIXTURES / "release-1.1.0"
 ANSWERS = {stored: json.loads((stored / "answers.json").read_text()) for stored in (FIRST, SECOND)}
 HEAVY = [
+    "commands",
+    "stored_folder folder-custom",
     *(f"policies {name}" for name in program.POLICIES),
-    *(f"theory {name}" for name in program.PROBLEMS if name != "gaussian"),
+    *(f"theory {name}" for name in program.PROBLEMS),
 ]
 QUICK = ["interface", "stored_command", "stored_folder batches", *(f"stored_study {n}" for n in program_1_1.STUDIES)]
 # These begin studies under the default. They run with today's, and give their answers with that of the release.

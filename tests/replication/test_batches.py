@@ -153,7 +153,7 @@ def test_a_certificate_is_sought_at_the_end_of_each_batch(x64):
 ASKED = [name for name, rule in ALL_RULES.items() if Need.EVERY_RUN not in rule.needs]
 
 
-@pytest.mark.parametrize("policy", with_slow(ASKED, *set(ASKED) - {"aea-margin", "aea-robust", "aea-paired", "ts"}))
+@pytest.mark.parametrize("policy", with_slow(ASKED, *set(ASKED) - {"aea-margin", "aea-robust", "aea-paired"}))
 def test_asking_for_many_is_asking_one_by_one(policy):
     one, other = (Study(range(4), 5000, policy=policy) for _ in range(2))
     for study in (one, other):

@@ -14,7 +14,7 @@ from aeajax.replication.engine import blocks
 from aeajax.replication.engine.counting import Counting
 from aeajax.replication.engine.experiment import plan
 from aeajax.replication.results import inference
-from tests.support import ALPHA, PROBLEMS, STATIC, assert_binomial, minimizing, run_python
+from tests.support import ALPHA, PROBLEMS, STATIC, assert_binomial, minimizing, run_python, with_slow
 
 GAUSSIAN = PROBLEMS["gaussian"]
 
@@ -31,7 +31,7 @@ def test_equal_allocation_meets_its_reference_pics(case):
     assert_binomial(result.errors[-1], 20_000, case["pics"])
 
 
-@pytest.mark.parametrize("minimize", [False, True])
+@pytest.mark.parametrize("minimize", with_slow([False, True], True))
 @pytest.mark.parametrize("family", PROBLEMS)
 def test_equal_allocation_meets_the_exact_pics(x64, family, minimize):
     problem = minimizing(PROBLEMS[family]) if minimize else PROBLEMS[family]

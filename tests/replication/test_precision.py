@@ -96,7 +96,8 @@ ADAPTIVE = {
 }
 
 
-@pytest.mark.parametrize("name", with_heavy(ADAPTIVE, *list(ADAPTIVE)[1:]))
+@pytest.mark.heavy
+@pytest.mark.parametrize("name", ADAPTIVE)
 def test_adaptive_policies_match_counting(name):
     problem, policy, options = ADAPTIVE[name]
     (weighted,) = compare(problem, policy, 50, precision=0.04, checkpoints=3, **options).values()

@@ -46,7 +46,7 @@ def test_a_narrow_challenger_beside_a_wide_one():
     assert_allclose(static_pics(problem, [1, 1, 1]), exact, rtol=1e-9)
 
 
-@pytest.mark.parametrize("minimize", [False, True])
+@pytest.mark.parametrize("minimize", with_slow([False, True], True))
 @pytest.mark.parametrize("name", ["bernoulli", "poisson"])
 def test_lattice_families_match_enumeration(name, minimize):
     means, counts, sign = np.array([0.3, 0.6, 0.45]), np.array([4, 6, 3]), -1 if minimize else 1

@@ -71,7 +71,7 @@ def test_gradients_in_means_and_variances(solve):
         assert_allclose(slope, (up - down) / (2 * h), rtol=1e-3)  # the ascent stops at 1e-9, and h is 1e-5
 
 
-@pytest.mark.parametrize("name", ["G1", "G2", "G3", "G4", "E1", "E2"])
+@pytest.mark.parametrize("name", with_slow(["G1", "G2", "G3", "G4", "E1", "E2"], "G4", "E1", "E2"))
 def test_maximisers_approach_the_maximin_allocation(name):
     problem = aeajax.instance(name).problem
     best = aeajax.optimal_allocation(problem)

@@ -72,7 +72,7 @@ def identities(problem, p, t):
     }
 
 
-@pytest.mark.parametrize("name", with_slow(FAMILIES, "negative binomial"))
+@pytest.mark.parametrize("name", with_slow(FAMILIES, "gamma", "negative binomial"))
 def test_identities_at_extremes(name):
     for case in extreme_cases(name):
         for identity, (left, right) in identities(*case).items():

@@ -122,8 +122,8 @@ def run_block(size: int, experiment: Experiment, recorder: Any, root: Array, sta
     experiment, keep = recorder.prepared(experiment, stream, counted)
 
     def record(path: SamplePath, squares: Array, stopped: Array | None) -> Any:
-        checks = jnp.isfinite(path.means).all(0), is_sound(experiment, path, stopped)
-        return [jnp.all(check | ~counted) for check in checks], path.selected, keep(path, squares, stopped)
+        checks = jnp.isfinite(path.means) | ~counted[None], is_sound(experiment, path, stopped) | ~counted
+        return [jnp.all(check) for check in checks], path.selected, keep(path, squares, stopped)
 
     return run(experiment, stream, record)
 

@@ -3,11 +3,11 @@
 import functools
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from aeajax._numerics import axis
+from aeajax._numerics.moments import Moments
 from aeajax.policies.protocol import Statistics
 from aeajax.policies.rule import choose_ahead
 from aeajax.replication.engine.experiment import Experiment
@@ -85,33 +85,31 @@ class ByBatches(ByRuns):
 
 
 class ByRounds(Stepper):
-    """The rule has `first_rounds` and `next_round`, and its state says who is `alive`."""
+    """The rule has `first_rounds` and `next_round`. Its state says who is `alive`, and has the scores' `totals`."""
 
     rule: Any
 
+    def _holding(self, state: Any, counts: Array) -> Carry:
+        return Carry(state, Moments(counts, self.sign * state.totals / counts, self.zeros), None, None)
+
     def begin(self) -> Carry:
         first = lax.map(lambda count: self.sign * self.runs(jnp.full_like(self.zeros, count)), jnp.arange(self.rule.n0))
-        return Carry(self.rule.first_rounds(first, self.goal), self.first_runs(), None, None)
+        return self._holding(self.rule.first_rounds(first, self.goal), self.zeros + self.rule.n0)
 
     def advance(self, start: Array, stop: Array, carry: Carry) -> tuple[Array, Carry, Carry]:
         """A round that would pass the checkpoint waits for the next one."""
 
-        def runners(carry: Carry) -> Array:
-            alive, counts = carry.state.alive, carry.moments.count
-            fits = (counts + alive.astype(counts.dtype)).sum(0) <= stop.astype(counts.dtype)
-            return alive & axis.spread(fits & ~self.rule.done(carry.state, self.statistics(stop, carry.moments)))
+        def runners(state: Any, counts: Array) -> Array:
+            fits = (counts + state.alive.astype(counts.dtype)).sum(0) <= stop.astype(counts.dtype)
+            return state.alive & axis.spread(fits & ~self.rule.done(state, None))
 
-        def one_round(carry: Carry) -> Carry:
-            running, values = runners(carry), axis.stored(self.runs(carry.moments.count))
-            moments = jax.tree.map(
-                functools.partial(jnp.where, running), self.after_all(carry.moments, values), carry.moments
-            )
-            state = self.rule.next_round(
-                carry.state, jnp.where(running, self.sign * values, 0), moments.count, self.goal
-            )
-            return carry._replace(state=state, moments=moments)
+        def one_round(at: tuple[Any, Array]) -> tuple[Any, Array]:
+            (state, counts), running = at, runners(*at)
+            scores, counts = jnp.where(running, self.sign * self.runs(counts), 0), counts + running.astype(counts.dtype)
+            return self.rule.next_round(state, scores, counts, self.goal), counts
 
-        carry = lax.while_loop(lambda carry: runners(carry).any(), one_round, carry)
+        first = carry.state, carry.moments.count
+        carry = self._holding(*lax.while_loop(lambda at: runners(*at).any(), one_round, first))
         return stop, carry, carry
 
 

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from aeajax._numerics import axis
 from aeajax._numerics.tracing import jit_afresh
 from aeajax._random.streams import Stream
 from aeajax.replication.engine.experiment import Experiment
@@ -58,7 +59,7 @@ def run(experiment: Experiment, stream: Stream, record: Callable[[SamplePath, Ar
 
 def is_sound(experiment: Experiment, path: SamplePath, stopped: Array | None) -> Array:
     """Whether every step and the selection named designs."""
-    whole = path.counts.astype(jnp.int32).sum(0, dtype=jnp.int32) == path.spent
+    whole = axis.totals(path.counts)[0] == path.spent.astype(path.counts.dtype)
     named = (path.selected >= 0).reshape(-1, *whole.shape).all(0)
     return named & (whole if stopped is None else whole | stopped | experiment.in_rounds)
 

@@ -85,19 +85,10 @@ class Stepper:
         surplus = None if self.weigh is None else axis.stored(self.weigh(sides, shared))
         return dataclasses.replace(stats, _pairing=Pairing(answer, shared, surplus))
 
-    def after_all(self, moments: Moments, values: Array) -> Moments:
-        """With one more run of every design."""
-        return moments.after(values, self.drawn_from.lattice_at(self._everyone))
-
-    def first_runs(self) -> Moments:
-        none = Moments(self.zeros, self.zeros, self.zeros)
-        return lax.fori_loop(
-            0, self.rule.n0, lambda _, moments: self.after_all(moments, self.runs(moments.count)), none
-        )
-
     def begin(self) -> Carry:
         """After the first n0 runs of every design."""
-        moments, n0 = self.first_runs(), self.rule.n0
+        none, n0, whole = Moments(*[self.zeros] * 3), self.rule.n0, self.drawn_from.lattice_at(self._everyone)
+        moments = lax.fori_loop(0, n0, lambda _, moments: moments.after(self.runs(moments.count), whole), none)
         table = pair_table.opened(self._centred_scores, n0, self.zeros) if self.experiment.keeps_pairs else None
         state = self.ask(lambda _, stats: self.rule.start(stats), (), self.statistics(len(self.zeros) * n0, moments))
         return Carry(state, moments, table, self.goal and jnp.zeros(self.stream.shape, bool))
