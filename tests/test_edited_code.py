@@ -6,6 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 import pytest
 from numpy.testing import assert_allclose
 
@@ -95,6 +96,27 @@ def test_an_edited_family_gives_new_rates():
     assert_allclose(aeajax.rates(problem, [0.5, 0.5])[0], 1 / 16, rtol=1e-5)
     edit()
     assert_allclose(aeajax.rates(problem, [0.5, 0.5])[0], 1 / 8, rtol=1e-5)
+
+
+def test_a_familys_own_compiled_sampler_is_traced_afresh():
+    sampler = jax.jit(lambda key, mean: SETTINGS["lead"] * mean)
+    problem = Problem([0.0, 1.0], ExponentialFamily(lambda theta: theta**2 / 2, sampler=sampler))
+    assert aeajax.replicate(problem, "equal", jax.random.key(0), 12).selected == 1
+    edit()
+    assert aeajax.replicate(problem, "equal", jax.random.key(0), 12).selected == 0
+
+
+@pytest.mark.slow
+def test_an_edited_schedule_changes_an_ascent():
+    optimizer = optax.sgd(lambda count: 0.1 * SETTINGS["design"])
+
+    def share():
+        options = {"optimizer": optimizer, "start": [0.2, 0.8], "max_steps": 3, "continuation": False}
+        return aeajax.maximize_soft_min(PROBLEM, 10.0, **options).allocation[0]
+
+    assert share() > 0.25
+    edit()
+    assert share() == pytest.approx(0.2)
 
 
 def test_equal_traces_share_compiled_code(monkeypatch):

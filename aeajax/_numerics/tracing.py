@@ -106,6 +106,11 @@ class Trace:
         return jax.tree.unflatten(self.outputs, jax.core.eval_jaxpr(self.program.jaxpr, self.program.consts, *leaves))
 
 
+def edition_of(f: Callable[..., Any], *arguments: Any) -> Hashable:
+    """A value for `edition`, and for static arguments, that is the same only while the trace of f is."""
+    return Trace.of(f, *arguments).digest or object()
+
+
 _compiled: collections.OrderedDict[Hashable, tuple[Trace, Any]] = collections.OrderedDict()
 _lock = threading.RLock()
 

@@ -13,7 +13,7 @@ from aeajax._checks import InputError, flag
 from aeajax._numerics.pytree import Numbers, cast, is_traced, real_array, require
 from aeajax._numerics.quadrature import gauss_legendre
 from aeajax._numerics.roots import find_root, interior
-from aeajax._numerics.tracing import Trace, edition
+from aeajax._numerics.tracing import edition, edition_of
 from aeajax._random.streams import Stream
 from aeajax.families.base import Family, Tilt
 
@@ -79,19 +79,19 @@ class ExponentialFamily(Family):
         """Apply a user's scalar function entry by entry, with the design's parameter last."""
         shape = arrays[-1].shape
         extra = () if self.parameter is None else (jnp.broadcast_to(self.parameter, shape),)
-        with edition(self._edition):
-            flat = jax.vmap(f)(*(array.reshape(-1) for array in (*arrays, *extra)))
+        flat = jax.vmap(f)(*(array.reshape(-1) for array in (*arrays, *extra)))
         return flat.reshape(shape).astype(arrays[-1].dtype)
 
     def _derivative(self, order: int, theta: Array) -> Array:
         f = self.log_partition
         for _ in range(order):
             f = jax.grad(f)
-        return self._map(f, theta)
+        with edition(self._edition):
+            return self._map(f, theta)
 
     def afresh(self) -> Self:
         numbers = [0.0] * (1 if self.parameter is None else 2)
-        return self._replace(_edition=Trace.of(jax.value_and_grad(self.log_partition), *numbers).digest or object())
+        return self._replace(_edition=edition_of(jax.value_and_grad(self.log_partition), *numbers))
 
     def at(self, means: Array) -> Self:
         root = find_root(lambda theta: self._derivative(1, theta) - means, jnp.zeros_like(means), *self.domain)

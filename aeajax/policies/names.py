@@ -70,7 +70,7 @@ def _policy(name: str, rule: Rule, as_default: bool) -> Policy:
         if (value := getattr(rule, field.name)) != field.default
     ]
     spelt = f"{name}:{','.join(changed)}" if changed else name
-    policy = Policy(spelt, rule.init, rule, rule.n0, batched=True, select=rule.select)
+    policy = Policy(spelt, rule.init, rule, rule.n0, batched=True)
     object.__setattr__(policy, "_as_default", as_default)
     return policy
 

@@ -124,8 +124,6 @@ def rule_of(policy: Policy) -> Rule:
     """The policy as a rule. One that is built from a built-in step keeps all that the step can do."""
     if not isinstance(rule := policy.step, Rule):
         return UsersRule(policy.n0, given=policy)
-    if policy.select == rule.select:
-        policy = dataclasses.replace(policy, select=None)
     is_built_in = policy.init == rule.init and policy.select is None and policy.batched
     return rule._replace(n0=policy.n0, given=None if is_built_in else policy)
 

@@ -41,6 +41,11 @@ def test_recovery_paths_show_wrong_selections(ax):
     np.testing.assert_array_equal(np.transpose(drawn), result.paths(result.failures[:20]).counts[:, 1])
 
 
+def test_the_default_has_the_colour_of_its_rule(ax):
+    (line,) = plots.pics_curves(aeajax.compare(PROBLEM, "default", 90, 300, checkpoints=4), ax).lines
+    assert line.get_color() == style.policy_styles(["aea-margin"])[0]["color"]
+
+
 def test_design_names_stay_text(ax):
     result = aeajax.select(lambda name, rng: rng.normal(len(name), 0.1), ["007", "=1+1", r"$\bad{$"], 20)
     labels = [label.get_text() for label in plots.design_means(result, ax).get_yticklabels()]

@@ -70,3 +70,10 @@ def test_a_bad_selection_is_refused(select, options, message):
         aeajax.compare(PROBLEM, policy, 12, 8, checkpoints=1, **options)
     with pytest.raises(InputError, match=message):
         aeajax.select(lambda mean, rng: rng.normal(mean), [0, 1], 12, policy=policy, **options)
+
+
+def test_a_built_in_policy_with_another_step_has_no_select():
+    mine = dataclasses.replace(
+        aeajax.make_policy("equal"), step=lambda state, stats, key: (stats.counts.argmin(), state)
+    )
+    assert aeajax.select(lambda mean, rng: rng.normal(mean), [0, 9], 99, policy=mine, tolerance=1).certified

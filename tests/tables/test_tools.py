@@ -1,6 +1,7 @@
 """Tables as simulation tools write them, through the command and from Python."""
 
 import csv
+import inspect
 import json
 import shlex
 
@@ -168,7 +169,7 @@ def test_mesas_own_batch_run(tmp_path, period, agents):
     rng = np.random.default_rng(0)
 
     class Shop(mesa.Model):
-        def __init__(self, desks, rule, width):
+        def __init__(self, desks, rule, width, seed=None):
             super().__init__()
             self.desks, self.cost = desks, 0.0
             for _ in range(2):
@@ -181,8 +182,9 @@ def test_mesas_own_batch_run(tmp_path, period, agents):
             self.datacollector.collect(self)
 
     grid = {"desks": [1, 2, 3], "rule": ["fifo", "lifo"], "width": 5}
+    repeats = {"rng": [None] * 4} if "rng" in inspect.signature(mesa.batch_run).parameters else {"iterations": 4}
     frame = pd.DataFrame(
-        mesa.batch_run(Shop, grid, iterations=4, max_steps=5, data_collection_period=period, display_progress=False)
+        mesa.batch_run(Shop, grid, max_steps=5, data_collection_period=period, display_progress=False, **repeats)
     )
     frame.to_csv(path := tmp_path / "batch.csv")
     expected = frame.groupby("RunId").last().groupby(["desks", "rule"])["cost"].apply(list).tolist()

@@ -5,6 +5,7 @@ The unknowns w are shares of the budget, so that F_t is taken at p = w/costs.
 
 import functools
 import math
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import jax
@@ -14,6 +15,7 @@ from jax import Array, lax
 
 from aeajax._checks import flag, whole_number
 from aeajax._numerics.pytree import Numbers, require
+from aeajax._numerics.tracing import edition, edition_of
 from aeajax.problem import Problem
 from aeajax.theory.inputs import (
     Inputs,
@@ -90,6 +92,7 @@ class _Method(NamedTuple):
     own_start: bool
     continuation: bool
     path: bool
+    edition: Hashable  # of the optimiser, whose schedule may read a global
 
 
 def _climb(inputs: Inputs, costs: Array, tolerance: Array, method: _Method) -> _Climb:
@@ -123,7 +126,7 @@ def _climb(inputs: Inputs, costs: Array, tolerance: Array, method: _Method) -> _
 
 @functools.partial(jax.jit, static_argnames="method")
 def _maximize(inputs: Inputs, costs: Array, tolerance: Array, method: _Method) -> Ascent:
-    with jax.numpy_dtype_promotion("standard"):  # optax's line searches need it
+    with jax.numpy_dtype_promotion("standard"), edition(method.edition):  # optax's line searches need it
         climb = _climb(*lax.stop_gradient((inputs, costs, tolerance)), method)
 
     def excess(w: Array) -> Array:
@@ -192,7 +195,8 @@ def maximize_soft_min(
     require("start", first, first > 0, "a share of 0 cannot move, so start inside the simplex")
     inputs = checked_inputs(problem, shares, t, log_weights)
     steps = whole_number("max_steps", max_steps, 1, 10**7)
-    method = _Method(
-        optimizer or _DEFAULT, steps, start is not None, flag("continuation", continuation), flag("path", path)
-    )
+    with jax.numpy_dtype_promotion("standard"):
+        code = optimizer and edition_of(lambda w: descend(optimizer, jnp.prod, w, optimizer.init(w)), inputs.p)
+    flags = start is not None, flag("continuation", continuation), flag("path", path)
+    method = _Method(optimizer or _DEFAULT, steps, *flags, code)
     return _maximize(inputs, checked_costs(costs, problem), jnp.asarray(tolerance, inputs.p.dtype), method)

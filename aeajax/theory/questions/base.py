@@ -18,7 +18,8 @@ class Question(Part):
     """
 
     def answer(self, scores: Any, priorities: Any) -> Any:
-        """Whole numbers of one fixed shape, such as a design. Positive random `priorities` [K, ...] break ties."""
+        """Whole numbers from 0, of one fixed shape: a design, a list of them, or K for none. Positive random
+        `priorities` [K, ...] break ties."""
         raise NotImplementedError
 
     def ways(self, problem: Problem, p: Array, divergence: str = "cramer") -> Ways:
