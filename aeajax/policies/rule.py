@@ -94,7 +94,7 @@ class Rule(Part):
         scores = jnp.asarray(((self.given and self.given.select) or self.select)(state, stats), stats.means.dtype)
         if scores.shape != stats.means.shape:
             raise InputError(f"select returned shape {scores.shape}; it must return a score for each design")
-        return scores
+        return jnp.maximum(scores, jnp.finfo(scores.dtype).min)  # a set's chosen designs are struck out by -inf
 
     def no_design(self, name: str, designs: int) -> InputError:
         """The error for a step, or a selection, that named no design."""

@@ -50,6 +50,12 @@ def test_a_study_selects_alike_and_its_file_says_so(tmp_path, cli):
         aeajax.Study(["a", "b"], 20, tmp_path / "run.db", policy=dataclasses.replace(HALVING, select=None))
 
 
+def test_a_set_is_filled_up_with_dropped_designs():
+    problem, keys = Problem([0.0, 0.1, 0.2], Gaussian(1.0), top=2), jax.random.split(jax.random.key(0), 30)
+    first, second = aeajax.replicate(problem, HALVING, keys, 20).selected[-1]
+    assert (first != second).all()
+
+
 def test_a_built_in_step_can_get_another_selection():
     busiest = dataclasses.replace(aeajax.make_policy("aea"), name="busiest", select=lambda state, stats: stats.counts)
     path = aeajax.replicate(Problem([0.0, 0.1, 0.2], Gaussian(1.0)), busiest, jax.random.key(0), 40, checkpoints=20)
