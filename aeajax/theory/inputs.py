@@ -30,7 +30,9 @@ class Inputs(NamedTuple):
         return question_of(problem).true_ways(problem, self.p)
 
     def is_valid(self, ways: Ways) -> Array:
-        usable = jnp.all(jnp.isfinite(self.log_weights) | ways.masked) & jnp.all((self.p >= 0) & jnp.isfinite(self.p))
+        # `isfinite(log_weights) | masked` can be a constant, which XLA takes seconds to reduce under `vmap`.
+        weights = jnp.where(ways.masked, 1, self.log_weights)
+        usable = jnp.all(jnp.isfinite(weights)) & jnp.all((self.p >= 0) & jnp.isfinite(self.p))
         return is_valid(self.problem) & all_positive(self.t) & usable
 
 
@@ -134,12 +136,8 @@ def checked_inputs(problem: Problem, p: Any, t: Any = 1.0, log_weights: Any = No
     weights = jnp.zeros(_shape(problem), dtype) if log_weights is None else jnp.asarray(log_weights, dtype)
     inputs = Inputs(problem, jnp.asarray(p, dtype), jnp.asarray(t, dtype), per_way("log_weights", weights, problem))
     if not is_traced(problem, weights) and not (finite := np.isfinite(np.ravel(weights))).all():
-        require(
-            "log_weights",
-            inputs.log_weights,
-            finite | inputs.true_ways.masked,
-            "every challenger's weight must be finite",
-        )
+        usable = finite | inputs.true_ways.masked
+        require("log_weights", inputs.log_weights, usable, "every challenger's weight must be finite")
     return inputs
 
 
