@@ -84,9 +84,8 @@ class Batch(NamedTuple):
 
     def size(self, spent: Array) -> Array:
         share = jnp.asarray(self.fraction, float) * spent.astype(float)
-        return jnp.maximum(
-            jnp.asarray(self.runs, spent.dtype), jnp.minimum(share + 0.5, MAX_BUDGET).astype(spent.dtype)
-        )
+        rounded = jnp.minimum(share + 0.5, MAX_BUDGET).astype(spent.dtype)
+        return jnp.maximum(jnp.asarray(self.runs, spent.dtype), rounded)
 
     def __str__(self) -> str:
         return f"{100 * self.fraction:.10g}%" if self.fraction else str(self.runs)

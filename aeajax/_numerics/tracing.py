@@ -27,9 +27,8 @@ class _Opaque(Exception):
 def _constant(value: Any) -> str:
     kind = jax.typeof(value)
     try:
-        array = np.asarray(
-            jax.random.key_data(value) if jax.dtypes.issubdtype(kind.dtype, jax.dtypes.prng_key) else value
-        )
+        is_key = jax.dtypes.issubdtype(kind.dtype, jax.dtypes.prng_key)
+        array = np.asarray(jax.random.key_data(value) if is_key else value)
     except TypeError:  # a value of an enclosing transformation
         raise _Opaque from None
     if array.dtype == object:

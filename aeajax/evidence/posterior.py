@@ -34,10 +34,8 @@ def _posterior(
         return stats.invgamma, {"a": counts, "scale": totals}
     centred = means - np.median(means)
     if not estimates_variance(family):
-        return stats.norm, {
-            "loc": centred,
-            "scale": np.sqrt(np.asarray(family.variance_of(jnp.asarray(means))) / counts),
-        }
+        variances = np.asarray(family.variance_of(jnp.asarray(means)))
+        return stats.norm, {"loc": centred, "scale": np.sqrt(variances / counts)}
     with jax.enable_x64(True):
         variances = np.asarray(_sample_variances(counts, means, squares))
     return stats.t, {"df": counts - 1, "loc": centred, "scale": np.sqrt(variances / counts)}

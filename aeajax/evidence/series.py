@@ -20,8 +20,8 @@ class Series:
         self.values: list[Any] = [array("d") for _ in range(designs)]
         self._whole = [exact] * designs
 
-    @classmethod
-    def of(cls, series: list[np.ndarray]) -> "Series":
+    @staticmethod
+    def of(series: list[np.ndarray]) -> "Series":
         """Those of these runs, to which none can be added."""
         whole = Series(len(series))
         for design, values in enumerate(series):
@@ -41,9 +41,8 @@ class Series:
         if not math.isnan(value):
             counts, means, squares = self.moments
             before = Moments(count := counts.item(design), means.item(design), squares.item(design))
-            whole = self._whole[design] = bool(
-                self._whole[design] and value % 1 == 0 and abs(value) * (count + 1) < _EXACT
-            )
+            is_small_integer = bool(value % 1 == 0 and abs(value) * (count + 1) < _EXACT)
+            whole = self._whole[design] = self._whole[design] and is_small_integer
             counts[design], means[design], squares[design] = before.after(value, whole)
 
     def clear(self, design: int) -> None:

@@ -14,8 +14,7 @@ class EbTci(Rule):
 
     def choose(self, stats: Statistics, key: Array) -> Array:
         pairs = ways_of(plug_in(stats), stats.counts, "posterior")
-        urgency = jnp.where(
-            axis.is_design(pairs.sides.b, stats.counts), -jnp.inf, -pairs.rate - special.log(stats.counts)
-        )
+        is_leader = axis.is_design(pairs.sides.b, stats.counts)
+        urgency = jnp.where(is_leader, -jnp.inf, -pairs.rate - special.log(stats.counts))
         rival, h = axis.at_largest(*axis.stored((urgency, pairs.h)))
         return jnp.where(Stream.of(key).uniform(h) < h, pairs.sides.b, rival)

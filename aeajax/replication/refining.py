@@ -144,7 +144,6 @@ class Refiner:
             errors = Errors.then(*self.runner.results(job, pilot, fixed_spans(job, 0, size)))
             pilots.append(fitting.Pilot(size, proposal.weights, errors))
             errors = fitting.pooled(pilots).then(*heaviest)
-            proposal = proposal._replace(
-                weights=fitting.fit(proposal.prior, errors, len(experiment.checkpoints) - 1, good)
-            )
+            weights = fitting.fit(proposal.prior, errors, len(experiment.checkpoints) - 1, good)
+            proposal = proposal._replace(weights=weights)
         return self._weigh(entry, fits, discarded + sum(sizes), proposal, None)

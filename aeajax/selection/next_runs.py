@@ -60,9 +60,8 @@ def plan_batch(
     # The number of runs enters the seed, so that a randomised policy does not repeat its draws.
     allocator = Allocator(parts.policy, family, derive_seed(seed, made))
     reading = Reading(question, family, minimize, seed, goal, paired, paired, allocator.reads_pairs)
-    now = allocator.selecting(
-        Assessment(observed, _in_order(series, places, reading, notes), reading), made + more, None
-    )
+    runs = _in_order(series, places, reading, notes)
+    now = allocator.selecting(Assessment(observed, runs, reading), made + more, None)
     if paired:
         for row, design in np.argwhere((now.verdict.leaders.rows(now.verdict.shared.count) == 0) & (counts > 1))[:1]:
             raise InputError(

@@ -105,10 +105,8 @@ class Study(Generic[Design]):
             raise InputError(f"objective is {objective!r:.80}; it must be the name of an output")
         minimize, seed = flag("minimize", minimize), whole_number("seed", seed, 0, MAX_SEED)
         goal, top, asked = checked_goal(confidence, tolerance), checked_top(top, size), as_asked(policy)
-        common, uses = (
-            flag("common_random_numbers", common_random_numbers),
-            {Use.STUDY: True, Use.STOP_AT: bool(stop_at)},
-        )
+        common = flag("common_random_numbers", common_random_numbers)
+        uses = {Use.STUDY: True, Use.STOP_AT: bool(stop_at)}
         policy, rule, *_ = choose_parts(ranking(top), asked, family, size, goal, shared_noise=common, uses=uses)
         fixed = policy.name, is_default(asked), sufficient_budget(budget, size, rule.n0), top, rule.selects_itself
         settings = Settings(family, minimize, seed, common, objective, *fixed)
@@ -218,9 +216,8 @@ class Study(Generic[Design]):
         """Raise the budget by this many runs. Even with 0, each retired design gets another try."""
 
         def decide(ledger: Ledger) -> list[Event]:
-            return [
-                Event("budget", value=float(ledger.budget + whole_number("runs", runs, 0, MAX_BUDGET - ledger.budget)))
-            ]
+            more = whole_number("runs", runs, 0, MAX_BUDGET - ledger.budget)
+            return [Event("budget", value=float(ledger.budget + more))]
 
         self._journal.change(decide)
 

@@ -18,14 +18,7 @@ from aeajax.families.lattice import Bernoulli, Poisson
 from aeajax.families.laws import Gamma
 from aeajax.problem import Problem, regrets
 from aeajax.theory import tails
-from aeajax.theory.inputs import (
-    all_positive,
-    checked_problem,
-    is_valid,
-    nan_unless,
-    per_design,
-    plain_gaussian,
-)
+from aeajax.theory.inputs import all_positive, checked_problem, is_valid, nan_unless, per_design, plain_gaussian
 from aeajax.theory.questions import Best, question_of
 
 # Panels end at these normal scores of the best design and of its most threatening challengers, so

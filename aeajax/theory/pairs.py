@@ -81,6 +81,5 @@ class TruePairs(Pairs):
     def filled(self, challenger: Array) -> Pairs:
         """For a solver, which keeps shares positive. Masked entries would be 0/0, so they copy this challenger."""
         designs = jax.tree.map(lambda leaf: jnp.where(self.masked, leaf[challenger], leaf), self.designs)
-        return Pairs(
-            **{field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | {"designs": designs}
-        )
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return Pairs(**fields | {"designs": designs})

@@ -121,9 +121,8 @@ def saddlepoints(problem: Problem, p: Numbers, *, start: Numbers | None = None) 
     -0.5
     """
     inputs = checked_inputs(problem, p)
-    return _saddlepoints(
-        inputs, None if start is None else per_way("start", jnp.asarray(start, inputs.p.dtype), problem)
-    )
+    first = None if start is None else per_way("start", jnp.asarray(start, inputs.p.dtype), problem)
+    return _saddlepoints(inputs, first)
 
 
 def _log_lattice_factor(inputs: Inputs, pairs: Pairs) -> Array:

@@ -87,9 +87,8 @@ class Ways:
     @property
     def h(self) -> Array:
         """The first design's fraction of C (eq. hij), or the limit of that."""
-        return special.fraction(
-            *(jnp.where(self.rate > 0, *both) for both in zip(self.parts, self.limits, strict=True))
-        )
+        first, other = (jnp.where(self.rate > 0, *both) for both in zip(self.parts, self.limits, strict=True))
+        return special.fraction(first, other)
 
     @property
     def u_squared(self) -> Array:

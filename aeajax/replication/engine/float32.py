@@ -21,9 +21,8 @@ def _losses(problem: Problem, budget: float) -> tuple[Array, Array]:
     means, family = problem.means, problem.family.at(problem.means)
     rounding = budget * _EPS * jnp.abs(means).max()
     deviation = jnp.ptp(means) if estimates_variance(family) else jnp.sqrt(family.variance_of(means).min())
-    return jnp.any(family.lattice_at(jnp.arange(len(means)))) & (rounding > 0.25), (rounding > deviation) & (
-        deviation > 0
-    )
+    has_whole_runs = jnp.any(family.lattice_at(jnp.arange(len(means))))
+    return has_whole_runs & (rounding > 0.25), (rounding > deviation) & (deviation > 0)
 
 
 def suits_float32(problem: Problem, budget: int, remedy: str) -> Any:

@@ -55,9 +55,8 @@ class ByBatches(ByRuns):
         more, state = self.ask(fill, carry.state, stats, self.key(spent))
         carry = carry._replace(state=state)
         if experiment.sums_runs:
-            sums = experiment.source.summed(
-                experiment.problem, self.stream, stats.counts, more, experiment.reads_squares
-            )
+            problem, squares = experiment.problem, experiment.reads_squares
+            sums = experiment.source.summed(problem, self.stream, stats.counts, more, squares)
             return self.holding(carry, carry.moments.merged(more, *axis.stored(sums), self.drawn_from.lattice))
         ends = axis.running_totals(more)
 

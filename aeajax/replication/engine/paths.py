@@ -22,8 +22,8 @@ class SamplePath(NamedTuple):
 
     Attributes:
         spent: The runs made so far [C]; with a tolerance, the runs allowed so far.
-        selected: The design with the best sample mean, or the leader on paired differences [C]. Of the best m,
-            all of them, best first [C, m].
+        selected: The design with the best sample mean, the leader on paired differences, or the policy's own
+            choice [C]. Of the best m, all of them, best first [C, m].
         counts: Each design's runs [C, K].
         means: Its sample mean [C, K].
     """
@@ -52,9 +52,8 @@ def run(experiment: Experiment, stream: Stream, record: Callable[[SamplePath, Ar
         path = SamplePath(stop, answer, stats.counts, stats.means)
         return (spent, carry), record(path, stats.squares, rule.done(shown.state, stats))
 
-    return lax.scan(to_checkpoint, (jnp.int32(len(stepper.zeros) * rule.n0), stepper.begin()), experiment.checkpoints)[
-        1
-    ]
+    start = jnp.int32(len(stepper.zeros) * rule.n0), stepper.begin()
+    return lax.scan(to_checkpoint, start, experiment.checkpoints)[1]
 
 
 def is_sound(experiment: Experiment, path: SamplePath, stopped: Array | None) -> Array:

@@ -36,9 +36,8 @@ class Stepper:
         self.goal, self.sign = cast(experiment.goal, self.zeros.dtype), -1 if problem.minimize else 1
         self.drawn_from, self._everyone = experiment.source.family(problem), axis.indices(self.zeros).astype(jnp.int32)
         self._assumed, self._origins = jax.tree.map(self._per_design, (experiment.assumed, self.sign * problem.means))
-        test = suited_to(
-            self.drawn_from if self.drawn_from.name == "bernoulli" else self._assumed, experiment.source.common
-        )
+        tested = self.drawn_from if self.drawn_from.name == "bernoulli" else self._assumed
+        test = suited_to(tested, experiment.source.common)
         self.weigh = self.goal and functools.partial(self.goal.surplus, test)
 
     def _per_design(self, values: Array) -> Array:

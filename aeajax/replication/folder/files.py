@@ -44,9 +44,8 @@ _RESULT_SUFFIXES = (".csv", ".json", ".npz", ".png")
 
 
 def _checksum(record: Mapping[str, Any]) -> str:
-    return hashlib.sha256(json.dumps([record["instance"], record["settings"]], sort_keys=True).encode()).hexdigest()[
-        :16
-    ]
+    text = json.dumps([record["instance"], record["settings"]], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _read_record(folder: Path) -> dict[str, Any]:
@@ -161,9 +160,6 @@ def load_comparison(folder: str | os.PathLike[str], *, delta: float = 0.0) -> Co
     """Read every policy's results from a folder that `compare` wrote, finished or not."""
     record = _read_record(Path(folder))
     settings, top = record["settings"], record["settings"].get("top", 1)
-    losses = ranking(top).losses(
-        Problem._build(means=np.array(settings["means"]), minimize=settings["minimize"], top=top)
-    )
-    return assemble(
-        record["instance"], settings, finite_number("delta", delta, 0), read_entries(Path(folder)), losses, {}
-    )
+    problem = Problem._build(means=np.array(settings["means"]), minimize=settings["minimize"], top=top)
+    delta, entries = finite_number("delta", delta, 0), read_entries(Path(folder))
+    return assemble(record["instance"], settings, delta, entries, ranking(top).losses(problem), {})

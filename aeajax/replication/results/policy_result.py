@@ -115,9 +115,8 @@ class PolicyResult:
         """The replications that counting needs for the precision asked for, or for that reached if it is coarser."""
         if not self._entry.weighted:
             return self.replications
-        return replications_to_count(
-            float(self.pics[-1]), max(self._entry.precision or 0, min(1, self._entry.width(self._wrong)))
-        )
+        precision = max(self._entry.precision or 0, min(1, self._entry.width(self._wrong)))
+        return replications_to_count(float(self.pics[-1]), precision)
 
     @property
     def opportunity_cost(self) -> np.ndarray:

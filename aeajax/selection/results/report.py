@@ -128,14 +128,10 @@ def warnings(selection: Findings) -> Iterator[str]:
     yield from _withdrawals(selection)
     if (settings := selection._history.settings) and selection.top < settings.top:
         yield f"top is {settings.top:,}, but all designs except {selection.top:,} have been retired"
+    ignores_pairs = now.reading.reports_pairs and not now.reading.selects_pairs
     if settings and settings.select and now.own_scores is None:
         yield "the policy selects by scores of its own, which need its code and its first runs; this is the best mean"
-    elif (
-        now.own_scores is None
-        and now.reading.reports_pairs
-        and not now.reading.selects_pairs
-        and now.favoured is not None
-    ):
+    elif now.own_scores is None and ignores_pairs and now.favoured is not None:
         other = printable(selection.names[selection._history.active[now.favoured]])
         yield f"paired differences favour {other:.80}; the policy that was asked for selects by the means alone"
     yield from doubts(selection)

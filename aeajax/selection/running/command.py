@@ -83,8 +83,9 @@ class Command:
 
     def _program(self, word: str) -> str | None:
         """The program's file. Windows also takes a bare name for one in the folder."""
-        in_folder = shutil.which(self.folder / word) if os.path.dirname(word) or _WINDOWS else None
-        return str(in_folder) if in_folder else None if os.path.dirname(word) else shutil.which(word)
+        if os.path.dirname(word):
+            return shutil.which(str(self.folder / word))
+        return (_WINDOWS and shutil.which(str(self.folder / word))) or shutil.which(word)
 
     def check(self, commands: list[list[str]]) -> None:
         """Refuse what cannot be started, or would not reach the program as it is written."""

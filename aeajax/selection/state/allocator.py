@@ -40,24 +40,16 @@ def _unpacked(fixed: _Fixed, family: Family, packed: Array, pairs: Array | None)
     What changes comes in few arrays, as each argument costs microseconds.
     """
     scalars = 3 + fixed.rule.num_leaves
-    (counts, finished, means, squares), (budget, *options, seed, number) = (
-        packed[:-scalars].reshape(4, -1),
-        packed[-scalars:],
-    )
+    counts, finished, means, squares = packed[:-scalars].reshape(4, -1)
+    budget, *options, seed, number = packed[-scalars:]
     pairing = weigh = None
     if pairs is not None:
         finished, scores, squares = (sums := Unpacked(pairs, fixed.top)).moments
         means, pairing = -scores if fixed.minimize else scores, Pairing(sums.leaders.b, sums.shared, None)
         weigh = fixed.test and functools.partial(sums.goal.surplus, fixed.test)
     seen = finished, means, squares, finished.sum(), budget, family, fixed.minimize
-    return (
-        fixed.rule.unflatten(options),
-        Statistics(*seen, top=fixed.top, _pairing=pairing),
-        weigh,
-        counts,
-        seed,
-        number,
-    )
+    stats = Statistics(*seen, top=fixed.top, _pairing=pairing)
+    return fixed.rule.unflatten(options), stats, weigh, counts, seed, number
 
 
 def _choices(fixed: _Fixed, family: Family, packed: Array, pairs: Any, state: Any, how_many: Any) -> tuple[Array, Any]:
@@ -165,10 +157,8 @@ class Allocator:
     def thaw(self, frozen: bytes, now: Assessment) -> Any:
         """The state again; None, a fresh start, if it does not fit the policy as it is now."""
         with np.load(io.BytesIO(frozen)) as arrays, jax.enable_x64(True):
-            leaves, (choices, _) = (
-                [arrays[f"arr_{i}"] for i in range(len(arrays))],
-                self._bound(_choices, now, now.counts, 1),
-            )
+            leaves = [arrays[f"arr_{i}"] for i in range(len(arrays))]
+            choices, _ = self._bound(_choices, now, now.counts, 1)
             expected, structure = jax.tree.flatten(jax.eval_shape(lambda: choices(None, None))[1])
         fits = [leaf.shape for leaf in leaves] == [leaf.shape for leaf in expected]
         return jax.tree.unflatten(structure, leaves) if fits else None

@@ -104,14 +104,11 @@ class Assessment:
         scores, question = self._scores(), self.reading.question
         if self.certified is not None:
             return tuple(sorted(self.certified, key=lambda design: -scores[design]))
-        (tied,), priorities = (
-            np.nonzero(scores == np.partition(scores, -question.top)[-question.top]),
-            np.ones(len(scores)),
-        )
+        (tied,) = np.nonzero(scores == np.partition(scores, -question.top)[-question.top])
+        priorities = np.ones(len(scores))
         if len(tied) > 1:
-            priorities[np.roll(tied, -(derive_seed(self.reading.seed, "tie") % len(tied)))] = np.arange(
-                len(tied), 0, -1
-            )
+            first = derive_seed(self.reading.seed, "tie") % len(tied)
+            priorities[np.roll(tied, -first)] = np.arange(len(tied), 0, -1)
         return tuple(question.answer(scores, priorities).ravel().tolist())
 
     @functools.cached_property

@@ -97,9 +97,8 @@ class Ledger:
         failures, rounds, asked = self._streaks.get(design, _Streak())
         rounds, asked = (rounds + 1, self.asked) if number >= asked else (rounds, asked)
         self._streaks[design] = _Streak(failures + 1, rounds, asked)
-        if rounds >= _RETIRING_ROUNDS and failures + 1 >= RETIRING_FAILURES * (
-            2 if self.observed.moments.count[design] else 1
-        ):
+        limit = RETIRING_FAILURES * (2 if self.observed.moments.count[design] else 1)
+        if rounds >= _RETIRING_ROUNDS and failures + 1 >= limit:
             self._retire(self.retired | {design})
 
     def _withdraw(self, design: int, number: int) -> None:
@@ -119,9 +118,8 @@ class Ledger:
 
     def seeking(self, goal: Goal | None) -> list[Event]:
         """The events that set this goal, if it is a new one."""
-        return (
-            [Event(name, value=value) for name, value in goal._asdict().items()] if goal and goal != self.goal else []
-        )
+        news = goal._asdict() if goal and goal != self.goal else {}
+        return [Event(name, value=value) for name, value in news.items()]
 
     def fate(self, number: int) -> str:
         """What has become of a trial, in words."""
@@ -167,9 +165,8 @@ class Ledger:
             case Event("tolerance" | "confidence", None, None, float(value)):
                 self.goal, self.certified = (self.goal or Goal())._replace(**{kind: value}), None
             case Event("certify", int(design)) if known:  # one for each design chosen, in one transaction
-                self.certified = (*(other for other in self.certified or () if other != design), design)[
-                    -self.settings.top :
-                ]
+                others = [other for other in self.certified or () if other != design]
+                self.certified = (*others, design)[-self.settings.top :]
             case Event("design"):
                 self.certified = None
             case Event("command"):
@@ -199,11 +196,8 @@ class Ledger:
         family = settings.family
         if self.retired:
             active = self.active
-            observed, runs, family = (
-                observed.among(active),
-                runs.among(active),
-                jax.tree.map(lambda x: x[active], family),
-            )
+            observed, runs = observed.among(active), runs.among(active)
+            family = jax.tree.map(lambda leaf: leaf[active], family)
             certified = certified and tuple(active.searchsorted(certified).tolist())
         question = ranking(min(settings.top, len(observed.values)))
         reading = Reading(

@@ -49,9 +49,8 @@ _SECOND = (
 
 def _chained(digest: bytes, items: Iterable[Any]) -> bytes:
     for item in items:
-        digest = hashlib.blake2b(
-            digest + (item if isinstance(item, bytes) else ascii(item).encode()), digest_size=16
-        ).digest()
+        content = item if isinstance(item, bytes) else ascii(item).encode()
+        digest = hashlib.blake2b(digest + content, digest_size=16).digest()
     return digest
 
 

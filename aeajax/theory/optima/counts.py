@@ -144,9 +144,8 @@ def optimal_counts(problem: Problem, budget: int) -> StaticDesign:
             cuts = itertools.combinations(range(1, budget), designs - 1)
             return min((_design(problem, np.diff([0, *cut, budget])) for cut in cuts), key=lambda d: d.pics)
         if not problem.family.lattice:
-            return _exchange(
-                problem, _design(problem, whole_counts(_relaxed_shares(problem, shares, float(budget)), budget)), 1
-            )
+            relaxed = _relaxed_shares(problem, shares, float(budget))
+            return _exchange(problem, _design(problem, whole_counts(relaxed, budget)), 1)
         for power in reversed(range(max(1, (budget // (4 * designs)).bit_length()))):
             design = _exchange(problem, design, 2**power)
         return design

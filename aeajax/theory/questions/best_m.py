@@ -84,9 +84,8 @@ class BestM(Ranking):
         leaders = jax.tree.map(lambda leaf: sides.first(jnp.broadcast_to(leaf, p.shape)), designs)
         leaders, others = axis.stored((leaders, jax.tree.map(sides.other, designs)))
         masked = sides.other(values >= boundary)
-        return Pairs(
-            sides, sides.is_inside(masked), masked, self.tied_at(values, boundary), leaders, others, divergence
-        )
+        tied = self.tied_at(values, boundary)
+        return Pairs(sides, sides.is_inside(masked), masked, tied, leaders, others, divergence)
 
     def shape(self, designs: int) -> tuple[int, ...]:
         return self.top, designs
