@@ -114,7 +114,7 @@ def streams(root: Array, numbers: Array) -> Stream:
 def run_block(size: int, experiment: Experiment, recorder: Any, root: Array, start: Array, stop: Array) -> Any:
     """Run `size` replications from number `start`, of which those below `stop` count.
 
-    At each checkpoint it has whether all their means are finite and all their paths sound, their answers
+    At each checkpoint it has whether their means are finite and their paths sound, their answers
     [C, ..., size], and what the recorder keeps.
     """
     numbers = start + jnp.arange(size, dtype=start.dtype)
@@ -122,8 +122,8 @@ def run_block(size: int, experiment: Experiment, recorder: Any, root: Array, sta
     experiment, keep = recorder.prepared(experiment, stream, counted)
 
     def record(path: SamplePath, squares: Array, stopped: Array | None) -> Any:
-        checks = jnp.isfinite(path.means) | ~counted[None], is_sound(experiment, path, stopped) | ~counted
-        return [jnp.all(check) for check in checks], path.selected, keep(path, squares, stopped)
+        checks = jnp.isfinite(path.means).all(0), is_sound(experiment, path, stopped)
+        return [check | ~counted for check in checks], path.selected, keep(path, squares, stopped)
 
     return run(experiment, stream, record)
 
