@@ -5,11 +5,11 @@ import json
 import pytest
 
 from aeajax.evidence import basis
-from tests.released import program, program_1_1
+from tests.released import program, program_1_1, program_1_2
 from tests.support import FIXTURES
 
-FIRST, SECOND = FIXTURES / "release-1.0.0", FIXTURES / "release-1.1.0"
-ANSWERS = {stored: json.loads((stored / "answers.json").read_text()) for stored in (FIRST, SECOND)}
+FIRST, SECOND, THIRD = RELEASES = [FIXTURES / f"release-1.{minor}.0" for minor in range(3)]
+ANSWERS = {stored: json.loads((stored / "answers.json").read_text()) for stored in RELEASES}
 HEAVY = "replicating", "selecting", "commands", "comparing", "stored_folder precision", "stored_folder tolerance"
 # These begin studies under the default. They run with today's, and give their answers with that of the release.
 NEW_STUDIES = ("selecting", "commands")
@@ -54,3 +54,8 @@ def test_release_1_1_0(part, tmp_path, monkeypatch):
     if not part.startswith("stored"):
         monkeypatch.setattr(basis, "_TODAY", basis.Basis(guarded=False))
     assert_kept(program_1_1.answer(part, SECOND, tmp_path), ANSWERS[SECOND][part], part)
+
+
+@pytest.mark.parametrize("part", parts(THIRD, "comparing", "commands", "gradients", "stored_folder", "stored_command"))
+def test_release_1_2_0(part, tmp_path):
+    assert_kept(program_1_2.answer(part, THIRD, tmp_path), ANSWERS[THIRD][part], part)
