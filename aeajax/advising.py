@@ -1,7 +1,6 @@
 """`advise`: the best design in a table of results, and the runs to make next. It joins `tables` and `selection`."""
 
 import dataclasses
-import functools
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -13,9 +12,9 @@ import numpy as np
 from aeajax._checks import InputError, flag
 from aeajax._numerics.moments import Moments
 from aeajax._output import Record, html_table, printable
-from aeajax.evidence.basis import Basis, checked_basis
-from aeajax.evidence.goal import Goal, checked_goal
-from aeajax.evidence.limits import Limit, Output, checked_limits
+from aeajax.evidence.basis import checked_basis
+from aeajax.evidence.goal import checked_goal
+from aeajax.evidence.limits import Output
 from aeajax.evidence.series import Series
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian, estimates_variance
@@ -23,9 +22,10 @@ from aeajax.families.lattice import Bernoulli
 from aeajax.families.named import FAMILIES, check_family
 from aeajax.policies.names import DEFAULT
 from aeajax.selection.next_runs import plan_batch
-from aeajax.selection.outputs import first_unfit
 from aeajax.selection.results import report
+from aeajax.selection.results.scale import Scale
 from aeajax.selection.results.selection import Selection
+from aeajax.table_request import Request
 from aeajax.tables.options import Found, Options
 from aeajax.tables.reading import read
 
@@ -89,8 +89,12 @@ class Advice:
     def _page(self) -> tuple[list[str], dict[str, list[str]]]:
         shown = report.columns(self.result, list(range(len(self.add)))) | {"add": list(map(str, self.add))}
         if not self._found.lack:
-            return [self.reading, *report.summary(self.result)], shown
-        result, kept = self.result, ["design", *["runs"] * bool(self.result.counts.any()), "mean"]
+            return [
+                self.reading,
+                *report.summary(self.result),
+                *map(printable, filter(None, [self._found.scope])),
+            ], shown
+        result, kept = self.result, ["design", *["runs"] * bool(self.result.counts.any()), self.result._scale.objective]
         best = f"{report.words(result).title}: {printable('; '.join(result.chosen))}"
         by = f"(by the means alone, as the table lacks {self._found.lack})"
         return [self.reading, f"{best} {by}"], {name: shown[name] for name in kept}
@@ -103,12 +107,10 @@ class Advice:
         return html_table(*self._page(), self.notes)
 
 
-def read_runs(
-    sources: Sequence[Any], options: Options, family: Family, basis: Basis, limits: tuple[Limit, ...], *talk: Any
-) -> tuple[Found, Options]:
-    """`tables.reading.read`, for runs of this family with these limits."""
-    options = dataclasses.replace(options, outputs=tuple(limit.output for limit in limits))
-    return read(sources, options, functools.partial(first_unfit, family, basis.bounds), *talk)
+def read_runs(sources: Sequence[Any], options: Options, request: Request, *talk: Any) -> tuple[Found, Options]:
+    """`tables.reading.read`, with the outputs that the request needs."""
+    options = dataclasses.replace(options, outputs=tuple(limit.output for limit in request.limits))
+    return read(sources, options, request.vet, *talk)
 
 
 def _summarised(found: Found, family: Family, paired: bool, add: int) -> Series:
@@ -123,33 +125,28 @@ def _summarised(found: Found, family: Family, paired: bool, add: int) -> Series:
     return observed
 
 
-def advice_for(
-    found: Found,
-    options: Options,
-    add: int,
-    policy: str,
-    family: Family,
-    minimize: bool,
-    seed: int,
-    goal: Goal | None,
-    top: int,
-    basis: Basis,
-    limits: tuple[Limit, ...],
-) -> Advice:
+def advice_for(found: Found, options: Options, request: Request) -> Advice:
     """`advise`, once the table is read."""
+    family, add, limits, notes = request.family, request.add, request.limits, found.notes + request.unit_notes(found)
+    if request.log and found.summaries is not None:
+        raise InputError("--log needs the runs themselves, as a mean does not give the mean of the logarithms")
     if found.lack and family.name != "gaussian" and found.summaries is not None and found.summaries[0].all():
         found = found._replace(lack="")  # the family gives the spread
     family = Gaussian() if found.lack else Bernoulli() if found.is_binary and estimates_variance(family) else family
     family = family.for_designs(len(found.names))
-    observed = Series.of(found.series) if found.summaries is None else _summarised(found, family, options.paired, add)
+    series = list(map(np.log, found.series)) if request.log else found.series
+    observed = Series.of(series) if found.summaries is None else _summarised(found, family, options.paired, add)
+    aims = request.minimize, request.seed, request.goal, request.top, request.ranked_basis
     outputs = tuple(map(Output.of, limits, found.outputs))
-    result, more = plan_batch(
-        found.names, observed, found.places, add, policy, family, minimize, seed, goal, top, basis, outputs
-    )
+    result, more = plan_batch(found.names, observed, found.places, add, request.policy, family, *aims, outputs)
+    timed = frozenset(limit.output for limit, is_timed in zip(limits, found.timed[1:], strict=True) if is_timed)
+    result = dataclasses.replace(result, _scale=Scale(found.timed[0], request.log, timed))
     if found.lack and found.summaries is not None:
         result = dataclasses.replace(result, counts=found.summaries[0].astype(int))
-        found.notes.append(f"the table lacks {found.lack}, so nothing can be said of how sure the answer is")
-    return Advice(result, more, found.notes, found._replace(series=[], places=None, outputs=()))
+        notes.append(f"the table lacks {found.lack}, so nothing can be said of how sure the answer is")
+    if found.tool and not request.minimize:
+        notes.append("these are times, and the slowest command counts as the best; for the fastest, pass --minimize")
+    return Advice(result, more, notes, found._replace(series=[], places=None, outputs=()))
 
 
 class _InPython:
@@ -160,7 +157,9 @@ class _InPython:
         return f"advise(..., {self.options(more)})"
 
 
-def _texts(given: str | Sequence[str]) -> tuple[str, ...]:
+def _texts(given: object) -> tuple[str, ...]:
+    if isinstance(given, Mapping):
+        return tuple(f"{name}={value}" for name, value in given.items())
     return tuple(map(str, given)) if isinstance(given, list | tuple) else (str(given),)
 
 
@@ -192,6 +191,8 @@ def advise(
     per_run: str | None = None,
     where: Mapping[str, object] | str | Sequence[str] = (),
     skip_missing: bool = False,
+    missing_as: float | str | Mapping[str, float | str] | Sequence[float | str] | None = None,
+    log: bool = False,
     header_row: int | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
@@ -206,6 +207,8 @@ def advise(
         one_look: The runs were fixed beforehand and you look once, so give the classical shortlist and intervals.
         constraints: Limits on the means of other columns, such as `["wait <= 5"]`.
         where: The rows to keep, as `{"metric": "wait"}` or `["metric=wait", "status!=failed"]`.
+        missing_as: What a run with no value counts as. For constrained columns, give a mapping by their names.
+        log: Rank the logarithms of the values. The result's means, differences and tolerance are then of those.
 
     The other arguments are the command's options, which docs/next.md explains. A table that could be
     read in several ways raises `InputError`, with the open questions and the arguments that answer them.
@@ -218,18 +221,29 @@ def advise(
         raise InputError(f"table is {table!r:.80}; pass a path, a pandas or polars DataFrame, or a list of them")
     if (family := check_family(Gaussian() if family is None else family)).name not in FAMILIES:
         raise InputError("advise takes a built-in family; Gaussian() suits other output")
-    tests = [f"{name}={value}" for name, value in where.items()] if isinstance(where, Mapping) else where
     single = {"value_column": value_column, "step_column": step_column, "count_column": count_column}
     single |= {"sd_column": sd_column, "se_column": se_column, "successes_column": successes_column}
-    several = {"design_column": design_column, "run_column": () if run_column is None else run_column}
-    several |= {"ignore_column": ignore_column, "where": tests}
+    several: dict[str, object] = {
+        "design_column": design_column,
+        "run_column": () if run_column is None else run_column,
+    }
+    several |= {"ignore_column": ignore_column, "where": where, "missing_as": () if missing_as is None else missing_as}
     given: dict[str, Any] = {name: str(text) for name, text in single.items() if text is not None}
     given |= {name: _texts(texts) for name, texts in several.items()}
     given |= {"skip_missing": flag("skip_missing", skip_missing), "paired": flag("paired", paired), "per_run": per_run}
     options = Options(
         layout, header_row=header_row, decimal=decimal, delimiter=delimiter, encoding=encoding, sheet=sheet, **given
     )
-    basis, limits = checked_basis(bounds, flag("one_look", one_look)), checked_limits(constraints)
-    goal, minimize = checked_goal(confidence, tolerance, one_look), flag("minimize", minimize)
-    found, options = read_runs(sources, options, family, basis, limits, _InPython())
-    return advice_for(found, options, add, policy, family, minimize, seed, goal, top, basis, limits)
+    request = Request(
+        add=add,
+        policy=policy,
+        family=family,
+        minimize=flag("minimize", minimize),
+        seed=seed,
+        top=top,
+        basis=checked_basis(bounds, flag("one_look", one_look)),
+        goal=checked_goal(confidence, tolerance, one_look),
+        constraints=constraints if isinstance(constraints, list | tuple) else [constraints],
+        log=flag("log", log),
+    )
+    return advice_for(*read_runs(sources, options, request, _InPython()), request)

@@ -9,7 +9,9 @@ from typing import Any
 
 from aeajax._checks import InputError
 from aeajax._output import printable
-from aeajax.tables.options import Choice, Options, Question
+from aeajax.tables.options import Choice, Question
+
+_VALUE = "the value, such as 0 or 2.5 (durations in seconds)"
 
 
 def _quoted(word: str) -> str:
@@ -43,14 +45,25 @@ class OnTheCommandLine:
         return " ".join(filter(None, ["aeajax", *words[:end], self.options(more), *words[end:]]))
 
 
-def added(before: Options, after: Options) -> dict[str, Any]:
-    """The options that make the one into the other."""
-    more = {name: value for name, value in vars(after).items() if value != vars(before)[name] and name != "outputs"}
-    return {name: v[len(vars(before)[name]) :] if isinstance(v, tuple) else v for name, v in more.items()}
-
-
 def is_terminal() -> bool:
     return bool(sys.stdin and sys.stdin.isatty() and sys.stderr.isatty())
+
+
+def _typed(what: str) -> str:
+    print(f"Type {what}: ", end="", file=sys.stderr, flush=True)
+    if not (line := sys.stdin.readline()):
+        raise InputError("a question was left unanswered")
+    return line.strip()
+
+
+def _filled_in(choice: Choice) -> Choice:
+    """The choice with the number that it needs."""
+    if not choice.needs_number:
+        return choice
+    while not re.fullmatch(r"[+-]?\d{1,30}(\.\d+)?", number := _typed(_VALUE), re.ASCII):
+        pass
+    filled = {name: [text.replace("<VALUE>", number) for text in texts] for name, texts in choice.options.items()}
+    return choice._replace(options=filled)
 
 
 def ask(doubt: str, question: Question) -> list[Choice]:
@@ -60,11 +73,7 @@ def ask(doubt: str, question: Question) -> list[Choice]:
     lines += [f"  {number}. {choice.label}" for number, choice in enumerate(choices, 1)]
     print("", *map(printable, lines), sep="\n", file=sys.stderr)
     while True:
-        print(
-            f"Type {'one or more numbers' if question.several else 'a number'}: ", end="", file=sys.stderr, flush=True
-        )
-        if not (line := sys.stdin.readline()):
-            raise InputError("a question was left unanswered")
+        line = _typed("one or more numbers" if question.several else "a number")
         picks = list(dict.fromkeys(line.replace(",", " ").split()))
         if 0 < len(picks) <= most and set(picks) <= {str(number + 1) for number in range(len(choices))}:
-            return [choices[int(pick) - 1] for pick in picks]
+            return [_filled_in(choices[int(pick) - 1]) for pick in picks]

@@ -1,5 +1,6 @@
 """`aeajax next`."""
 
+import dataclasses
 import json
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Annotated
 from typer import Argument, Context, Option
 
 import aeajax
+from aeajax._checks import InputError
 from aeajax._output import printable, write_csv
 from aeajax.cli.cache import use_compilation_cache
 from aeajax.cli.reporting import AsJson, Bounds, Constraints, Plot, check_outputs, save_plot
@@ -15,7 +17,9 @@ from aeajax.cli.reporting import AsJson, Bounds, Constraints, Plot, check_output
 
 def command(
     context: Context,
-    file: Annotated[list[Path], Argument(metavar="FILE...", help="The results so far, as CSV or xlsx.")],
+    file: Annotated[
+        list[Path], Argument(metavar="FILE...", help="The results so far, as CSV, xlsx or hyperfine's JSON.")
+    ],
     add: Annotated[int, Option(help="How many more runs to share out.")] = 0,
     minimize: Annotated[bool, Option("--minimize", help="The smallest mean is best.")] = False,
     top: Annotated[int, Option(help="How many designs to select.")] = 1,
@@ -58,6 +62,11 @@ def command(
         list[str] | None, Option(metavar="COL=VALUE", help="Keep these rows; COL!=VALUE drops them. Repeat for more.")
     ] = None,
     skip_missing: Annotated[bool, Option("--skip-missing", help="Leave out runs that have no value.")] = False,
+    missing_as: Annotated[
+        list[str] | None,
+        Option(metavar="VALUE", help="Count runs that have no value as this. For a constrained column, COL=VALUE."),
+    ] = None,
+    log: Annotated[bool, Option("--log", help="Rank the values' logarithms, for cases on different scales.")] = False,
     ignore_column: Annotated[list[str] | None, Option(help="A column to leave out. Repeat for more.")] = None,
     header_row: Annotated[int | None, Option(help="The line that names the columns; 0 if none does.")] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None,
@@ -70,29 +79,37 @@ def command(
     from aeajax.cli import asking
     from aeajax.evidence.basis import checked_basis
     from aeajax.evidence.goal import checked_goal
-    from aeajax.evidence.limits import checked_limits
     from aeajax.families.named import named_family
     from aeajax.policies.names import DEFAULT
     from aeajax.selection.results.report import as_table
-    from aeajax.tables.options import Options, either
+    from aeajax.table_request import Request
+    from aeajax.tables.options import Options, added, either
+    from aeajax.tables.reading import refusal
 
     use_compilation_cache()
     check_outputs(file, plot, out)
     given = Options(
         layout, tuple(design_column or ()), value_column, tuple(run_column or ()), step_column,
         tuple(ignore_column or ()), per_run, tuple(where or ()), skip_missing, paired, header_row, decimal, delimiter,
-        encoding, sheet, count_column, sd_column, se_column, successes_column,
+        encoding, sheet, count_column, sd_column, se_column, successes_column, tuple(missing_as or ()),
     )  # fmt: skip
-    law, goal = named_family(family), checked_goal(confidence, tolerance, one_look)
-    aims = checked_basis(bounds, one_look), checked_limits(constraint or ())
+    request = Request(
+        add=add, policy=policy or DEFAULT, family=named_family(family), minimize=minimize, seed=seed, top=top, log=log,
+        goal=checked_goal(confidence, tolerance, one_look), basis=checked_basis(bounds, one_look),
+        constraints=constraint or (),
+    )  # fmt: skip
     spelling, ask = asking.OnTheCommandLine(context.obj), asking.ask if asking.is_terminal() and not as_json else None
-    found, options = read_runs(file, given, law, *aims, spelling, ask)
-    if (answers := asking.added(given, options)) and not minimize:
+    found, options = read_runs(file, given, request, spelling, ask)
+    if (answers := added(given, options)) and not minimize:
         (direction,) = asking.ask(
             "", either("Which is better?", "minimize", {False: "a larger value", True: "a smaller value"})
         )
-        answers |= direction.options if (minimize := direction.options["minimize"]) else {}
-    advice = advice_for(found, options, add, policy or DEFAULT, law, minimize, seed, goal, top, *aims)
+        if direction.options["minimize"]:
+            answers, request = answers | direction.options, dataclasses.replace(request, minimize=True)
+    try:
+        advice = advice_for(found, options, request)
+    except InputError as error:
+        raise refusal([str(error)], answers, spelling) from None
     for note in [advice.reading] * as_json + advice.notes:
         print(f"note: {printable(note)}", file=sys.stderr)
     if out is not None:

@@ -26,7 +26,8 @@ def _panel(selection: Selection, ax: Axes, name: str, shown: list[int]) -> None:
     for limit in limits.values():
         ax.axvline(limit.value, color="black", linewidth=0.8, linestyle="--")
         ax.axvspan(limit.value - limit.slack, limit.value + limit.slack, color="black", alpha=0.08, linewidth=0)
-    ax.set_xlabel(f"mean {literal(name, 30)}\ndashed: {literal(' and '.join(map(str, limits.values())), 50)}")
+    unit, drawn = selection._scale.unit(name, " ({})"), " and ".join(map(selection._scale.limit, limits.values()))
+    ax.set_xlabel(f"mean {literal(name, 30)}{unit}\ndashed: {literal(drawn, 50)}")
 
 
 def against_limits(selection: Selection, ax: Axes | None, top: int) -> Axes:
@@ -44,6 +45,7 @@ def against_limits(selection: Selection, ax: Axes | None, top: int) -> Axes:
             panel.sharey(panels[0])
             panel.tick_params(labelleft=False)
     objective = literal((settings and settings.objective) or "value", 30)
+    objective = f"log of {objective}" if selection._scale.is_log else objective + selection._scale.unit(form=" ({})")
     panels[0].set_ylabel(f"mean {objective} ({'smaller' if selection.minimize else 'larger'} is better)")
     marks = [Line2D([], [], color=colour, marker="o") for colour in _KINDS.values()]
     panels[-1].legend(marks, _KINDS, title="95% posterior intervals", fontsize="small", title_fontsize="small")

@@ -56,8 +56,10 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
     ax.xaxis.grid(False)
     below = ax.secondary_xaxis("bottom", functions=(lambda x: x - origin, lambda x: x + origin))
     kind = "one-look intervals" if selection._assessment.reading.basis.one_look else "intervals"
+    scale = selection._scale
+    start, level = ("log of the ratio to", np.exp(origin)) if scale.is_log else ("difference from", origin)
     below.set_xlabel(
-        f"difference from the {words(selection).anchor}'s {origin:.5g} "
+        f"{start} the {words(selection).anchor}'s {level:.5g}{scale.unit()} "
         f"({'smaller' if selection.minimize else 'larger'} is better)\n"
         f"{100 * selection.confidence:.10g}% {kind}; grey: ruled out"
         + "; dashed: the tolerance"

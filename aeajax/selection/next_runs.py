@@ -68,8 +68,8 @@ def plan_batch(
     if paired:
         for row, design in np.argwhere((now.verdict.leaders.rows(now.verdict.shared.count) == 0) & (counts > 1))[:1]:
             raise InputError(
-                f"designs {names[now.chosen[row]]!r} and {names[design]!r} have no replication number or seed in "
-                "common; leave out --paired"
+                f"designs {names[now.chosen[row]]!r} and {names[design]!r} have no case, seed or replication number "
+                "in common, so they cannot be compared in pairs; run both on the same ones"
             )
     more = 0 if goal and now.verdict.certified else more
     chosen, _ = allocator.choose(now, counts, made + more, 0, more, None)

@@ -8,7 +8,7 @@ from aeajax._checks import InputError
 from aeajax.tables import patterns, questions, words
 from aeajax.tables.cases import note_unequal
 from aeajax.tables.columns import Column
-from aeajax.tables.long import refuse_missing
+from aeajax.tables.missing import SideBySide, refuse_missing
 from aeajax.tables.naming import name_designs, quoted
 from aeajax.tables.numbers import is_padding
 from aeajax.tables.options import Choice, Doubt, Found, Options, Question, Vet
@@ -53,6 +53,7 @@ def _design(table: Table, rest: list[Column], runs: list[Column]) -> list[Column
         raise InputError("a table with a row for each design needs a column of names, and columns of runs")
     if len(labels) > 1 and any(c.number > runs[0].number or c.is_called(words.MEAN, words.SPREAD) for c in labels):
         raise Doubt("cannot tell which columns make up the design", questions.design(table, rest))
+    questions.refuse_unlike_rows(table, labels)
     return labels or [table.file]  # type: ignore[list-item]
 
 
@@ -66,22 +67,23 @@ def read_rows(table: Table, columns: list[Column], options: Options, vet: Vet) -
     designs = name_designs(table, design, [], notes)
     if not designs.levels.are_distinct:
         raise InputError(
-            "a design has several rows; name all its columns with --design-column, or keep one row with --where"
+            "a design has several rows; name all the columns that tell designs apart, or keep one with --where"
         )
-    mark = table.mark(runs, options.decimal)
-    values = np.array([table.values(column, mark) for column in runs])
+    are_folds, is_timed = all(c.is_called(words.ONE_FOLD) for c in runs), any(c.holds_durations for c in runs)
+    gaps = SideBySide(table, options, is_timed, are_folds)
+    written, padding = (np.array([column.mapped(f, bool) for column in runs]) for f in (bool, is_padding))
+    values, missing, undecided = gaps.settled(np.array(table.numbers(runs, options, notes)), written, padding)
+    for column, rows in zip(runs, undecided, strict=True):
+        refuse_missing(table, column, np.flatnonzero(rows), options)
     present = ~np.isnan(values)
-    written = ~present & np.array([column.mapped(bool, bool) for column in runs])
-    for column, gaps, later in zip(runs, written, present[::-1].cumsum(0)[::-1], strict=True):
-        refuse_missing(table, column, np.flatnonzero(gaps & ~(column.mapped(is_padding, bool) & (later == 0))), options)
     series = [own[kept] for own, kept in zip(values.T, present.T, strict=True)]
     for row, own in enumerate(series):
-        if bad := vet(own):
+        if bad := vet(own, True):
             raise InputError(f"{table.place(row)}: design {designs.names[row]!r} {bad[1]}")
-    paired = options.paired or all(column.is_called(words.ONE_FOLD) for column in runs)
+    paired = options.paired or are_folds
     places = list(map(np.flatnonzero, present.T)) if paired else None
-    roles = [f"design {quoted(design)}", f"a run in each of {quoted(runs)}"]
-    found = Found(
-        "rows", roles, designs.names, designs.parameters, series, written.sum(0).tolist(), table.skipped, notes, places
-    )
+    roles = [f"design {quoted(design)}", f"a run in each of {quoted(runs)}" + " (in seconds)" * is_timed]
+    counts = missing.sum(0).tolist()
+    found = Found("rows", roles, designs.names, designs.parameters, series, counts, table.skipped, notes + gaps.notes)
+    found = found._replace(places=places, timed=(is_timed,))
     return note_unequal(found) if paired else found

@@ -4,24 +4,21 @@ import numpy as np
 
 from aeajax.tables import patterns, questions, words
 from aeajax.tables.columns import Column, Levels
+from aeajax.tables.naming import quoted
 from aeajax.tables.options import Found
 from aeajax.tables.roles import Roles
 
-
-def is_case(column: Column) -> bool:
-    """Whether a column that tells runs apart does so by their cases, and not by a number or a seed."""
-    return column.is_called(words.CASE) or (column.is_text and not patterns.numbers_runs(column))
+_EXAMINED = 200
 
 
 def pairs_runs(roles: Roles, designs: Levels) -> bool:
     """Whether a long table's runs are paired. If not, and its designs may have met different cases, a note says so."""
     if roles.options.paired or not roles.runs:
         return roles.options.paired
-    run, named = min(roles.runs, key=lambda c: c.levels.size), list(map(roles.table.column, roles.options.run_column))
-    is_shared, has_cases = not run.levels.fixes(designs.codes), any(map(is_case, named))
-    if has_cases and is_shared:
+    run, named = min(roles.runs, key=lambda c: c.levels.size), roles.named
+    if any(map(patterns.is_case, named)) and not run.levels.fixes(designs.codes):
         return True
-    if is_shared:
+    if np.bincount(run.levels.codes[designs.crossed(run.levels).firsts()]).max() == designs.size:  # all share one
         roles.questions.append(questions.pairing(run))
     may_be_case = (named or run.is_called(words.CASE)) and not patterns.numbers_runs(run)
     if may_be_case and not patterns.is_shared_alike(run, designs):
@@ -30,6 +27,34 @@ def pairs_runs(roles: Roles, designs: Levels) -> bool:
             "cases that differ in difficulty, that is not fair: run every design on the same ones, and pass --paired"
         )
     return False
+
+
+def repeated_cases(roles: Roles, designs: Levels, runs: Levels | None, rows: np.ndarray) -> list[Column]:
+    """The columns of cases or launches whose repeats count as runs. `rows` has a row of each run."""
+    named = [column for column in roles.named if not patterns.numbers_runs(column)]
+    if len(roles.named) > 1 and not named:  # the numbering that changes least often holds the other
+        named = [min(roles.named, key=lambda column: np.count_nonzero(np.diff(column.levels.codes)))]
+    named = named if len(roles.named) > 1 else list(filter(patterns.is_case, named))
+    taken = *roles.design, roles.value, *roles.outputs, roles.step
+    called = [c for c in roles.table.columns[:_EXAMINED] if c.is_called(words.CASE, words.LAUNCH) and c not in taken]
+    return [
+        column
+        for column in dict.fromkeys(named + called)
+        if (runs is None or runs.fixes(column.levels.codes))
+        and designs.size < Levels.of(designs.crossed(column.levels).codes[rows]).size < len(rows)
+    ]
+
+
+def note_repeats(found: Found, cases: list[Column]) -> Found:
+    """The runs, with the limit on their answer if they are repeats of the cases in these columns."""
+    if not cases:
+        return found
+    note = (
+        f"rows with the same {quoted(cases, ' or ')} count as separate runs, so the answer is about these cases only. "
+        "To speak of other such cases too, give that column as the only --run-column, with --per-run mean"
+    )
+    scope = f"This is about these cases only: the table's {cases[0].levels.size:,} values of {quoted(cases[:1])}."
+    return found._replace(notes=[*found.notes, note], scope=scope)
 
 
 def note_unequal(found: Found) -> Found:

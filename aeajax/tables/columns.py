@@ -3,22 +3,18 @@
 import dataclasses
 import functools
 import re
-import struct
 import unicodedata
-from array import array
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from aeajax._checks import MAX_DESIGNS
-from aeajax.tables.numbers import Formula, decimal_mark, is_duration, is_missing, is_number, parse, parse_plain
-from aeajax.tables.options import Doubt
-from aeajax.tables.text import BLANKS
+from aeajax.tables.chunks import BLANKS
+from aeajax.tables.numbers import Formula, Seconds, is_duration, is_missing, is_number, parse, parse_plain
 from aeajax.tables.words import key_of
 
-_NAN = 0x7FF8 << 48  # among numbers, a text is a NaN whose low bits are its code
-_MOST_TEXTS, _OTHERS = 2 * MAX_DESIGNS, "(further texts)"
+NAN = 0x7FF8 << 48  # among numbers, a text is a NaN whose low bits are its code
+OTHERS = "(further texts)"
 
 
 def trimmed(cell: str) -> str:
@@ -28,6 +24,10 @@ def trimmed(cell: str) -> str:
 def canonical(text: str) -> str:
     """One spelling of names that look alike."""
     return " ".join(unicodedata.normalize("NFC", str(text)).replace("\u200b", "").split())
+
+
+def may_be_timed(cells: Sequence[str]) -> bool:
+    return bool(re.search("[:a-df-zA-DF-Z]", "".join(cells))) or Seconds in map(type, cells[:100])
 
 
 class Levels(NamedTuple):
@@ -82,14 +82,18 @@ class Column:
     Attributes:
         number: Its position, from 1.
         data: Codes of the `labels`, or numbers among which only other cells have codes.
-        mark: The decimal mark of those numbers, or the doubt about it.
+        mark: The decimal mark with which those numbers were read.
+        examples: Some of them as they were written, if they had a mark.
+        timed: Which of them were durations, if any were.
     """
 
     name: str
     number: int
     labels: list[str]
     data: np.ndarray
-    mark: str | Doubt | None = None
+    mark: str | None = None
+    examples: tuple[str, ...] = ()
+    timed: np.ndarray | None = None
 
     @functools.cached_property
     def key(self) -> str:
@@ -103,7 +107,7 @@ class Column:
         return self.data.dtype.kind == "f"
 
     def rows(self, kept: np.ndarray) -> "Column":
-        return dataclasses.replace(self, data=self.data[kept])
+        return dataclasses.replace(self, data=self.data[kept], timed=None if self.timed is None else self.timed[kept])
 
     def mapped(self, f: Callable[[str], Any], dtype: type, for_numbers: Any = 0) -> np.ndarray:
         """f of each cell's text; where `data` has a number, the value given."""
@@ -112,13 +116,13 @@ class Column:
             return table[self.data]
         found: np.ndarray = np.full(len(self.data), for_numbers, dtype)
         coded = np.isnan(self.data)
-        found[coded] = table[self.data[coded].view(np.int64) - _NAN]
+        found[coded] = table[self.data[coded].view(np.int64) - NAN]
         return found
 
     def cell(self, row: int) -> str:
         if self.holds_numbers and not np.isnan(self.data[row]):
             return repr(self.data.item(row)).removesuffix(".0")
-        return self.labels[self.data[row : row + 1].view(np.int64)[0] - _NAN if self.holds_numbers else self.data[row]]
+        return self.labels[self.data[row : row + 1].view(np.int64)[0] - NAN if self.holds_numbers else self.data[row]]
 
     @functools.cached_property
     def sample(self) -> list[str]:
@@ -137,9 +141,18 @@ class Column:
         return 2 * numbers < len(sample)
 
     @functools.cached_property
+    def durations(self) -> np.ndarray | None:
+        """Which cells are durations, unless none can be."""
+        return self.mapped(is_duration, bool) if not self.holds_numbers and may_be_timed(self.labels) else self.timed
+
+    @functools.cached_property
     def holds_durations(self) -> bool:
-        suspects = not self.holds_numbers and re.search("[:a-df-zA-DF-Z]", "".join(self.labels))
-        return bool(suspects and self.mapped(is_duration, bool).any())
+        return self.durations is not None and bool(self.durations.any())
+
+    @property
+    def texts(self) -> list[str]:
+        """The cells that can show the decimal mark."""
+        return [*self.examples, *self.labels]
 
     @functools.cached_property
     def is_empty(self) -> bool:
@@ -158,12 +171,12 @@ class Column:
 
     def spelling(self, text: str) -> str:
         """One spelling of equal numbers: 2.0 is 2 and 0.50 is 0.5, but 007 is not 7, nor version 3.10 version 3.1."""
-        if (found := re.fullmatch(r"([+-]?(?:0|[1-9]\d*))[.,](\d*?)0*", text)) and not self._holds_versions:
+        if (found := re.fullmatch(r"([+-]?(?:0|[1-9]\d*))[.,](\d*?)0*", text)) and not self.holds_versions:
             return f"{found[1]}.{found[2]}".removesuffix(".")
         return text.lower() if text.lower() in ("true", "false") else canonical(text)
 
     @functools.cached_property
-    def _holds_versions(self) -> bool:
+    def holds_versions(self) -> bool:
         dotted = any(re.fullmatch(r"\d+(\.\d+){2,}", label) for label in self.labels[:1000])
         return dotted or bool(re.search(r"version|release|python|\bver\b", self.key))
 
@@ -175,55 +188,10 @@ class Column:
             return Levels.of(self.data.astype(np.int32) if whole else self.data.view(np.int64))
         codes: dict[str, int] = {}
         keys = self.mapped(lambda text: codes.setdefault(self.spelling(text), len(codes)), np.int32)
-        if _OTHERS in codes:
-            keys = np.where(keys == codes[_OTHERS], len(codes) + np.arange(len(keys)), keys)
+        if OTHERS in codes:
+            keys = np.where(keys == codes[OTHERS], len(codes) + np.arange(len(keys)), keys)
         return Levels.of(keys)
 
     @functools.cached_property
     def is_constant(self) -> bool:
         return bool((self.data == self.data[0]).all()) or (not self.holds_numbers and self.levels.size == 1)
-
-
-class Growing:
-    """A column while it is being read. It turns to numbers once it has more than `most` different ones."""
-
-    def __init__(self, name: str, most: int, delimiter: str, mark: str | None) -> None:
-        self.name, self._most, self._delimiter = name, most, delimiter
-        self._mark: str | Doubt | None = mark
-        self._codes: dict[str, int] = {}
-        self.data: array[Any] = array("i")
-
-    def _code(self, cell: str) -> int:
-        if len(self._codes) >= _MOST_TEXTS and cell not in self._codes:
-            cell = _OTHERS
-        return self._codes.setdefault(cell, len(self._codes))
-
-    def _numbers(self, cells: Sequence[str]) -> Sequence[float]:
-        if self._mark is None and re.search("[.,]", "".join(cells)):
-            try:
-                self._mark = decimal_mark(list(map(trimmed, cells)), self._delimiter)
-            except Doubt as doubt:
-                self._mark = doubt
-        mark = self._mark if isinstance(self._mark, str) else "."
-
-        def read(cell: str) -> float:
-            number = parse(cell := trimmed(cell), mark)
-            return struct.unpack("d", struct.pack("q", _NAN + self._code(cell)))[0] if number is None else number
-
-        return parse_plain(cells, mark) or list(map(read, cells))
-
-    def extend(self, cells: Sequence[str]) -> None:
-        if self.data.typecode == "d":
-            self.data.extend(self._numbers(cells))
-            return
-        codes = {cell: self._code(cell) for cell in dict.fromkeys(cells)}
-        self.data.extend(map(codes.__getitem__, cells))
-        if len(self._codes) > self._most:
-            labels, self._most = list(self._codes), _MOST_TEXTS
-            if 2 * sum(is_number(trimmed(label)) for label in labels[-10:]) > 10:
-                self._codes = {}
-                self.data = array("d", np.array(self._numbers(labels))[np.frombuffer(self.data, np.int32)].tobytes())
-
-    def finished(self, number: int) -> Column:
-        data = np.frombuffer(self.data, float if self.data.typecode == "d" else np.int32)
-        return Column(self.name, number, list(map(trimmed, self._codes)), data, self._mark)

@@ -1,12 +1,13 @@
 """Reads a table in the layout that is certain, or says what is in doubt."""
 
+import dataclasses
 import re
 import unicodedata
 
 import numpy as np
 
 from aeajax._checks import InputError, unknown
-from aeajax.tables import by_rows, patterns, questions, summaries, wide, words
+from aeajax.tables import by_rows, hyperfine, patterns, questions, summaries, wide, words
 from aeajax.tables.columns import Column
 from aeajax.tables.header import NETLOGO_RUN
 from aeajax.tables.long import read_long
@@ -17,9 +18,9 @@ from aeajax.tables.table import Table
 _OF_SUMMARIES = ["count_column", "sd_column", "se_column", "successes_column"]
 _UNFIT = {
     "long": _OF_SUMMARIES,
-    "wide": ["design_column", "value_column", "step_column", "per_run", *_OF_SUMMARIES],
+    "wide": ["design_column", "value_column", "step_column", *_OF_SUMMARIES],
     "rows": ["value_column", "step_column", "per_run", *_OF_SUMMARIES],
-    "summary": ["run_column", "step_column", "per_run"],
+    "summary": ["run_column", "step_column", "per_run", "missing_as"],
 }
 _MARKUP = re.compile(r"\x1b\[[\d;]*m|</?\w+[^<>]*>|&nbsp;|\\text\w\w|[*`{}~]|^_+|_+$")
 
@@ -75,6 +76,20 @@ def _layout(table: Table, columns: list[Column], options: Options) -> str:
     return "long" if len(texts) > len(remarks) or keyed or numbered or stepped else "wide"
 
 
+def _of_hyperfine(table: Table, options: Options) -> Options:
+    """The options with the roles of hyperfine's columns, where they name no others."""
+    command = table.column(hyperfine.COMMAND)
+    if table.file and not (options.design_column or command.levels.fixes(table.file.levels.codes)):
+        reason = "several files time the same command, which may be one design or several"
+        raise Doubt(reason, questions.design(table, [command]))
+    return dataclasses.replace(
+        options,
+        layout=options.layout or "long",
+        design_column=options.design_column or (hyperfine.COMMAND,),
+        value_column=options.value_column or hyperfine.TIME,
+    )
+
+
 def _plain(name: str) -> str:
     return "".join(c for c in _MARKUP.sub("", name) if unicodedata.category(c)[0] != "C").strip()
 
@@ -91,16 +106,18 @@ def interpret(whole: Table, options: Options, vet: Vet) -> Found:
     columns = [c for c in table.columns if c not in ignored and (c.name or not c.is_empty)]
     if not columns:
         raise InputError("no column is left to read")
+    options = _of_hyperfine(table, options) if table.tool else options
     layout = _layout(table, columns, options)
+    check(dataclasses.replace(options, layout=layout) if options.missing_as else options)
     if layout == "summary":
         found = summaries.read_summaries(table, columns, options)
     else:
         found = {"long": read_long, "wide": wide.read_wide, "rows": by_rows.read_rows}[layout](
             table, columns, options, vet
         )
-    notes = [*table.notes, *found.notes]
+    notes = list(dict.fromkeys([*table.notes, *found.notes]))
     if len({name.casefold() for name in found.names}) < len(found.names):
         notes.append("some names differ only in letter case; they were read as different designs")
     if len(set(map(_plain, found.names))) < len(found.names):
         notes.append("some names differ only in markup or control characters; they were read as different designs")
-    return found._replace(notes=notes)
+    return found._replace(notes=notes, tool=table.tool)

@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Sequence
-
-from aeajax.tables.options import Doubt, either
+from decimal import Decimal
 
 _GROUP = "[ '\u00a0\u202f\u2019]"
 _FORMS = {
@@ -16,6 +15,7 @@ _FORMS = {
 _PADDING = {"na", "nan", "null", "none", "missing", "<na>"}
 _MISSING = {"", "n/a", "#n/a", "-", ".", "nil", *_PADDING}
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600}
+_IN_SECONDS = {unit: Decimal(repr(seconds)) for unit, seconds in _SECONDS.items()}  # so that 9 ms is just 0.009
 _CLOCK = re.compile(r"(?:(\d+)(?: days?,? |[.-](?=\d+:\d+:)))?(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
 _SPELT = re.compile(r"(?:PT)?(?:(\d+) ?h ?)?(?:(\d+) ?m(?:in)? ?)?(?:(\d+(?:[.,]\d+)?) ?s)?", re.ASCII | re.IGNORECASE)
 
@@ -26,6 +26,10 @@ class Formula(str):
 
 class Stored(str):
     """A number that a spreadsheet stored as one, so that no decimal mark applies to it."""
+
+
+class Seconds(Stored):
+    """A stored number that is a duration."""
 
 
 def is_missing(text: str) -> bool:
@@ -42,12 +46,12 @@ def _seconds(text: str, decimal: str) -> float | None:
     if found := _CLOCK.fullmatch(text) or (
         re.search("[hm].*[ms]$|^PT.", text, re.IGNORECASE) and _SPELT.fullmatch(text)
     ):
-        parts = reversed([float((part or "0").replace(",", ".")) for part in found.groups()])
+        parts = reversed([Decimal((part or "0").replace(",", ".")) for part in found.groups()])
         if not text.endswith("ms"):
-            return sum(part * unit for part, unit in zip(parts, (1, 60, 3600, 86400), strict=False))
+            return float(sum(part * unit for part, unit in zip(parts, (1, 60, 3600, 86400), strict=False)))
     if (found := re.fullmatch(r"(.*\d)\s?\[?([a-zµμ]+)\]?", text)) and found[2] in _SECONDS:
         number = _plain(found[1], decimal)
-        return None if number is None else number * _SECONDS[found[2]]
+        return None if number is None else float(Decimal(repr(number)) * _IN_SECONDS[found[2]])
     return None
 
 
@@ -61,7 +65,7 @@ def _plain(text: str, decimal: str) -> float | None:
 
 
 def is_duration(text: str) -> bool:
-    return any(_seconds(text, decimal) is not None for decimal in _FORMS)
+    return isinstance(text, Seconds) or any(_seconds(text, decimal) is not None for decimal in _FORMS)
 
 
 def parse(text: str, decimal: str) -> float | None:
@@ -87,48 +91,10 @@ def parse_plain(texts: Sequence[str], decimal: str) -> list[float] | None:
         return None
 
 
-def _doubt_of_mark(reason: str) -> Doubt:
-    marks = {".": "a point, as in 1,234.5", ",": "a comma, as in 1.234,5"}
-    return Doubt(reason, either("Which is the decimal mark?", "decimal", marks))
-
-
-def decimal_mark(texts: Sequence[str], delimiter: str) -> str:
-    """The mark that the numbers show. 1,234 alone shows none, as it may be a thousand."""
-    numbers, has_both = [text for text in texts if not is_missing(text)], all(m in "".join(texts) for m in _FORMS)
-    telling, doubtful = dict[str, list[str]](), list[str]()
-    for text in (text for text in numbers if "." in text or "," in text):
-        point, comma = parse(text, "."), parse(text, ",")
-        if (point is None) != (comma is None):
-            telling.setdefault("." if comma is None else ",", []).append(text)
-            if not has_both:
-                return next(iter(telling))
-        elif point != comma:
-            doubtful.append(text)
-    if len(telling) > 1:
-        raise Doubt(f"{telling['.'][0]!r} and {telling[','][0]!r} are numbers in two styles; use one mark throughout")
-    for mark, shown in telling.items():
-        # The other mark groups thousands if some number has both, or if most look as a semicolon makes one expect.
-        grouped, other = [text for text in doubtful if mark not in text], ".,".replace(mark, "")
-        is_usual = (delimiter, mark) == (";", ",") and len(shown) > 2 * len(grouped)
-        if grouped and not (is_usual or any(other in text for text in shown)):
-            raise _doubt_of_mark(
-                f"{grouped[0]!r} and {shown[0]!r} may be numbers in two styles; if so, use one mark throughout"
-            )
-        return mark
-    if not doubtful:
-        return "."
-    if "," in doubtful[0] and delimiter == ";":
-        return ","
-    # A point is a decimal one, unless a semicolon suggests otherwise and it would change the order.
-    if "." in doubtful[0] and (delimiter != ";" or all("." in other for other in numbers)):
-        return "."
-    raise _doubt_of_mark(f"{doubtful[0]!r} could have a decimal mark or grouped thousands")
-
-
 def fault(text: str, decimal: str) -> str:
     """Why this text is not a number."""
     if isinstance(text, Formula):
         return f"{text!r:.80} is a formula with no computed value; open the workbook, recalculate it and save it"
     if is_number(text) and parse(text, decimal) is None:
-        return f"{text!r} does not use the decimal mark {decimal!r}; use one mark throughout (--decimal)"
-    return f"{text!r:.80} is not a finite number; correct it, or leave its row out with --where"
+        return f"{text!r} does not use the decimal mark {decimal!r}; use one mark throughout"
+    return f"{text!r:.80} is not a finite number; correct it, or if the run failed, empty the cell and see --missing-as"

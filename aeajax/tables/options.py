@@ -9,7 +9,8 @@ import numpy as np
 from aeajax._checks import InputError
 
 LAYOUTS = ("long", "wide", "rows", "summary")
-Vet = Callable[[np.ndarray], tuple[int, str] | None]  # the first value that cannot be a run, and why
+# Given an output's values and whether it is the ranked one: the first that cannot be a run, and why.
+Vet = Callable[[np.ndarray, bool], tuple[int, str] | None]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Options:
     sd_column: str | None = None
     se_column: str | None = None
     successes_column: str | None = None
+    missing_as: tuple[str, ...] = ()
     outputs: tuple[str, ...] = ()  # further columns to read, for constraints
 
     @property
@@ -50,18 +52,29 @@ class Options:
         return dataclasses.replace(self, **joined)
 
 
+def added(before: Options, after: Options) -> dict[str, Any]:
+    """The options that make the one into the other. A run column that was added and then ignored is left out."""
+    more = {name: value for name, value in vars(after).items() if value != vars(before)[name] and name != "outputs"}
+    more = {name: v[len(vars(before)[name]) :] if isinstance(v, tuple) else v for name, v in more.items()}
+    if kept := tuple(name for name in more.get("run_column", ()) if name not in after.ignore_column):
+        more["run_column"] = kept
+    return more
+
+
 class Choice(NamedTuple):
     """An answer, and the options that say the same.
 
     Attributes:
         then: If given, the questions to ask in the place of the remaining ones.
         refusal: If given, why such a table cannot be used.
+        needs_number: Whether the user is to type a number, for the placeholder in the options.
     """
 
     label: str
     options: dict[str, Any]
     then: "tuple[Question, ...] | None" = None
     refusal: str = ""
+    needs_number: bool = False
 
 
 class Question(NamedTuple):
@@ -100,10 +113,13 @@ class Found(NamedTuple):
         places: For pairing, each run's rank among all run numbers or seeds.
         summaries: In place of runs, their counts, means and sums of squared deviations [3, K].
         outputs: Like `series`, for each of the options' further outputs.
+        timed: For the value and then each of those outputs, whether it is a duration, in seconds.
+        scope: What the answer is limited to, if repeats of a case count as runs.
+        tool: The program that wrote the table, where its format says.
         is_binary: Whether the summaries count successes.
         lack: What the summaries lack, so that only their means can be compared. Their counts are 0 if unknown.
         questions: On what was assumed with a note. They are worth asking of someone who is answering anyway.
-        missing: The missing values that were skipped, by design.
+        missing: The missing values that were skipped or given a value, by design.
         skipped: The rows that were left out, by the reason.
     """
 
@@ -118,6 +134,9 @@ class Found(NamedTuple):
     places: list[np.ndarray] | None = None
     summaries: np.ndarray | None = None
     outputs: tuple[list[np.ndarray], ...] = ()
+    timed: tuple[bool, ...] = (False,)
+    scope: str = ""
+    tool: str = ""
     is_binary: bool = False
     lack: str = ""
     questions: tuple[Question, ...] = ()

@@ -39,6 +39,17 @@ def numbers_runs(column: Column) -> bool:
     return bool(entries) and spelt and not column.is_called(words.DESIGN)
 
 
+def is_case(column: Column) -> bool:
+    """Whether a column that tells runs apart does so by their cases, and not by a number or a seed."""
+    return column.is_called(words.CASE) or (column.is_text and not numbers_runs(column))
+
+
+def lists_outputs(column: Column) -> bool:
+    """Whether most of a column's different cells are the names of outputs."""
+    keys = set(map(key_of, column.sample))
+    return 2 * sum(bool(words.OUTPUT.fullmatch(key)) for key in keys) > len(keys) > 1
+
+
 def is_index(column: Column) -> bool:
     """The row numbers that pandas and R write."""
     renamed = column.number <= 2 and column.name in ("X", "...1") and column.levels.are_distinct  # by R, on reading

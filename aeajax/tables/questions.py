@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 
-from aeajax.tables import patterns
+from aeajax.tables import patterns, words
 from aeajax.tables.columns import Column
-from aeajax.tables.options import Choice, Options, Question
+from aeajax.tables.naming import quoted
+from aeajax.tables.options import Choice, Doubt, Options, Question
 from aeajax.tables.table import Table
 
 CURVES = (
     "its rows are steps of curves, and steps are not independent runs. Export one value for each run, such as its last"
 )
+CASE = "a case on which every design is run, such as a data set"
 _OFFERED = 200
 
 
@@ -79,23 +81,41 @@ def open_roles(table: Table, columns: Sequence[Column], options: Options) -> lis
     ]
 
 
-def role(table: Table, column: Column, design: Sequence[Column], runs: Sequence[Column]) -> Question:
-    """What a column of a long table is, beside those that are known to name the designs and the runs."""
+def kept_value(table: Table, column: Column) -> Question:
     own, firsts = table.handle(column), sorted(column.levels.firsts()[:_OFFERED].tolist())
-    designs, repeats = ([table.handle(c) for c in known if c is not column] + [own] for known in (design, runs))
     values = [Choice(repr(column.cell(row)), {"where": [f"{own}={column.cell(row)}"]}) for row in firsts]
-    keep = Question("Which of its values is to be kept?", values, {"where": [f"{own}=<VALUE>"]})
+    return Question(f"Which value of {quoted([column])} is to be kept?", values, {"where": [f"{own}=<VALUE>"]})
+
+
+def role(
+    table: Table, column: Column, design: Sequence[Column], roles: Sequence[Choice] = (), then: Sequence[Question] = ()
+) -> Question:
+    """What a column is, beside those of the design. It may have these further `roles`, or with any, none at all.
+
+    `then` is asked if one of its values is kept.
+    """
+    own = table.handle(column)
     return Question(
         f"What is column {sampled(column)}?",
         [
-            Choice("a part of the design", {"design_column": designs}),
-            Choice("a case on which every design is run, such as a data set", {"run_column": repeats, "paired": True}),
-            Choice("the number or seed of an independent run", {"run_column": repeats}),
-            Choice("a step, or an agent, within one run", {"step_column": own}),
-            Choice("it names outputs or conditions, of which I want one", {}, (keep,)),
-            Choice("something else; leave it out", {"ignore_column": [own]}),
+            Choice(
+                "a part of the design" + f", with {quoted(list(design))}" * bool(design),
+                {"design_column": [*map(table.handle, design), own]},
+            ),
+            *roles,
+            Choice("it names outputs or conditions, of which I want one", {}, (kept_value(table, column), *then)),
+            *[Choice("something else; leave it out", {"ignore_column": [own]})] * bool(roles),
         ],
     )
+
+
+def refuse_unlike_rows(table: Table, design: Sequence[Column]) -> None:
+    """Where each row is to be a design, raise if one of its columns seems to name outputs, times or cases."""
+    for column in design if len(design) > 1 else ():
+        kinds = [words.METRIC, *[words.VARIABLE, words.TIME, words.STEP, words.CASE] * (column is not design[0])]
+        if (column.is_called(*kinds) or patterns.lists_outputs(column)) and patterns.repeats(column):
+            reason = f"column {column.name!r} seems to name outputs, times or cases, which cannot be ranked together"
+            raise Doubt(reason, role(table, column, [other for other in design if other is not column]))
 
 
 def unwanted(table: Table, column: Column, rows: Sequence[int], kept: dict[str, object]) -> Question:

@@ -9,10 +9,11 @@ from aeajax._output import printable
 from aeajax.tables import patterns
 from aeajax.tables.columns import Column
 from aeajax.tables.layouts import check, interpret
+from aeajax.tables.loading import read_table
 from aeajax.tables.numbers import is_missing
-from aeajax.tables.options import Choice, Doubt, Found, Options, Question, Vet
+from aeajax.tables.options import Choice, Doubt, Found, Options, Question, Vet, added
 from aeajax.tables.questions import sampled
-from aeajax.tables.table import Table, read_table
+from aeajax.tables.table import Table
 
 _OF_THE_FILE = {"header_row", "decimal", "delimiter", "encoding", "sheet"}
 _SHOWN = 24
@@ -86,14 +87,25 @@ class _Reading:
         self.table = self.table or read_table(self.sources, self.options)
         return interpret(self.table, self.options, vet)
 
+    def _fits(self, choice: Choice) -> bool:
+        try:
+            check(self.options.extended(choice.options))
+        except InputError:
+            return False
+        return True
+
     def _left(self, question: Question) -> Question:
-        """Less the columns that have a role by now."""
-        options = self.options
-        taken = {*options.design_column, options.value_column, options.count_column}
-        choices = [
-            c for c in question.choices if not any(isinstance(v, str) and v in taken for v in c.options.values())
-        ]
-        return question._replace(choices=choices) if question.option and choices else question
+        """The question less the answers that contradict earlier ones."""
+        given = ((name, value) for name, value in vars(self.options).items() if name.endswith("_column") and value)
+        roles = {column: name for name, value in given for column in ([value] if isinstance(value, str) else value)}
+
+        def is_free(choice: Choice) -> bool:
+            wanted = ((name, value) for name, value in choice.options.items() if name.endswith("_column"))
+            return all(roles.get(c, name) == name for name, v in wanted for c in ([v] if isinstance(v, str) else v))
+
+        if not (choices := [c for c in question.choices if self._fits(c) and (not question.option or is_free(c))]):
+            raise InputError(f"the answers leave no column for the question {question.text!r}")
+        return question._replace(choices=choices)
 
     def settles(self, doubt: str, questions: Sequence[Question]) -> bool:
         """Put those of the questions that are new. Returns whether there were any."""
@@ -113,6 +125,12 @@ class _Reading:
 
     def _is_open(self, question: Question) -> bool:
         return not any(getattr(self.options, name) for name in question.option or () if name != "where")
+
+
+def refusal(lines: list[str], answers: dict[str, Any], spelling: Spelling) -> Refusal:
+    """An error of these lines, with the call that has any answers so far, so that one of them can be changed."""
+    so_far = ["Your answers were the same as:", f"  {spelling.call(answers)}"] * bool(answers)
+    return Refusal("\n".join(map(printable, lines + so_far)))
 
 
 def read(
@@ -137,4 +155,4 @@ def read(
         lines = [f"{sources[0]}: {error}" if len(sources) == 1 and isinstance(sources[0], Path) else str(error)]
         if isinstance(error, Doubt) and error.questions and not reading.asked:
             lines += [*(_seen(reading.table) if reading.table else ()), *_shape(error.questions, spelling)]
-        raise Refusal("\n".join(map(printable, lines))) from None
+        raise refusal(lines, added(options, reading.options), spelling) from None

@@ -63,7 +63,7 @@ def _refuse_strays(table: Table, column: Column) -> None:
 
 def without_summaries(table: Table, options: Options) -> Table:
     """Less the rows that say Mean or the like in place of a run's number."""
-    given = *options.design_column, options.value_column, options.count_column
+    given = *options.design_column, options.value_column, options.count_column, *options.outputs
     named = {table.column(name).number for name in given if name}
     kept = {table.column(name).number for name in options.ignore_column}
     dropped = np.zeros(len(table), bool)

@@ -28,6 +28,10 @@ class Summary(NamedTuple):
 
 
 _DEVIATION, _ERROR, _VARIANCE, _SUCCESSES = "standard deviation", "standard error", "variance", "successes"
+_FROM_INTERVAL = (
+    "a 95% interval for a mean of many runs gives its standard error as (high - low) / 3.92, or half-width / 1.96. "
+    "Add that as a column, for --se-column"
+)
 
 
 def _kind(spread: Column) -> str:
@@ -106,7 +110,7 @@ def _summary(table: Table, columns: list[Column], options: Options) -> Summary:
     if spread.is_called(words.INTERVAL):
         raise InputError(
             f"column {spread.name!r} seems to be an interval's half-width, which is no standard error or deviation; "
-            "leave it out, or convert and rename it"
+            f"leave it out, or convert and rename it: {_FROM_INTERVAL}"
         )
     return Summary(
         count or (found[0].count if found else None), mean, spread, _ERROR if options.se_column else _DEVIATION
@@ -133,10 +137,11 @@ def _lacks(table: Table, summary: Summary, others: list[Column]) -> tuple[str, l
     return " and ".join(lacks), asked
 
 
-def _figures(table: Table, summary: Summary, options: Options) -> np.ndarray:
+def _figures(table: Table, summary: Summary, options: Options, notes: list[str]) -> np.ndarray:
     """The counts, means and sums of squared deviations. What is not known is 0."""
-    mark, zeros = table.mark(summary.columns, options.decimal), np.zeros(len(table))
-    counts, means, spreads = (table.values(column, mark) if column else zeros for column in summary[:3])  # type: ignore[arg-type]
+    zeros = np.zeros(len(table))
+    counts = table.numbers([summary.count], options, notes)[0] if summary.count else zeros
+    means, spreads, *_ = *table.numbers([summary.mean, *filter(None, [summary.spread])], options, notes), zeros
     spreads = np.where(counts == 1, 0, spreads)
     is_sound = (counts >= bool(summary.count)) & (counts <= MAX_BUDGET) & (counts % 1 == 0) & (abs(means) <= LARGEST)
     for row in np.flatnonzero(~(is_sound & (spreads >= 0) & (spreads <= LARGEST)))[:1]:
@@ -155,18 +160,12 @@ def read_summaries(table: Table, columns: list[Column], options: Options) -> Fou
     summary, notes = _summary(table, columns, options), list[str]()
     if not (design := design_columns(table, columns, options, [summary, *summaries_in(columns)])):
         raise Doubt("cannot tell which columns make up the design", questions.design(table, columns))
-    for column in design[1:] if not options.design_column else ():
-        if column.is_called(words.METRIC, words.VARIABLE, words.TIME, words.STEP, words.CASE) and patterns.repeats(
-            column
-        ):
-            reason = f"column {column.name!r} seems to name outputs, times or cases, which cannot be ranked together"
-            question = questions.role(table, column, design, [])
-            raise Doubt(reason, question._replace(choices=[question.choices[0], question.choices[-2]]))
+    questions.refuse_unlike_rows(table, [] if options.design_column else design)
     refuse_totals(table, design, options)
     designs = name_designs(table, design, [], notes)
     if not designs.levels.are_distinct:
         raise InputError(
-            "a design has several summaries; name all its columns with --design-column, or keep one with --where"
+            "a design has several summaries; name all the columns that tell designs apart, or keep one with --where"
         )
     kinds = "count", _SUCCESSES if summary.kind == _SUCCESSES else "mean", summary.kind
     named = (f"{kind} {column.name!r}" for kind, column in zip(kinds, summary[:3], strict=True) if column)  # type: ignore[attr-defined]
@@ -175,5 +174,7 @@ def read_summaries(table: Table, columns: list[Column], options: Options) -> Fou
     found = Found(
         "summary", [f"design {quoted(design)}", *named], designs.names, designs.parameters, *runs, table.skipped, notes
     )
-    figures = _figures(table, summary, options)
+    figures = _figures(table, summary, options, notes)
+    notes += [_FROM_INTERVAL] * (not summary.kind)
+    found = found._replace(timed=(summary.mean.holds_durations,))
     return found._replace(summaries=figures, is_binary=summary.kind == _SUCCESSES, lack=lack, questions=tuple(asked))

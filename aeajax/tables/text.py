@@ -6,14 +6,14 @@ import io
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from typing import IO, NamedTuple
+from typing import IO
 
 from aeajax._checks import InputError
+from aeajax.tables.chunks import BLANKS, CHUNK_CELLS, Chunk, Rows
+from aeajax.tables.hyperfine import hyperfine_rows
 from aeajax.tables.numbers import is_number
 from aeajax.tables.options import Doubt, Options, either
 
-BLANKS = " \t\r\n\x1a\u00a0\u200b\u202f\u3000\ufeff"
-CHUNK_CELLS = 200_000
 _MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
@@ -21,30 +21,13 @@ _MARKS = {
 }
 _DELIMITERS = "\t;|,"  # the comma comes last, as it may be a decimal mark
 _BLOCK = 2**20
+_JSON = r'\s*(\{\s*"|\[\s*[{\[]|\[\s*$)'
 _OTHER_TEXT = {
-    r'\s*(\{\s*"|\[\s*[{\[]|\[\s*$)': "JSON",
+    r"@relation\s": "an ARFF file; save it as CSV, with the attributes' names as a header above the rows after @DATA",
     r"\s*<(\?xml|!doctype|html|table)": "XML or HTML",
     r"version \d\s+run ": "an OMNeT++ result file; export it with opp_scavetool",
     r"Simulation\tSoftwareName": "a JaamSim report (.rep); set RunOutputList, and pass the .dat file",
 }
-
-
-class Chunk(NamedTuple):
-    """Rows, whose cells are not yet trimmed, and the line on which each starts."""
-
-    rows: list[list[str]]
-    lines: Sequence[int]
-
-    def only(self, kept: list[bool]) -> "Chunk":
-        if all(kept):
-            return self
-        return Chunk(list(itertools.compress(self.rows, kept)), list(itertools.compress(self.lines, kept)))
-
-
-class Rows(NamedTuple):
-    chunks: Iterator[Chunk]
-    delimiter: str = ""
-    has_header: bool = False  # known, as in a frame
 
 
 def _blocks(file: IO[bytes]) -> Iterator[bytes]:
@@ -128,8 +111,16 @@ def text_rows(file: IO[bytes], options: Options, notes: list[str]) -> Rows:
     text = io.TextIOWrapper(file, encoding)
     head, delimiter = list(itertools.islice(text, 50)) or [""], options.delimiter
     head[0] = head[0].lstrip("\ufeff")
+    while head[-1].startswith("%") or not head[-1].strip():  # ARFF's comments, of which there may be many
+        if len(head) > 5000 or not (line := text.readline()):
+            break
+        head.append(line)
+    top = "".join(itertools.islice((line[:200] for line in head if line.strip() and line[0] != "%"), 3)).lstrip()
+    if re.match(_JSON, top, re.MULTILINE):
+        with text:
+            return hyperfine_rows("".join(head) + text.read(), notes)
     for start, form in _OTHER_TEXT.items():
-        if re.match(start, "".join(line[:200] for line in head[:3]), re.IGNORECASE | re.MULTILINE):
+        if re.match(start, top, re.IGNORECASE | re.MULTILINE):
             raise InputError(f"this is {form}" + "; export the results as CSV, a row per run" * (";" not in form))
     if declared := re.fullmatch(r'"?sep=(.)"?\n', head[0]):  # Excel's hint
         head[0], delimiter = "\n", delimiter or declared[1]

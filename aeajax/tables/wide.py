@@ -6,10 +6,11 @@ import numpy as np
 
 from aeajax._checks import InputError, design_count
 from aeajax.tables import patterns, questions, words
-from aeajax.tables.cases import is_case, note_unequal
-from aeajax.tables.columns import Column, canonical
-from aeajax.tables.long import refuse_missing
-from aeajax.tables.naming import quoted
+from aeajax.tables.cases import note_repeats, note_unequal
+from aeajax.tables.columns import Column, Levels, canonical
+from aeajax.tables.grouping import means
+from aeajax.tables.missing import SideBySide, refuse_missing
+from aeajax.tables.naming import groups_of, quoted
 from aeajax.tables.numbers import Formula, is_missing, is_padding
 from aeajax.tables.options import Choice, Doubt, Found, Options, Question, Vet
 from aeajax.tables.table import Table
@@ -35,7 +36,7 @@ def check_is_wide(table: Table, columns: list[Column], options: Options, notes: 
     if all(column.is_called(words.ONE_RUN) for column in first):
         raise InputError("its columns are runs, and none names the designs; add one")
     for column in (c for c in first if any(isinstance(cell, Formula) for cell in c.sample)):
-        table.values(column, ".")  # raises, as nothing can be made of the table before that is mended
+        table.numbers([column], options, [])  # raises, as nothing can be made of the table before that is mended
     planned = [c for c in first if patterns.repeats(c) and patterns.is_planned(c)] if full else []
     suspects = (
         planned
@@ -68,25 +69,31 @@ def check_is_wide(table: Table, columns: list[Column], options: Options, notes: 
     if len(table) > 2 and (patterns.counts_up(lead) or patterns.rises_evenly(lead) or lead.is_called(words.TIME)):
         reason = f"column {lead.name!r} may number the runs, count steps, or be a design"
         if lead.is_called(words.TIME) or len(table) > 5:
-            raise Doubt(reason, _margin(table, lead))
+            raise Doubt(reason, _margin(table, lead, options))
         notes.append(f"{reason}; it was read as a design")
     if outputs := [column for column in first if column.is_called(words.OUTPUT, words.VALUE)]:
         reason = f"column {quoted(outputs[:1])} sounds like an output, and not like a design"
         raise Doubt(reason, *questions.open_roles(table, columns, options))
 
 
-def _margin(table: Table, column: Column) -> Question:
-    """What a column is, beside those of the designs."""
-    own = [table.handle(column)]
-    return Question(
-        f"What is column {questions.sampled(column)}?",
-        [
-            Choice("a case on which every design is run", {"layout": "wide", "run_column": own, "paired": True}),
-            Choice("the number of an independent run, or a remark", {"ignore_column": own}),
-            Choice("the steps of curves", {}, refusal=questions.CURVES),
-            *[Choice("one of the designs", {"layout": "wide"})] * (not column.is_text and not is_margin(column)),
-        ],
-    )
+def _margin(table: Table, column: Column, options: Options) -> Question:
+    """What a column is, beside those of the designs. The repeats of a case are not new runs."""
+    own, named = [table.handle(column)], list(map(table.column, options.run_column))
+    mean: dict[str, object] = {"layout": "wide", "per_run": "mean"}
+    case: dict[str, object] = {"layout": "wide", "run_column": own, "paired": True}
+    if groups_of([*named, column]).are_distinct:
+        choices = [Choice(questions.CASE, case)]
+    else:
+        choices = [Choice(f"{questions.CASE}; its repeats are averaged", case | mean)]
+    if named and not groups_of(named).are_distinct:
+        choices.append(
+            Choice("the number of a repeat, or a remark; repeats are averaged", mean | {"ignore_column": own})
+        )
+    else:
+        choices.append(Choice("the number of an independent run, or a remark", {"ignore_column": own}))
+    choices.append(Choice("the steps of curves", {}, refusal=questions.CURVES))
+    choices += [Choice("one of the designs", {"layout": "wide"})] * (not column.is_text and not is_margin(column))
+    return Question(f"What is column {questions.sampled(column)}?", choices)
 
 
 def _refuse_extremes(columns: list[Column], values: list[np.ndarray]) -> None:
@@ -116,53 +123,78 @@ def _refuse_closing_summary(table: Table, series: list[np.ndarray]) -> None:
                 raise InputError(f"{row} holds each column's {total.__name__}, not runs; remove the row")
 
 
-def read_wide(table: Table, columns: list[Column], options: Options, vet: Vet) -> Found:
-    """A column for each design. A blank cell is no run, and so is the NA that pads a short column."""
+def _check_margins(table: Table, margins: list[Column], options: Options) -> None:
+    """Raise if these columns beside the designs show that rows may not be independent runs."""
+    for run in margins:
+        if patterns.numbers_runs(run):
+            if not (options.per_run or groups_of([run, *filter(None, [table.file])]).are_distinct):
+                reason = f"column {run.name!r} repeats a run's number, so rows may not be independent runs"
+                raise Doubt(reason, _margin(table, run, options))
+        elif (
+            run.is_called(words.COUNTER)
+            and not run.is_called(words.SEED)
+            and patterns.rises_evenly(run)
+            and np.diff(run.values("."))[0] > 1
+        ):
+            reason = f"column {run.name!r} rises like the axis of a curve, whose steps are not runs"
+            raise Doubt(reason, _margin(table, run, options))
+
+
+def _designs(table: Table, columns: list[Column], options: Options, notes: list[str]) -> tuple[list[Column], ...]:
+    """The columns that are designs, and those beside them."""
     named = list(map(table.column, options.run_column))
     margins = [column for column in columns[:_EXAMINED] + columns[_EXAMINED:][-2:] if is_margin(column)]
     if len(columns) - len(margins) < 2 and not any(map(patterns.numbers_runs, margins)):
         margins = []
-    margins, paired = list(dict.fromkeys(named + margins)), options.paired or any(map(is_case, named))
-    columns, notes = [column for column in columns if column not in margins], list[str]()
+    margins = list(dict.fromkeys(named + margins))
+    columns = [column for column in columns if column not in margins]
     if texts := [column for column in columns if column.is_text]:
-        open_roles = [_margin(table, texts[0])] if options.layout else [questions.layout(table, columns)]
-        raise Doubt(f"column {quoted(texts)} holds text, so it is not a design's runs", *open_roles)
+        question = _margin(table, texts[0], options) if options.layout else questions.layout(table, columns)
+        raise Doubt(f"column {quoted(texts)} holds text, so it is not a design's runs", question)
     design_count(len(columns))
     if any(column.is_called(words.EXTREME) for column in columns):
-        _refuse_extremes(columns, [column.values(table.mark(columns, options.decimal)) for column in columns])
+        _refuse_extremes(columns, table.numbers(columns, options, []))
     if options.layout is None:
         check_is_wide(table, columns, options, notes)
-    for run in (column for column in margins if column not in named):
-        if not patterns.numbers_runs(run):
-            if (
-                run.is_called(words.COUNTER)
-                and not run.is_called(words.SEED)
-                and patterns.rises_evenly(run)
-                and np.diff(run.values("."))[0] > 1
-            ):
-                raise Doubt(
-                    f"column {run.name!r} rises like the axis of a curve, whose steps are not runs", _margin(table, run)
-                )
-        elif not (run.levels.crossed(table.file.levels) if table.file else run.levels).are_distinct:
-            reason = f"column {run.name!r} repeats a run's number, so rows may not be independent runs"
-            raise Doubt(reason, _margin(table, run))
+    _check_margins(table, [column for column in margins if column not in named], options)
+    return columns, margins
+
+
+def read_wide(table: Table, columns: list[Column], options: Options, vet: Vet) -> Found:
+    """A column for each design."""
+    named, notes = list(map(table.column, options.run_column)), list[str]()
+    if options.per_run and (options.per_run != "mean" or not named):
+        raise InputError("in the wide layout, --per-run must be mean, with a --run-column that names the cases")
+    columns, margins = _designs(table, columns, options, notes)
     names = [canonical(column.name) for column in columns]
     if "" in names or len(set(names)) < len(names):
         raise InputError("each design's column needs a name of its own; correct the header, or pass --ignore-column")
-    mark, series, places, missing = table.mark(columns, options.decimal), [], [], []
-    for name, column in zip(names, columns, strict=True):
-        values = table.values(column, mark)
+    has_cases, is_timed = any(map(patterns.is_case, named)), any(column.holds_durations for column in columns)
+    gaps, paired = SideBySide(table, options, is_timed, has_cases), options.paired or has_cases
+    cases, rows = groups_of(named).as_met() if options.per_run else None, np.arange(len(table))
+    series, places, missing = [], [], []
+    for name, column, cells in zip(names, columns, table.numbers(columns, options, notes), strict=True):
+        values, absent, undecided = gaps.settled(cells, column.mapped(bool, bool), column.mapped(is_padding, bool))
+        refuse_missing(table, column, np.flatnonzero(undecided), options)
+        values = means(cases, rows, values) if cases else values
         present = ~np.isnan(values)
-        written = ~present & column.mapped(bool, bool)
-        padding = column.mapped(is_padding, bool) & (present[::-1].cumsum()[::-1] == 0)
-        refuse_missing(table, column, np.flatnonzero(written & ~padding), options)
         series.append(values if present.all() else values[present])
         places += [np.flatnonzero(present)] if paired else []
-        missing.append(int(written.sum()))
-        if bad := vet(series[-1]):
-            raise InputError(f"{table.place(np.flatnonzero(present)[bad[0]])}: design {name!r} {bad[1]}")
+        missing.append(int(absent.sum()))
+        if bad := vet(series[-1], True):
+            row = (cases.firsts() if cases else rows)[present][bad[0]]
+            raise InputError(f"{table.place(row)}: design {name!r} {bad[1]}")
     if not margins:
         _refuse_closing_summary(table, series)
-    roles = [f"a design in each of {quoted(columns)}", *[f"not designs: {quoted(margins)}"] * bool(margins)]
-    found = Found("wide", roles, names, [{} for _ in names], series, missing, table.skipped, notes, places or None)
+    roles = [f"a design in each of {quoted(columns)}" + " (in seconds)" * is_timed]
+    roles += [f"not designs: {quoted(margins)}"] * bool(margins) + ["each run's mean value"] * bool(cases)
+    suspects = [column for column in columns[:_EXAMINED] if column.is_called(words.CASE, words.LAUNCH)]
+    notes += [f"column {c.name!r} was read as a design; if it names cases, give it as --run-column" for c in suspects]
+    found = Found("wide", roles, names, [{} for _ in names], series, missing, table.skipped, notes + gaps.notes)
+    asked = tuple(_margin(table, column, options) for column in suspects)
+    found = found._replace(places=places or None, timed=(is_timed,), questions=asked)
+    ignored = [column for column in map(table.column, options.ignore_column) if column.is_called(words.CASE)]
+    beside = [column for column in named + ignored if not patterns.numbers_runs(column) or len(named) == 1]
+    runs = cases or Levels(rows, len(rows))
+    found = note_repeats(found, [c for c in beside if runs.fixes(c.levels.codes) and 1 < c.levels.size < runs.size])
     return note_unequal(found) if paired else found

@@ -46,6 +46,7 @@ CASE = _words(
     f"(instance|data~set|problem|(test~)?case|fold|split|batch|block|question|task|prompt|example|subject)(~name|{_NUMBER})"
     "|(sample|item)~id"
 )
+LAUNCH = _words(f"(launch|fork|process|invocation|execution|boot|session){_NUMBER}")
 ONE_FOLD = _words(r"(split|fold)~\d+( .+)?")
 EXTREME = _words("(?:(?P<of>.+) )?(?P<end>min|max)(?:imum)?")
 INTERVAL = _words(r".*(%|\bci\b|half~width|interval|margin|±).*")

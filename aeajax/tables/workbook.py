@@ -12,9 +12,9 @@ from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
 from aeajax._checks import InputError, unknown
+from aeajax.tables.chunks import CHUNK_CELLS, Chunk, Rows
 from aeajax.tables.numbers import Formula, Stored
 from aeajax.tables.options import Doubt, either
-from aeajax.tables.text import CHUNK_CELLS, Chunk, Rows
 
 _CLOCK = re.compile(r"(d+\W*)?[hms0\W]*[hs][hms0\W]*")  # a number format with no month or year
 _LONGEST = datetime.timedelta(days=10_000)  # a longer time is a date of which only the hour is shown

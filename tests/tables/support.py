@@ -4,7 +4,7 @@ from aeajax.tables.reading import read
 
 
 def found_in(*sources, **options):
-    return read(sources, Options().extended(options), lambda values: None, OnTheCommandLine(["next"]))[0]
+    return read(sources, Options().extended(options), lambda values, is_ranked: None, OnTheCommandLine(["next"]))[0]
 
 
 def runs_in(*sources, **options):

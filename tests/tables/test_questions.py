@@ -25,8 +25,8 @@ LARGER, SMALLER = "larger", "smaller"
 UNCLEAR = {
     "per-dataset.csv": (
         ["'model'", "'accuracy'", CASE, LARGER],
-        "--run-column dataset --run-column seed",
-        ("beta", 0.801, 15),
+        "--design-column model --run-column dataset --per-run mean",
+        ("beta", 0.801, 3),
     ),
     "per-question.csv": (["'model'", "'score'", CASE, LARGER], "--run-column question_id", ("beta", None, 12)),
     "fold.csv": (

@@ -201,7 +201,7 @@ def test_a_workbook_with_durations_and_a_far_border(read):
 
 @pytest.mark.parametrize("form", ["clean", "decimal commas", "spaces"])
 def test_a_column_of_many_numbers_is_read_alike(read, monkeypatch, form):
-    monkeypatch.setattr("aeajax.tables.table._TEXTS", 40)
+    monkeypatch.setattr("aeajax.tables.loading._TEXTS", 40)
     rows = [f"{'ab'[i % 2]},{i // 2},{'NA' if i in (7, 180) else i if i < 100 else i + 0.25}" for i in range(200)]
     text = SAVED_AS[form]("\n".join(["design,rep,value", *rows, "a,Mean,3.5"]))
     kept = [i if i < 100 else i + 0.25 for i in range(200) if i not in (7, 180)]

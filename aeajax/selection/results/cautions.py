@@ -74,6 +74,13 @@ def _withdrawals(selection: Findings) -> Iterator[str]:
         yield f"{count} withdrawn: {shown}. The figures hold only if no sound run was withdrawn for its value"
 
 
+def _may_take_logs(selection: Findings) -> bool:
+    """Whether the runs are those of a table's cases, all above 0, and not yet logarithms."""
+    now = selection._assessment
+    is_table = now.numbers is None and now.reading.in_step and not selection._scale.is_log
+    return is_table and all((values > 0).all() for values in selection.observations)
+
+
 def doubts(selection: Findings) -> Iterator[str]:
     """Signs in the values that the figures cannot be trusted."""
     now = selection._assessment
@@ -92,6 +99,8 @@ def doubts(selection: Findings) -> Iterator[str]:
             for pair in np.flatnonzero(pairs)[:1]:
                 name = printable(selection.names[selection._history.active[pair % len(now.counts)]])
                 yield f"the guarantee may not hold: design {name:.80} differs from the {anchor} {sign}"
+                if sign is _LOPSIDED and _may_take_logs(selection):
+                    yield "if the cases are on different scales, --log compares the designs by ratios"
 
 
 def warnings(selection: Findings) -> Iterator[str]:

@@ -11,8 +11,9 @@ def _failing(selection: Findings, design: int) -> str:
     assert selection._limited is not None
     means, limits = selection.constraint_means, [output.limit for output in selection._limited.outputs]
     broken = [
-        f"{printable(limit.output)} {_apart(mean, limit.value)} against {limit.value:.12g}"
+        f"{printable(limit.output)} {_apart(mean, limit.value)}{unit} against {limit.value:.12g}{unit}"
         for limit in limits
+        for unit in [selection._scale.unit(limit.output)]
         if limit.sign * ((mean := means[limit.output][design]) - limit.value) > 0
     ]
     return f"{name_of(selection, design)} ({', '.join(broken)})"
@@ -23,7 +24,8 @@ def _apart(mean: float, limit: float) -> str:
 
 
 def headline(selection: Findings, basis: str) -> str:
-    limits = printable(" and ".join(selection.constraints))
+    assert selection._limited is not None
+    limits = printable(" and ".join(selection._scale.limit(output.limit) for output in selection._limited.outputs))
     if selection.best_index is None:
         nearest = _failing(selection, selection._leading[0])
         return f"No design seems to meet {limits}. Nearest after {selection.counts.sum():,} runs: {nearest}"
@@ -42,7 +44,7 @@ def sureness(selection: Findings) -> list[str]:
     if best is None:
         return [f"Not certified. With {level}, these may still meet the limits: {remaining}."]
     if selection.certified:
-        margin = f" by more than {selection.tolerance:g}" * bool(selection.tolerance)
+        margin = f" by more than {selection._scale.difference(selection.tolerance)}" * bool(selection.tolerance)
         claim = f"it meets the limits{within}, and no design that meets them{spare} is better{margin}"
         lines = [f"Certified. With {level}, {claim}."]
     elif verdict.is_safe:

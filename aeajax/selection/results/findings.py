@@ -9,6 +9,7 @@ from typing import Any, Generic
 import numpy as np
 
 from aeajax._output import Record
+from aeajax.selection.results.scale import Scale
 from aeajax.selection.state.assessment import Assessment
 from aeajax.selection.state.ledger import History
 from aeajax.selection.state.limited import Limited
@@ -30,6 +31,7 @@ class Findings(Generic[Design]):
     _assessment: Assessment
     _history: History
     _names: Sequence[str] | None
+    _scale: Scale = dataclasses.field(default_factory=Scale)
 
     def _spread(self, values: np.ndarray, retired: Any) -> np.ndarray:
         """The assessment's figures for all designs."""
@@ -184,9 +186,12 @@ class Findings(Generic[Design]):
         """One dictionary per design, with its name as text. In a paired study, or with a tolerance, it also has
         the difference from `best`, that difference's interval, and whether the design is on the shortlist.
         If runs have failed, it has `failures` and `retired`; with `top` above 1, `chosen`. With constraints it
-        has `feasible`, `probability_feasible`, and `mean_of_` with each output's name."""
+        has `feasible`, `probability_feasible`, and `mean_of_` with each output's name. For a table that was
+        ranked by logarithms it has `geometric_mean`, and its `ratio` to that of `best`."""
         columns = {"count": self.counts, "mean": self.means, "standard_error": self.standard_errors}
         columns["probability_best"] = self.probability_best
+        if self._scale.is_log:
+            columns |= {"geometric_mean": np.exp(self.means), "ratio": np.exp(self.differences)}
         if self.top > 1:
             columns["chosen"] = np.isin(np.arange(len(self.designs)), self.chosen_indices)
         if self._limited:

@@ -9,7 +9,7 @@ import numpy as np
 from aeajax._output import printable, rounded, table
 from aeajax.selection.results import cautions, feasibility
 from aeajax.selection.results.findings import Findings
-from aeajax.selection.results.sureness import sureness
+from aeajax.selection.results.sureness import name_of, sureness
 
 _SHOWN = 20
 
@@ -19,10 +19,20 @@ def words(selection: Findings) -> Any:
     return selection._assessment.reading.question.words
 
 
+def _ratio(selection: Findings) -> list[str]:
+    """For logarithms, the leader's ratio to the next design."""
+    if not selection._scale.is_log or selection.top > 1 or selection.constraints:
+        return []
+    second = selection._ranking[1]
+    ratio = np.exp(-selection.differences[second])
+    return [f"Its geometric mean is {ratio:#.3g} times that of {name_of(selection, second)}."] * bool(ratio > 0)
+
+
 def summary(selection: Findings) -> list[str]:
     """The first lines: the best design, what is guaranteed of it, and any warnings."""
     now, says = selection._assessment, words(selection)
-    basis = f"{'smallest' if selection.minimize else 'largest'} {'paired ' * now.reading.selects_pairs}{says.means}"
+    kind = "paired " * now.reading.selects_pairs + "geometric " * selection._scale.is_log
+    basis = f"{'smallest' if selection.minimize else 'largest'} {kind}{says.means}"
     if now.own_scores is not None:
         basis = "the policy's choice"
     elif now.favoured is not None and now.certified is not None:
@@ -31,6 +41,7 @@ def summary(selection: Findings) -> list[str]:
     chosen = "; ".join(printable(selection.names[i]) for i in selection.chosen_indices)
     basis += f" after {selection.counts.sum():,} runs{early}"
     lines = [feasibility.headline(selection, basis) if selection.constraints else f"{says.title}: {chosen} ({basis})"]
+    lines += _ratio(selection)
     void = f"nothing is guaranteed: {cautions.fault(selection)}"
     if now.is_void:
         lines.append(f"Not certified, and {void}.")
@@ -59,6 +70,8 @@ def columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
         digits = int(np.clip(np.log10(abs(value) / error) + 3, 4, 15)) if error > 0 and value else 10
         return _figure(value, f".{digits}g")
 
+    scale = selection._scale
+
     def interval(low: float, high: float) -> str:
         ends = rounded(low, 3, decimal.ROUND_FLOOR), rounded(high, 3, decimal.ROUND_CEILING)
         return "[{:g}, {:g}]".format(*ends) if math.isfinite(high - low) else "-"
@@ -66,12 +79,16 @@ def columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
     shown = {
         "design": [selection.names[i] for i in designs],
         "runs": [f"{selection.counts[i]:,}" for i in designs],
-        "mean": [mean(i) for i in designs],
+        scale.objective: [mean(i) for i in designs],
         "std. error": [_figure(selection.standard_errors[i], ".3g") for i in designs],
         f"P({words(selection).goal})": [chance(selection.probability_best[i]) for i in designs],
     }
+    if scale.is_log:
+        shown[f"geometric mean{scale.unit(form=' ({})')}"] = [
+            _figure(np.exp(selection.means[i]), ".4g") for i in designs
+        ]
     for name, means in selection.constraint_means.items():
-        shown[f"mean {printable(name)}"] = [_figure(means[i], ".4g") for i in designs]
+        shown[f"mean {printable(name)}{scale.unit(name, ' ({})')}"] = [_figure(means[i], ".4g") for i in designs]
     if selection.constraints:
         feasible, chances = selection.feasible, selection.probability_feasible
         shown["feasible"] = ["yes" if feasible[i] else "no" for i in designs]
@@ -83,7 +100,11 @@ def columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
         shown["failed"] = [f"{failures[i]:,}" + ", retired" * (i in selection._history.retired) for i in designs]
     if selection._compares and not selection.constraints:
         differences, intervals, best = selection.differences, selection.intervals, selection._leading[-1]
-        shown["difference"] = ["" if i == best else _figure(differences[i], "+.3g") for i in designs]
+        title, form = ("ratio", "#.3g") if scale.is_log else ("difference", "+.3g")
+        if scale.is_log:
+            with np.errstate(over="ignore"):
+                differences, intervals = np.exp(differences), np.exp(intervals)
+        shown[title] = ["" if i == best else _figure(differences[i], form) for i in designs]
         shown["interval"] = ["" if i == best else interval(*intervals[i]) for i in designs]
     return shown
 

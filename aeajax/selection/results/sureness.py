@@ -9,6 +9,7 @@ from aeajax._output import printable, rounded
 from aeajax.selection.results.findings import Findings
 
 _NAMED = 8
+_ONE_LOOK = " If the runs were fixed beforehand and you will make no more, --one-look gives the classical answer."
 
 
 def name_of(selection: Findings, design: int) -> str:
@@ -25,7 +26,8 @@ def level_of(selection: Findings) -> str:
 
 
 def bound_of(selection: Findings) -> str:
-    return selection._assessment.reading.question.words.bounded.format(rounded(selection.gap, 3, decimal.ROUND_UP))
+    gap = selection._scale.difference(rounded(selection.gap, 3, decimal.ROUND_UP))
+    return selection._assessment.reading.question.words.bounded.format(gap)
 
 
 def listed(names: list[str]) -> str:
@@ -53,8 +55,7 @@ def _way_on(selection: Findings) -> str:
         runs = max(1, rounded(selection.runs_needed, 1, decimal.ROUND_UP))
         return f"A certificate would take roughly {runs:,.0f} more run{'s' * (runs > 1)}."
     if now.counts.min() < 10 and not gap_tells(selection):
-        once = " If you will make no more, --one-look gives the classical answer." * (now.numbers is None)
-        return f"More runs would help: try at least 10 of each design.{once}"
+        return "More runs would help: try at least 10 of each design."
     if selection.tolerance:
         return "More runs would help, but these do not show how many."
     return "The leading designs are too close to say how many runs would part them. A tolerance would limit that."
@@ -66,7 +67,9 @@ def sureness(selection: Findings) -> list[str]:
     rivals = [name_of(selection, i) for i in selection._shortlisted[selection.top :]]
     if not is_final and not any(map(len, selection.observations)):
         return ["Summaries give a guarantee only with --one-look, for runs that were fixed beforehand."]
-    claim = f"within {tolerance:g} of the {says.goal}" if tolerance else f"as the {says.goal}"
+    claim = (
+        f"within {selection._scale.difference(tolerance)} of the {says.goal}" if tolerance else f"as the {says.goal}"
+    )
     remaining = [f"Not ruled out: {listed(rivals)}."] * bool(rivals)
     if selection.certified:
         return [f"Certified {claim}. With {level}, {bound + '.' if rivals else says.alone}", *remaining]
@@ -78,4 +81,7 @@ def sureness(selection: Findings) -> list[str]:
         lines = [f"Not certified {claim}. With {level}, these runs rule out no design."]
     else:
         lines = ["It is too early to be sure: these runs rule out no design."]
-    return lines if is_final else [*lines, _way_on(selection)]
+    is_small_table = (
+        now.numbers is None and now.counts.min() < 10 and not now.reading.basis.bounds and selection.top == 1
+    )
+    return lines if is_final else [*lines, _way_on(selection) + _ONE_LOOK * bool(is_small_table)]

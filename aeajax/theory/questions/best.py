@@ -52,7 +52,7 @@ class Best(Ranking):
             anchor="leader",
             tie="for best; the theory needs a single best",
             alone="no other design can be the best.",
-            bounded="it is at most {:g} worse than the best",
+            bounded="it is at most {} worse than the best",
         )
 
     def answer(self, scores: Any, priorities: Any) -> Any:

@@ -62,7 +62,7 @@ class BestM(Ranking):
             anchor="last chosen",
             tie=f"across the boundary of {self}; the theory needs a gap",
             alone=f"no other design can be among the best {self.top:,}.",
-            bounded="each is at most {:g} worse than any left out",
+            bounded="each is at most {} worse than any left out",
         )
 
     def answer(self, scores: Any, priorities: Any) -> Any:
