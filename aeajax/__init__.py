@@ -7,7 +7,7 @@ command line and the worker processes of `select` can start without JAX.
 import importlib
 from typing import Any
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 _EXPORTS = {
     "families.base": ["Family"],

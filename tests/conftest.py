@@ -1,16 +1,11 @@
 import gc
-import itertools
 import os
-from pathlib import Path
 
 import hypothesis
 import jax
 import matplotlib
 import pytest
 
-from aeajax.replication.engine import programs
-
-_TESTS = itertools.count()
 matplotlib.use("agg")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -42,15 +37,6 @@ def pytest_configure(config):
 def private_cache(tmp_path_factory):
     """Keep the command's compilation cache out of the home folder."""
     os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
-
-
-@pytest.fixture(autouse=True)
-def room_for_compiled_code():
-    """Every compiled program keeps memory mappings, and Linux ends a process that wants more than 65,530."""
-    if (maps := Path("/proc/self/maps")).exists() and next(_TESTS) % 8 == 0 and maps.read_bytes().count(b"\n") > 35_000:
-        jax.clear_caches()
-        programs._compile.cache_clear()
-        gc.collect()
 
 
 @pytest.fixture

@@ -14,6 +14,8 @@ from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend import core
 
+from aeajax._numerics.settings import default_platform, on_host
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # None of these is stable API, so they are probed.
@@ -47,19 +49,20 @@ def options_for(platform: str, soon: bool = False) -> dict[str, Any]:
 
     `soon` is for one that does little work. It may round otherwise, so a program must have it always or never.
     """
-    with _probing:
-        return _accepted(**_CPU_OPTIONS, **(_SOON_READY if soon else {})) if platform == "cpu" else {}
+    if platform != "cpu":
+        return {}
+    with _probing, on_host():
+        return _accepted(**_CPU_OPTIONS, **(_SOON_READY if soon else {}))
 
 
 def jit_soon(f: Callable[..., Any], static_argnums: Any = ()) -> Callable[..., Any]:
     """`jax.jit` for a small program that is called from the host, where compiling is most of the wait."""
 
     @functools.cache
-    def compiled(outermost: bool) -> Any:
-        options = options_for(jax.default_backend(), soon=True) if outermost else None
-        return jax.jit(f, static_argnums=static_argnums, compiler_options=options)
+    def compiled(platform: str) -> Any:
+        return jax.jit(f, static_argnums=static_argnums, compiler_options=options_for(platform, soon=True) or None)
 
-    return lambda *arguments: compiled(not is_transformed())(*arguments)
+    return lambda *arguments: compiled("any" if is_transformed() else default_platform())(*arguments)
 
 
 def traced_for(platform: str, f: Function) -> Function:

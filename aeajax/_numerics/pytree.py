@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+import aeajax._numerics.memory_maps  # noqa: F401  (all that compiles imports this module)
 from aeajax._checks import InputError
 
 Numbers = ArrayLike | Sequence[ArrayLike]

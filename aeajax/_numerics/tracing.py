@@ -15,8 +15,10 @@ import jax
 import numpy as np
 from jax.extend import core
 
+from aeajax._numerics.memory_maps import forget_when_full
 from aeajax._numerics.platforms import is_transformed
 from aeajax._numerics.pytree import is_traced
+from aeajax._numerics.settings import current
 
 _KEPT = 128
 # Part of the key of all JAX's caches, so it also reaches a `jit` or a loop's body within a user's function.
@@ -39,8 +41,14 @@ def _constant(value: Any) -> str:
     return f"{kind}={hashlib.sha256(array.tobytes()).hexdigest()}"
 
 
+def _jaxpr(program: Any) -> Any:
+    """A program's `Jaxpr`, or None for anything else. JAX 0.10 wraps it, with its constants, in another class."""
+    jaxpr = program if isinstance(program, core.Jaxpr) else getattr(program, "jaxpr", None)
+    return jaxpr if isinstance(jaxpr, core.Jaxpr) else None
+
+
 def _parameter(value: Any, has_body: bool) -> Iterator[str]:
-    if isinstance(value, core.Jaxpr | core.ClosedJaxpr):
+    if _jaxpr(value) is not None:
         yield from _words(value)
     elif isinstance(value, tuple | list):
         for item in value:
@@ -60,7 +68,7 @@ def _parameter(value: Any, has_body: bool) -> Iterator[str]:
 def _words(program: Any) -> Iterator[str]:
     """The program in full. JAX's own texts leave large constants out."""
     yield from map(_constant, getattr(program, "consts", ()))
-    jaxpr, numbers = getattr(program, "jaxpr", program), dict[Any, int]()
+    jaxpr, numbers = _jaxpr(program), dict[Any, int]()
 
     def named(variables: Any) -> Iterator[str]:
         for v in variables:
@@ -109,7 +117,7 @@ class Trace:
 
     def reading(self, constants: Any, *leaves: Any) -> Any:
         """The same with other constants."""
-        return jax.tree.unflatten(self.outputs, jax.core.eval_jaxpr(self.program.jaxpr, constants, *leaves))
+        return jax.tree.unflatten(self.outputs, jax.core.eval_jaxpr(_jaxpr(self.program), constants, *leaves))
 
 
 def lifted(f: Callable[..., Any], *arguments: Any) -> tuple[list[Any], Callable[..., Any]]:
@@ -133,20 +141,21 @@ def edition_of(f: Callable[..., Any], *arguments: Any) -> Hashable:
 
 _compiled: collections.OrderedDict[Hashable, tuple[Trace, Any]] = collections.OrderedDict()
 _lock = threading.RLock()
+forget_when_full(_compiled.clear)
 
 
 def compiled_once(trace: Trace, build: Callable[[Trace], Any], *settings: Hashable) -> Any:
     """`build(trace)`, or what it gave for an equal trace and equal settings."""
     if trace.digest is None:
         return build(trace)
-    key = trace.digest, trace.outputs, jax.enable_x64.value, *settings
+    key = trace.digest, trace.outputs, jax.enable_x64.value, current(), *settings
     with _lock:
         kept = _compiled.pop(key, None)
         if kept is None or _digest(kept[0].program) != trace.digest:  # its arrays may have been edited in place
             kept = trace, build(trace)
         _compiled[key] = kept
-        if len(_compiled) > _KEPT:
-            _compiled.popitem(last=False)
+        for oldest in list(_compiled)[:-_KEPT]:
+            _compiled.pop(oldest, None)
     return kept[1]
 
 

@@ -9,13 +9,13 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
 from typer import Argument, Option
 
 import aeajax
 from aeajax._checks import InputError
 from aeajax._output import printable
 from aeajax.cli.cache import use_compilation_cache
+from aeajax.cli.process import interruptible
 from aeajax.cli.reporting import Bounds, save_plot
 
 
@@ -90,35 +90,31 @@ def command(
     usual = ["default", "kn" if problem.top == 1 else "equal"] if tolerance else ["aea", "equal"]
     usual = ["default", "ocba-co", "equal"] if problem.constraints else usual
     advice = "Finished blocks are saved: the same command resumes." if out else "With --out, a run can resume."
-    try:
-        with _cluster(scheduler, advice) as executor, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*a few weights dominate")  # the table's notes say so
-            comparison = aeajax.compare(
-                problem,
-                policy or usual,
-                budget,
-                replications,
-                seed,
-                precision=precision,
-                checkpoints=checkpoints,
-                delta=delta,
-                hide_variances=hide_variances,
-                common_random_numbers=common_random_numbers,
-                correlation=correlation,
-                shared_noise=shared_noise,
-                tolerance=tolerance,
-                confidence=confidence,
-                bounds=bounds,
-                batch=batch,
-                dtype=dtype,
-                out=out,
-                name=name,
-                workers=workers,
-                executor=executor,
-            )
-    except KeyboardInterrupt:
-        print(f"Interrupted. {advice}", file=sys.stderr)
-        raise typer.Exit(130) from None
+    with interruptible(advice), _cluster(scheduler, advice) as executor, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*a few weights dominate")  # the table's notes say so
+        comparison = aeajax.compare(
+            problem,
+            policy or usual,
+            budget,
+            replications,
+            seed,
+            precision=precision,
+            checkpoints=checkpoints,
+            delta=delta,
+            hide_variances=hide_variances,
+            common_random_numbers=common_random_numbers,
+            correlation=correlation,
+            shared_noise=shared_noise,
+            tolerance=tolerance,
+            confidence=confidence,
+            bounds=bounds,
+            batch=batch,
+            dtype=dtype,
+            out=out,
+            name=name,
+            workers=workers,
+            executor=executor,
+        )
     if out is None:
         print(f"{comparison}\nNothing was saved; --out DIR keeps the tables and the plot.")
         return

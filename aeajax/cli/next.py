@@ -12,6 +12,7 @@ import aeajax
 from aeajax._checks import InputError
 from aeajax._output import printable, write_csv
 from aeajax.cli.cache import use_compilation_cache
+from aeajax.cli.process import keep_to_the_cpu
 from aeajax.cli.reporting import AsJson, Bounds, Constraints, Plot, check_outputs, save_plot
 
 
@@ -86,6 +87,7 @@ def command(
     from aeajax.tables.options import Options, added, either
     from aeajax.tables.reading import refusal
 
+    keep_to_the_cpu()
     use_compilation_cache()
     check_outputs(file, plot, out)
     given = Options(

@@ -11,6 +11,7 @@ from typer import Argument, Option
 from aeajax._checks import InputError
 from aeajax._output import printable
 from aeajax.cli.cache import use_compilation_cache
+from aeajax.cli.process import keep_to_the_cpu
 from aeajax.cli.reporting import AsJson, Plot, RunsFile, check_outputs, report_study
 
 
@@ -31,6 +32,7 @@ def command(
     from aeajax.selection.storage.locks import Presence
     from aeajax.selection.trial import RunFailed
 
+    keep_to_the_cpu()
     use_compilation_cache()
     try:
         plan = run_file.read_plan(file)

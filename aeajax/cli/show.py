@@ -8,6 +8,7 @@ from typer import Argument
 
 from aeajax._output import printable
 from aeajax.cli.cache import use_compilation_cache
+from aeajax.cli.process import keep_to_the_cpu
 from aeajax.cli.reporting import AsJson, Constraints, Plot, RunsFile, check_outputs, report_study
 
 
@@ -21,6 +22,7 @@ def command(
     """Report on a study, finished or running, without changing it."""
     from aeajax.selection.showing import constrain, read_study, stored_result
 
+    keep_to_the_cpu()
     use_compilation_cache()
     check_outputs([file], plot, runs)
     ledger, names = read_study(file)

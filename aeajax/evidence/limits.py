@@ -98,6 +98,14 @@ class Output:
             self.origins[design] = values[0]
         self.sums[:, design] += np.sum(summands(0 * values, values - self.origins[design]), axis=1)
 
+    def begin_again(self, design: int, observed: np.ndarray, evidence: np.ndarray) -> None:
+        """Give a design these runs in place of its own, of which those in `evidence` count as that, in their order."""
+        self.observed.clear(design)
+        self.sums[:, design], self.origins[design], self.is_graded[design] = 0, 0, False
+        for value in observed.tolist():
+            self.observe(design, value)
+        self.enter(design, evidence)
+
     def among(self, designs: np.ndarray) -> "Output":
         arrays = self.sums[:, designs], self.origins[designs], self.is_graded[designs]
         return Output(self.limit, self.observed.among(designs), *arrays)

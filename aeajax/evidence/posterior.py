@@ -4,13 +4,13 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy
 from scipy import special
 
 from aeajax._numerics.platforms import jit_soon
+from aeajax._numerics.settings import on_host
 from aeajax.families.base import Family
 from aeajax.families.gaussian import estimates_variance, sample_variances
 from aeajax.families.known import Known
@@ -59,8 +59,7 @@ def _posterior(
     if not estimates_variance(family):
         variances = np.asarray(family.variance_of(jnp.asarray(means)))
         return scipy.stats.norm, {"loc": centred, "scale": np.sqrt(variances / counts)}
-    with jax.enable_x64(True):
-        variances = np.asarray(_sample_variances(counts, means, squares))
+    variances = np.asarray(_sample_variances(counts, means, squares))
     return _Student, {"df": counts - 1, "loc": centred, "scale": np.sqrt(variances / counts)}
 
 
@@ -72,7 +71,7 @@ class Posterior:
         if counts.min() < 1 + estimates_variance(family):
             self._means = np.full(len(counts), np.nan)
         elif not isinstance(family, Known):
-            with jax.enable_x64(True):
+            with on_host():
                 self._law, self._parameters = _posterior(family, counts, means, squares)
             self._origin = np.median(means) * ("loc" in self._parameters)
 
@@ -131,7 +130,7 @@ def probability_best(
     """
     if counts.min() < 1 + estimates_variance(family):
         return np.full(len(counts), np.nan)
-    with jax.enable_x64(True):
+    with on_host():
         law, parameters = _posterior(family, counts, means, squares)
     sign = -1 if minimize else 1
     if top > 1:

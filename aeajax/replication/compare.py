@@ -14,6 +14,7 @@ import numpy as np
 
 from aeajax._checks import MAX_REPLICATIONS, MAX_SEED, InputError, finite_number, flag, whole_number
 from aeajax._executors import Executor, adopt
+from aeajax._numerics.settings import usable_devices
 from aeajax._progress import progress_bar
 from aeajax.evidence.goal import checked_goal
 from aeajax.parts import Use
@@ -87,8 +88,9 @@ def compare(
 ) -> Comparison:
     """Estimate each policy's probability of incorrect selection along the budget.
 
-    No figure depends on the workers or the executor. Without `precision`, none depends on the block
-    size or the checkpoints either.
+    No figure depends on the workers or the executor, except that another kind of processor may round differently.
+    Without `precision`, none depends on the block size or the checkpoints either. Workers take over the caller's
+    `jax.default_device`, and the JAX settings that change what a sampler or a policy computes.
 
     Args:
         problem: The true means, and the family that policies assume.
@@ -151,7 +153,7 @@ def compare(
         block_size = whole_number("block_size", block_size, 1, MAX_BLOCK_SIZE)
     executor, slots = adopt(executor, workers)
     if executor is None and workers is None:
-        slots = max(slots, jax.local_device_count())
+        slots = max(slots, len(usable_devices()))
 
     with jax.enable_x64(True), contextlib.ExitStack() as stack:
         jobs: dict[str, Job] = {}

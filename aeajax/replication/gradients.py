@@ -10,13 +10,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.custom_batching import sequential_vmap
 
 from aeajax._checks import InputError, flag, whole_number
 from aeajax._numerics.derivatives import watching
 from aeajax._numerics.moments import Moments
 from aeajax._numerics.pytree import is_traced
 from aeajax._numerics.roots import at_root
+from aeajax._numerics.settings import default_platform
 from aeajax._numerics.tracing import lifted
 from aeajax._random.streams import Stream
 from aeajax.families.gaussian import Gaussian
@@ -172,14 +172,11 @@ def adaptive_pics(
     problem, suited = as_jax_has_it(experiment.problem, int(experiment.checkpoints[-1]))
     stream, reads_traced = _unread(experiment, problem, stream)
     hides_normal = experiment.hide_variances and any(isinstance(each.family, Gaussian) for each in outputs_of(problem))
-    experiment = experiment._replace(sums_squares=hides_normal).on(platform := jax.default_backend())
+    experiment = experiment._replace(sums_squares=hides_normal).on(platform := default_platform())
     sizes = largest_block(experiment, platform), replications
-
-    def sample(problem: Problem, stream: Stream) -> tuple[Array, Moments]:
-        return call_compiled(_sample, sizes, (experiment._replace(problem=problem), stream), experiment.runs_user_code)
-
-    inputs = lax.stop_gradient(problem), stream
-    logs, runs = (sequential_vmap(sample) if is_traced(inputs) and not reads_traced else sample)(*inputs)
+    arguments = experiment._replace(problem=lax.stop_gradient(problem)), stream
+    in_turn = is_traced(arguments) and not reads_traced
+    logs, runs = call_compiled(_sample, sizes, arguments, experiment.runs_user_code, in_turn)
     if not is_traced(logs) and jnp.isnan(logs).any():
         raise experiment.rule.no_design(policy.name, len(problem.means))
     pics, error = _estimate(problem, suited & covered, logs, runs)

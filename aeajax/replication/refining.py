@@ -1,7 +1,7 @@
 """Runs a policy until its PICS has a stated precision, by counting or by importance sampling.
 
-Every decision is taken at the end of a span of replications, from the entry alone, and the spans
-are fixed in advance. So workers and interruptions change no figure.
+Every decision is taken at one of the `stopping_points`, from the entry alone, and those are fixed in
+advance. So workers, platforms and interruptions change no decision.
 """
 
 import contextlib
@@ -11,12 +11,12 @@ import itertools
 from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
-import jax
 import numpy as np
 
+from aeajax.replication.engine.blocks import Span
 from aeajax.replication.engine.counting import count
 from aeajax.replication.engine.jobs import Job
-from aeajax.replication.engine.scheduling import Runner, Span, Task
+from aeajax.replication.engine.scheduling import Runner, Task
 from aeajax.replication.rare_events import fitting
 from aeajax.replication.rare_events.coverage import can_tilt, first_proposal, needs_clusters
 from aeajax.replication.rare_events.mixture import Proposal
@@ -61,7 +61,7 @@ class Refiner:
 
     @functools.cached_property
     def _first_proposal(self) -> Proposal:
-        with jax.enable_x64(True):
+        with self.job.context():
             return first_proposal(self.job.experiment, self.delta)
 
     def first_tasks(self, entry: Entry, with_pilot: bool) -> list[Callable[[], Task]]:
@@ -70,7 +70,8 @@ class Refiner:
             return []
         tasks: list[Callable[[], Task]] = [lambda: (self.job, count, next(self._counting_spans(entry)))]
         if with_pilot and self.job.source and self._wrong.any() and self._has_room(_FIRST_COUNT, _PILOTS):
-            tasks.append(lambda: (tilted_job(self.job, self._first_proposal, ""), pilot, (0, _PILOTS[0])))
+            first = next(self.runner.fixed_spans(self.job, 0, _PILOTS[0]))
+            tasks.append(lambda: (tilted_job(self.job, self._first_proposal, ""), pilot, first))
         return tasks
 
     def _has_room(self, done: int, pilots: list[int]) -> bool:
@@ -125,7 +126,11 @@ class Refiner:
         job = tilted_job(self.job, proposal, f"{fits}")
 
         def seems_needed(span: Span) -> bool:
-            return span[0] < LEAST_TILTED or span[0] == done or (tally and span[0] < self.expected(entry) - before)
+            return (
+                span.start < LEAST_TILTED
+                or span.start == done
+                or (tally and span.start < self.expected(entry) - before)
+            )
 
         spans = itertools.takewhile(seems_needed, self.runner.fixed_spans(job, done, self.cap - before))
         with contextlib.closing(self.runner.results(job, weigh, spans)) as tallies:

@@ -21,6 +21,7 @@ from aeajax.replication.engine.float32 import as_jax_has_it
 from aeajax.replication.engine.paths import SamplePath, spoilt_unless
 from aeajax.replication.engine.sweeps import paths, plain_paths
 from aeajax.sources import Sampler
+from aeajax.theory.inputs import is_in_range
 
 
 def _warn() -> None:
@@ -77,7 +78,8 @@ def replicate(
     slope of PICS, use `adaptive_pics`.
 
     It raises `InputError` if that is float32 where `compare` would refuse it, or if a policy names no design from 0
-    to K - 1. Where a JAX transformation hides this, the path has NaN counts and means and selects -1 instead.
+    to K - 1. Where a JAX transformation hides this, or a mean or a parameter that is out of range, the path has NaN
+    counts and means and selects -1 instead.
 
     Returns:
         `.spent` [C], `.selected` [C], `.counts` [C, K] and `.means` [C, K] at the C checkpoints.
@@ -97,6 +99,7 @@ def replicate(
         raise InputError(f"key has shape {stream.shape}; pass one key or a flat array of keys")
     problem, sound = as_jax_has_it(experiment.problem, int(experiment.checkpoints[-1]))
     path = _differentiable_paths(experiment, problem, stream)
+    sound = sound & is_in_range(lax.stop_gradient(problem)) if is_traced(problem) else sound
     path = spoilt_unless(sound, path) if is_traced(sound) else path
     if not is_traced(path) and np.any(np.asarray(path.selected) < 0):
         raise experiment.rule.no_design(policy.name, len(problem.means))

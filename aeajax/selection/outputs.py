@@ -2,8 +2,10 @@
 
 import dataclasses
 import decimal
+import fractions
 import json
 import numbers
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +18,7 @@ from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian
 
 _ANY = Gaussian()
+_EXACT = re.compile(r"-?\d+(\.\d+)?([eE][+-]\d+)?|-?\d{1,300}/(?P<over>[1-9]\d{0,299})", re.ASCII)
 
 
 class NoObjective(InputError):
@@ -39,14 +42,23 @@ def _plain(output: Any) -> Any:
         return str(output)
 
 
-def limited_values(outputs: dict[str, Any], limits: Sequence[Limit], design: Any) -> list[float]:
-    """Each constrained output's value, from a run's outputs as JSON holds them."""
+def _restored(output: Any) -> Any:
+    """A `Decimal` or a `Fraction` from the text that JSON holds of it; anything else as it is."""
+    if isinstance(output, str) and (found := _EXACT.fullmatch(output)):
+        return float(output) if found["over"] is None else float(fractions.Fraction(output))
+    return output
+
+
+def limited_values(outputs: dict[str, Any], limits: Sequence[Limit], design: Any, is_new: bool = False) -> list[float]:
+    """Each constrained output's value, from a run's outputs as JSON holds them. If it `is_new`, text is no number."""
+    values = []
     for name in (limit.output for limit in limits):
         if name not in outputs:
             raise InputError(f"design {design!r:.80} lacks a constrained output: {unknown('output', name, outputs)}")
-        if objection := _objection(outputs[name], _ANY, None):
+        if objection := _objection(value := outputs[name] if is_new else _restored(outputs[name]), _ANY, None):
             raise InputError(f"for the output {name!r}, design {design!r:.80} {objection}")
-    return [float(outputs[limit.output]) for limit in limits]
+        values.append(float(value))
+    return values
 
 
 def split_outputs(value: Any, objective: str | None, limits: Sequence[Limit], design: Any) -> tuple[Any, str | None]:
@@ -62,7 +74,9 @@ def split_outputs(value: Any, objective: str | None, limits: Sequence[Limit], de
         raise InputError(f"design {design!r:.80} gave {value!r:.80}; with objective {objective!r}, outputs need names")
     if objective not in outputs:
         raise InputError(f"design {design!r:.80} lacks the objective: {unknown('output', objective, outputs)}")
-    limited_values(plain := {name: _plain(output) for name, output in outputs.items()}, limits, design)
+    plain = {name: _plain(output) for name, output in outputs.items()}
+    given = {name: plain[name] if isinstance(own, str) else _restored(plain[name]) for name, own in outputs.items()}
+    limited_values(given, limits, design, is_new=True)
     return outputs[objective], json.dumps(plain)
 
 

@@ -59,10 +59,15 @@ def pairs_at(inputs: Inputs) -> tuple[TruePairs, Array]:
     return pairs, inputs.is_valid(pairs)
 
 
+def is_in_range(problem: Problem) -> Array:
+    """Whether all means, parameters and limits are ones that the problem could have been given."""
+    admitted = [each.family.admits(each.means) for each in outputs_of(problem)]
+    return jnp.stack(admitted + [jnp.isfinite(each._limit).all() for each in problem.constraints]).all()
+
+
 def is_valid(problem: Problem) -> Array:
     """Whether the means are in range and settle the answer."""
-    admitted = jnp.stack([each.family.admits(each.means) for each in outputs_of(problem)])
-    return admitted.all() & ~jnp.any(question_of(problem).tied(scores(problem)))
+    return is_in_range(problem) & ~jnp.any(question_of(problem).tied(scores(problem)))
 
 
 def all_positive(values: Array) -> Array:

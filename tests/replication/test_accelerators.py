@@ -38,8 +38,8 @@ def job_of(problem, policy="aea", budget=3000):
 def test_at_most_a_tenth_is_discarded_and_every_device_works(gpu, replications, devices, keeps_paths):
     job, runner = job_of(G1), scheduling.Runner(None, devices)
     for spans in (runner.even_spans, runner.fixed_spans):
-        lengths = np.array([stop - start for start, stop in spans(job, 0, replications)])
-        size = np.array([sizes.block_size(job.experiment, "gpu", int(n), keeps_paths) for n in lengths])
+        lengths = np.array([span.ends[-1] - span.start for span in spans(job, 0, replications)])
+        size = [sizes.block_size(job.experiment, "gpu", s.length, keeps_paths) for s in spans(job, 0, replications)]
         assert lengths.sum() == replications >= 0.9 * (np.ceil(lengths / size) * size).sum()
     assert len(list(runner.even_spans(job, 0, replications))) >= devices
 
@@ -50,7 +50,10 @@ def test_tasks_suit_the_workers_and_not_the_client(monkeypatch):
             return super().submit(lambda: "gpu")
 
     with Remote() as executor:
-        assert list(scheduling.Runner(executor, 2).even_spans(job_of(G1), 0, 10_000)) == [(0, 5000), (5000, 10_000)]
+        assert list(scheduling.Runner(executor, 2).even_spans(job_of(G1), 0, 10_000)) == [
+            blocks.Span.of(0, 5000),
+            blocks.Span.of(5000, 10_000),
+        ]
 
 
 @pytest.mark.heavy
@@ -68,7 +71,7 @@ def test_an_accelerators_blocks_give_the_same_counts_and_return_little(monkeypat
         tilted = weighting.tilted_job(job, coverage.first_proposal(job.experiment), "")
     size = sizes.block_size(job.experiment, "gpu", 10**6, True)
     monkeypatch.setattr(np, "asarray", asarray)
-    tally, _ = blocks.run_task(tilted, weighting.weigh, 0, size, 0)
+    (tally,), _ = blocks.run_task(tilted, weighting.weigh, blocks.Span.of(0, size), 0)
     assert size == tally.replications > 2**14
     assert 10**6 < fetched[0] < 50e6
 
@@ -86,7 +89,7 @@ def test_cpu_measures_do_not_reach_cuda(x64, case):
 
     def block(*leaves):
         experiment = jax.tree.unflatten(structure, leaves)
-        return blocks.run_block(2**14, experiment, np.zeros(2, np.uint32), None, np.uint32(0), np.uint32(2**14))
+        return blocks.run_block(2**14, experiment, np.zeros(2, np.uint32), None, np.uint32(0), np.uint32([2**14]))
 
     def sweep(keys):
         return jax.vmap(lambda key: aeajax.replicate(problem, policy, key, 100))(keys)
@@ -118,3 +121,22 @@ print(aeajax.compare(aeajax.instance("G3").problem, "equal", 100, 1000)["equal"]
 """
     local = compare(aeajax.instance("G3").problem, "equal", 100, 1000)["equal"]
     assert run_python("-c", code).stdout.strip() == f"{local.errors.tolist()} 3"
+
+
+@pytest.mark.heavy
+def test_the_precision_is_reached_at_the_same_replication_on_an_accelerator(monkeypatch):
+    def results():
+        return [
+            compare(aeajax.Problem([0, 0.5, 1], aeajax.Gaussian(1.0)), "equal", budget, precision=0.07, checkpoints=2)[
+                "equal"
+            ]
+            for budget in (30, 300)
+        ]
+
+    on_cpu = results()
+    assert [result.estimator for result in on_cpu] == ["counting", "importance sampling"]
+    monkeypatch.setattr(blocks, "platform_of", lambda number=0: "gpu")
+    for ours, expected in zip(results(), on_cpu, strict=True):
+        assert ours.replications == expected.replications
+        np.testing.assert_allclose(ours.pics, expected.pics, rtol=1e-6)
+        assert_array_equal(ours.shares, expected.shares)

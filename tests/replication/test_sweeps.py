@@ -60,7 +60,7 @@ import jax, numpy as np, aeajax
 jax.config.update("jax_num_cpu_devices", 2)
 keys = jax.random.split(jax.random.key(0), 512)
 def run(key):
-    return aeajax.replicate(aeajax.Problem([0.0, 0.5, 1.0], aeajax.Gaussian(1.0)), "aea", key, 40).counts
+    return aeajax.replicate(Problem([0.0, 0.5, 1.0], Gaussian(1.0)), "aea", key, 40).counts
 for kind in (jax.sharding.AxisType.Auto, jax.sharding.AxisType.Explicit):
     sharding = jax.NamedSharding(jax.make_mesh((2,), ("r",), (kind,)), jax.P("r"))
     for f in (run, jax.vmap(run)):
@@ -69,3 +69,16 @@ for kind in (jax.sharding.AxisType.Auto, jax.sharding.AxisType.Explicit):
         print(np.array_equal(counts, f(keys)), len(counts.devices()), "all-gather" in text or "all-to-all" in text)
 """
     assert run_python("-c", code, timeout=200).stdout.splitlines() == ["True 2 False"] * 4
+
+
+def test_a_problem_that_vmap_hides_the_fault_of_selects_nothing():
+    def one(means, variance, key):
+        return replicate(Problem(means, Gaussian(variance)), "equal", key, 30)
+
+    good, keys = [0.0, 0.5, 1.0], jax.random.split(jax.random.key(0), 3)
+    means, variances = jnp.array([good, [0, np.nan, 1], good]), jnp.array([1e-4, 1.0, -1.0])
+    paths = jax.vmap(one)(means, variances, keys)
+    assert (paths.selected.ravel().tolist(), np.isnan(paths.means).all((1, 2)).tolist()) == ([2, -1, -1], [0, 1, 1])
+    empty = jax.vmap(one)(means[:0], variances[:0], keys[:0])
+    assert [(a.shape, a.dtype) for a in empty] == [((0, *a.shape[1:]), a.dtype) for a in paths]
+    assert replicate(Problem(good, Gaussian(1.0)), "equal", keys[:0], 30).counts.shape == (1, 3, 0)

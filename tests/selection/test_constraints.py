@@ -1,5 +1,7 @@
 """Studies and tables with limits on other outputs."""
 
+import decimal
+import fractions
 import json
 import math
 
@@ -167,3 +169,31 @@ def test_bad_constraints(options, message):
         select(
             **{"simulate": queue, "designs": SERVERS, "budget": 30, "constraints": ["wait <= 5"]} | OPTIONS | options
         )
+
+
+@pytest.mark.parametrize("kind", [decimal.Decimal, fractions.Fraction])
+def test_exact_numbers_can_be_constrained_from_the_start_or_later(tmp_path, kind):
+    def simulate(design, rng):
+        return {"y": rng.normal(design), "g": kind(f"{design}.25"), "text": "1.5"}
+
+    options = {"objective": "y", "path": tmp_path / "run.db"}
+    aeajax.select(simulate, [1, 2], 10, **options)
+    assert aeajax.select(simulate, [1, 2], 14, constraints="g <= 2", **options).constraint_means["g"].tolist() == [
+        1.25,
+        2.25,
+    ]
+    with pytest.raises(aeajax.InputError, match="for the output 'text'"):
+        aeajax.select(simulate, [1, 2], 10, objective="y", constraints="text <= 2")
+
+
+def test_a_withdrawal_reads_no_run_again(tmp_path, monkeypatch):
+    with aeajax.Study([0, 1], 40, tmp_path / "run.db", objective="y", constraints="g <= 2") as study:
+        for trial in study.ask(40):
+            study.tell(trial, {"y": trial.number % 7, "g": trial.number % 5})
+        parsed, loads = [], json.loads
+        monkeypatch.setattr(json, "loads", lambda text: parsed.extend([text] * ('"g"' in text)) or loads(text))
+        for number in range(5):
+            study.withdraw(number)
+        assert parsed == []
+    with aeajax.Study([0, 1], 40, tmp_path / "run.db", objective="y") as study:
+        assert (study.result().counts.sum(), len(parsed) <= 2 * 40) == (35, True)

@@ -322,3 +322,30 @@ def test_a_reader_in_a_read_only_folder_follows_the_file(tmp_path, monkeypatch, 
         before = reader.result().counts[0]
         add()
         assert (before, reader.result().counts[0]) == (500 + 500 * is_local, before + 500)
+
+
+def test_no_commit_can_come_during_a_checkpoint(tmp_path, monkeypatch):
+    """That is the condition of SQLite's WAL-reset bug. Automatic checkpoints come after the writer's lock is gone."""
+    path, connect, connections, outcomes = tmp_path / "run.db", sqlite3.connect, [], []
+
+    def another_writer(statement):
+        if "wal_checkpoint" in statement:
+            with contextlib.closing(connect(path, timeout=0, isolation_level=None)) as other:
+                try:
+                    outcomes.append(other.execute("BEGIN IMMEDIATE") and "began")
+                except sqlite3.OperationalError as error:
+                    outcomes.append(str(error))
+
+    def watched(*arguments, **options):
+        connections.append(connection := connect(*arguments, **options))
+        connection.set_trace_callback(another_writer)
+        return connection
+
+    with Study(DESIGNS, 20, path) as study:
+        study.close()
+        monkeypatch.setattr(sqlite3, "connect", watched)
+        study.add(0.3, [1.0, 2.0])
+        assert connections[0].execute("PRAGMA wal_autocheckpoint").fetchall() == [(0,)]
+        assert outcomes == ["database is locked"]
+        subprocess.run(["cp", path, tmp_path / "alone.db"], check=True)
+    assert Study(DESIGNS, 20, tmp_path / "alone.db").result().counts.tolist() == [0, 2, 0]

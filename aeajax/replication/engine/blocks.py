@@ -1,5 +1,7 @@
 """Compiled blocks of replications, on a worker's device."""
 
+import bisect
+import itertools
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
@@ -11,6 +13,7 @@ from jax import Array
 
 from aeajax._checks import InputError
 from aeajax._numerics.moments import Moments
+from aeajax._numerics.settings import usable_devices
 from aeajax.replication.engine.experiment import Experiment
 from aeajax.replication.engine.jobs import Job, streams
 from aeajax.replication.engine.paths import SamplePath, is_sound, run
@@ -18,10 +21,33 @@ from aeajax.replication.engine.programs import compiled_for
 from aeajax.replication.engine.sizes import block_size
 
 Sums = TypeVar("Sums")
-# Given a worker, it compiles what it needs, and returns what sums up the block of the replications from a first one
-# that are below a stop. The sums of one block are joined to the next one's by their `then`.
-Summary = Callable[["Worker"], Callable[[int, int], Sums]]
+# Given a worker, it compiles what it needs, and returns what sums up a block: given its first replication and some
+# ends, the sums of each piece up to the next end. The sums of one piece are joined to the next one's by their `then`.
+Summary = Callable[["Worker"], Callable[[int, list[int]], list[Sums]]]
 _UNSOUND, _NOT_FINITE = 1, 2
+
+
+class Span(NamedTuple):
+    """A task's replications, from `start` to the last of the `ends`. They are summed up in pieces, to each end.
+
+    Attributes:
+        length: The replications that an accelerator's blocks are to be sized for.
+        pieces: The most ends that its programs are to allow for. Spans that share both share their programs.
+    """
+
+    start: int
+    ends: tuple[int, ...]
+    length: int
+    pieces: int = 1
+
+    @classmethod
+    def of(cls, start: int, stop: int) -> "Span":
+        return cls(start, (stop,), stop - start)
+
+
+def slices(first: int, ends: list[int]) -> list[slice]:
+    """The pieces of a block that begins with replication `first`."""
+    return [slice(begin - first, end - first) for begin, end in itertools.pairwise([first, *ends])]
 
 
 class Block(NamedTuple):
@@ -29,15 +55,15 @@ class Block(NamedTuple):
 
     fault: Array  # 0, or the worst that befell a replication
     answers: Array  # [C, ..., R]
-    counts: Array  # [C, K] summed over the replications
+    counts: Array  # [C, K, pieces] summed over each piece's replications
     stops: tuple[Array, ...]  # with a goal: whether each replication is certified, and its runs [C, R]
     moments: Moments | None  # with a source of the job's own, those of all outputs [C, (1 + L) K, R]
 
 
-def run_block(size: int, experiment: Experiment, root: Array, source: Any, start: Array, stop: Array) -> Block:
-    """Run `size` replications from number `start`, of which those below `stop` count."""
+def run_block(size: int, experiment: Experiment, root: Array, source: Any, start: Array, ends: Array) -> Block:
+    """Run `size` replications from number `start`, of which those below the last of the `ends` [pieces] count."""
     numbers = start + jnp.arange(size, dtype=start.dtype)
-    counted = numbers < stop
+    counted = numbers < ends[-1]
     experiment = experiment if source is None else experiment._replace(source=source)
 
     def record(path: SamplePath, moments: Moments, stopped: Array | None) -> Block:
@@ -45,7 +71,12 @@ def run_block(size: int, experiment: Experiment, root: Array, source: Any, start
         fault = jnp.where(counted, jnp.where(jnp.isfinite(moments.mean).all(0), unsound, _NOT_FINITE), 0)
         counts = jnp.where(counted[None], path.counts, 0).astype(jnp.int64)
         stops = () if stopped is None else (stopped, counts.sum(0))
-        return Block(fault.max(), path.selected, counts.sum(1), stops, None if source is None else moments)
+        if len(ends) == 1:
+            totals = counts.sum(1, keepdims=True)
+        else:
+            pieces = jnp.searchsorted(ends, numbers, "right", method="compare_all")
+            totals = jax.ops.segment_sum(counts.T, pieces, len(ends), indices_are_sorted=True).T
+        return Block(fault.max(), path.selected, totals, stops, None if source is None else moments)
 
     return run(experiment, streams(root, numbers), record)
 
@@ -56,18 +87,18 @@ def platform_of(device_number: int = 0) -> str:
 
 
 def _device(number: int) -> Any:
-    devices = jax.local_devices()
+    devices = usable_devices()
     return devices[number % len(devices)]
 
 
 class Worker:
-    """A task's device, and the size of its blocks. It needs JAX's 64-bit mode."""
+    """A task's device, and the size of its blocks. It needs the job's `context`."""
 
-    def __init__(self, job: Job, replications: int, device_number: int) -> None:
-        self.job, self.compile_seconds = job, 0.0
+    def __init__(self, job: Job, span: Span, device_number: int) -> None:
+        self.job, self.compile_seconds, self._pieces = job, 0.0, span.pieces
         self.device, self.platform = _device(device_number), platform_of(device_number)
         self.experiment = job.experiment_here.on(self.platform)
-        self.size = job.block_size or block_size(self.experiment, self.platform, replications, job.source is not None)
+        self.size = job.block_size or block_size(self.experiment, self.platform, span.length, job.source is not None)
 
     def compiled(self, f: Callable[..., Any], fixed: tuple[Any, ...], like: tuple[Any, ...], call: str | None) -> Any:
         """`f(size, *fixed, *others)` as a function of the others, which are `like` these; and what it returns."""
@@ -77,32 +108,37 @@ class Worker:
         leaves = jax.device_put(jax.tree.leaves(fixed), self.device)
         return lambda *others: program(*leaves, *jax.tree.leaves(others)), program.out_info
 
-    def blocks(self, source: Any = None) -> Callable[[Any, int, int], tuple[np.ndarray, Block]]:
+    def blocks(self, source: Any = None) -> Callable[[Any, int, list[int]], tuple[np.ndarray, Block]]:
         """What runs a block from a source like this, and gives its outcomes [C, R] too."""
-        job, experiment, span = self.job, self.experiment, [np.uint32(0)] * 2
+        job, experiment, span = self.job, self.experiment, (np.uint32(0), np.zeros(self._pieces, np.uint32))
         call = job.call if experiment.runs_user_code else None
         program, _ = self.compiled(run_block, (experiment, job.root), (source, *span), call)
 
-        def checked(source: Any, first: int, stop: int) -> tuple[np.ndarray, Block]:
-            block = program(source, np.uint32(first), np.uint32(stop))
+        def checked(source: Any, first: int, ends: list[int]) -> tuple[np.ndarray, Block]:
+            block = program(
+                source, np.uint32(first), np.array(ends + ends[-1:] * (self._pieces - len(ends)), np.uint32)
+            )
             if (fault := np.asarray(block.fault).max()) == _NOT_FINITE:
                 raise InputError(
                     "a run was NaN, infinite, or outside the family's range or bounds; check the sampler and the means"
                 )
             if fault:
                 raise experiment.rule.no_design(job.name, len(experiment.problem.means))
-            answers = np.asarray(block.answers)[..., : stop - first]
+            answers = np.asarray(block.answers)[..., : ends[-1] - first]
             return experiment.question.outcomes(experiment.problem, answers), block
 
         return checked
 
 
-def run_task(job: Job, summary: Summary[Any], start: int, stop: int, device_number: int) -> tuple[Any, float]:
-    """Sum up replications start to stop - 1. Also returns the seconds spent compiling."""
-    with jax.enable_x64(True):
-        worker, total = Worker(job, stop - start, device_number), None
+def run_task(job: Job, summary: Summary[Any], span: Span, device_number: int) -> tuple[list[Any], float]:
+    """The sums of each piece of the span, and the seconds spent compiling."""
+    with job.context():
+        worker, totals = Worker(job, span, device_number), dict[int, Any]()
         summarise = summary(worker)
-        for first in range(start, stop, worker.size):
-            sums = summarise(first, stop)
-            total = sums if total is None else total.then(sums)
-    return total, worker.compile_seconds
+        for first in range(span.start, span.ends[-1], worker.size):
+            stop = min(first + worker.size, span.ends[-1])
+            ends = [*(end for end in span.ends if first < end < stop), stop]
+            for end, sums in zip(ends, summarise(first, ends), strict=True):
+                piece = bisect.bisect_left(span.ends, end)
+                totals[piece] = totals[piece].then(sums) if piece in totals else sums
+    return list(totals.values()), worker.compile_seconds

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeajax.replication.engine.blocks import Worker
+from aeajax.replication.engine.blocks import Worker, slices
 from aeajax.replication.engine.jobs import Job
 
 KEPT_FAILURES = 100
@@ -39,23 +39,31 @@ class Tally(NamedTuple):
         )
 
 
-def count(worker: Worker) -> Callable[[int, int], Tally]:
+def _tally(job: Job, first: int, outcomes: np.ndarray, counts: np.ndarray, *stops: np.ndarray) -> Tally:
+    checkpoints, replications = outcomes.shape
+    cells = outcomes + len(job.losses) * np.arange(checkpoints)[:, None]
+
+    def occurrences(cells: np.ndarray) -> np.ndarray:
+        return np.bincount(cells.ravel(), minlength=checkpoints * len(job.losses)).reshape(checkpoints, -1)
+
+    failures = first + np.flatnonzero(job.losses[outcomes[-1]] > 0)
+    if stops:
+        stops = occurrences(cells[stops[0]]), (stops[1].astype(float) ** 2).sum(1)
+    return Tally(replications, occurrences(cells), counts, failures[:KEPT_FAILURES], *stops)
+
+
+def count(worker: Worker) -> Callable[[int, list[int]], list[Tally]]:
     """The `Summary` that counts."""
     job = worker.job
     source = job.source and job.source.unchanged(worker.experiment, worker.size)
     blocks = worker.blocks(source)
 
-    def tally(first: int, stop: int) -> Tally:
-        outcomes, block = blocks(source, first, stop)
-        (checkpoints, replications), (counts, *stops) = outcomes.shape, map(np.asarray, (block.counts, *block.stops))
-        cells = outcomes + len(job.losses) * np.arange(checkpoints)[:, None]
+    def tallies(first: int, ends: list[int]) -> list[Tally]:
+        outcomes, block = blocks(source, first, ends)
+        counts, *stops = map(np.asarray, (block.counts, *block.stops))
+        return [
+            _tally(job, first + own.start, outcomes[:, own], counts[..., piece], *(each[:, own] for each in stops))
+            for piece, own in enumerate(slices(first, ends))
+        ]
 
-        def occurrences(cells: np.ndarray) -> np.ndarray:
-            return np.bincount(cells.ravel(), minlength=checkpoints * len(job.losses)).reshape(checkpoints, -1)
-
-        failures = first + np.flatnonzero(job.losses[outcomes[-1]] > 0)
-        if stops:
-            stops = [occurrences(cells[stops[0][:, :replications]]), (stops[1].astype(float) ** 2).sum(1)]
-        return Tally(replications, occurrences(cells), counts, failures[:KEPT_FAILURES], *stops)
-
-    return tally
+    return tallies

@@ -30,7 +30,7 @@ def all_digests(experiment: Experiment, is_named: bool) -> tuple[str, ...]:
     """The policy's, which is empty if its name says what it does; then those of a user's sampler and families."""
     if is_named and not experiment.runs_user_code:
         return ("",)  # making the key would compile
-    key, means = jax.random.key(0), jnp.asarray(experiment.problem.means)
+    key, means = jax.random.key(0, impl="threefry2x32"), jnp.asarray(experiment.problem.means)
 
     def paths(other: Experiment, key: jax.Array) -> Any:  # the rule's options are constants here, and so are seen
         return whole_paths(other._replace(rule=experiment.rule), Stream.of(key))

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import hashlib
 import secrets
+from contextlib import AbstractContextManager
 from typing import Any
 
 import cloudpickle
@@ -12,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from aeajax._checks import InputError
+from aeajax._numerics.settings import Settings, applied, current
 from aeajax._random.streams import Stream
 from aeajax.policies.names import is_named
 from aeajax.policies.protocol import Policy
@@ -31,6 +33,8 @@ class Job:
     Attributes:
         digests: Of the user's code when the job was made.
         source: What runs are drawn from in the place of the experiment's source, if anything: see `rare_events`.
+        settings: The caller's JAX settings, under which a user's code is to run.
+        device: The caller's default device, if it has set one. It stays in this process.
     """
 
     name: str
@@ -38,16 +42,23 @@ class Job:
     root: np.ndarray
     block_size: int | None
     digests: tuple[str, ...]
+    settings: Settings
+    device: Any
     source: Any = None
     call: str = dataclasses.field(default_factory=secrets.token_hex)  # a user's code is traced once in each call
 
     @classmethod
     def of(cls, policy: Policy, experiment: Experiment, seed: int, block_size: int | None) -> "Job":
         root = root_of(f"{seed}/{'' if experiment.same_runs else policy.name}".encode())
-        return cls(policy.name, experiment, root, block_size, all_digests(experiment, is_named(policy)))
+        digests, settings = all_digests(experiment, is_named(policy)), current() if experiment.runs_user_code else ()
+        return cls(policy.name, experiment, root, block_size, digests, settings, jax.default_device.value)
+
+    def context(self) -> AbstractContextManager[None]:
+        """JAX as the job needs it, in any thread."""
+        return applied(self.settings, self.device)
 
     def unchanged(self) -> Experiment:
-        """The experiment, if the user's code still is what the caller had."""
+        """The experiment, if the user's code still is what the caller had. It needs the job's `context`."""
         experiment, digests = self.experiment, self.digests
         if experiment.runs_user_code and not undecided(digests, all_digests(experiment, not digests[0])):
             raise InputError(
@@ -69,7 +80,8 @@ class Job:
 
     @functools.cached_property
     def _pickled(self) -> bytes:
-        return cloudpickle.dumps([getattr(self, field.name) for field in dataclasses.fields(self)])
+        job = self if isinstance(self.device, str) else dataclasses.replace(self, device=None)
+        return cloudpickle.dumps([getattr(job, field.name) for field in dataclasses.fields(job)])
 
 
 @functools.lru_cache(maxsize=16)

@@ -7,9 +7,12 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 import jax
+from jax.custom_batching import sequential_vmap
 
+from aeajax._numerics.memory_maps import forget_when_full
 from aeajax._numerics.platforms import Function, is_transformed, options_for, traced_for
 from aeajax._numerics.pytree import is_traced
+from aeajax._numerics.settings import default_platform
 from aeajax._numerics.tracing import Trace, compiled_once
 
 _locks = weakref.WeakValueDictionary[Hashable, Any]()
@@ -36,6 +39,9 @@ def _compile(f: Callable[..., Any], size: int, device: Any, structure: Any, kind
     return build(program) if call is None else compiled_once(Trace.of(program, *shapes), build, device)
 
 
+forget_when_full(_compile.cache_clear)
+
+
 def compiled_for(device: Any, f: Callable[..., Any], size: int, arguments: Any, call: str | None) -> Any:
     """`f(size, *arguments)` as a program that takes their leaves. Threads that want the same one compile it once.
 
@@ -50,19 +56,35 @@ def compiled_for(device: Any, f: Callable[..., Any], size: int, arguments: Any, 
         return _compile(*key)
 
 
+def _mapped(f: Callable[..., Any], in_turn: bool) -> Callable[..., Any]:
+    return sequential_vmap(f) if in_turn else f
+
+
 @functools.cache
-def _jit(f: Callable[..., Any], platform: str, static: int) -> Any:
-    return jax.jit(traced_for(platform, f), static_argnums=range(static), compiler_options=options_for(platform))
+def _jit(f: Callable[..., Any], platform: str, static: int, in_turn: bool) -> Any:
+    @functools.wraps(f)
+    def program(*given: Any) -> Any:
+        return _mapped(functools.partial(f, *given[:static]), in_turn)(*given[static:])
+
+    return jax.jit(traced_for(platform, program), static_argnums=range(static), compiler_options=options_for(platform))
 
 
-def call_compiled(f: Callable[..., Any], static: tuple[Hashable, ...], arguments: Any, has_user_code: bool) -> Any:
-    """`f(*static, *arguments)`, under any transformation or none."""
+def call_compiled(
+    f: Callable[..., Any], static: tuple[Hashable, ...], arguments: Any, has_user_code: bool, in_turn: bool = False
+) -> Any:
+    """`f(*static, *arguments)`, under any transformation or none.
+
+    With `in_turn`, `vmap` makes a loop of it. The loop is part of the compiled program, so a second call reuses it.
+    """
     # `jit` traces even the transfer of a constant. Other transformations trace only what their values reach.
     is_outermost = not is_transformed() or not is_traced(arguments, jax.device_put(0))
-    platform = jax.default_backend() if is_outermost else "any"
+    platform = default_platform() if is_outermost else "any"
     if not has_user_code:
-        return _jit(f, platform, len(static))(*static, *arguments)
+        return _jit(f, platform, len(static), in_turn)(*static, *arguments)
     trace = Trace.of(traced_for(platform, functools.partial(f, *static)), *arguments)
     options = {} if is_traced(trace.program.consts) else options_for(platform)
-    build = functools.partial(jax.jit, compiler_options=options)
-    return compiled_once(trace, build, platform)(*jax.tree.leaves(arguments))
+
+    def build(trace: Trace) -> Any:
+        return jax.jit(_mapped(lambda *leaves: trace(*leaves), in_turn), compiler_options=options)
+
+    return compiled_once(trace, build, platform, in_turn)(*jax.tree.leaves(arguments))

@@ -10,6 +10,7 @@ from jax.custom_batching import custom_vmap
 from jax.sharding import AxisType, PartitionSpec
 
 from aeajax._numerics.pytree import is_traced
+from aeajax._numerics.settings import default_platform
 from aeajax._random.streams import Stream
 from aeajax.problem import Problem
 from aeajax.replication.engine.experiment import Experiment
@@ -55,10 +56,22 @@ def _on_each_device(f: Any, inputs: Any, ranks: Any) -> Any:
     return jax.shard_map(f, mesh=mesh, in_specs=(specs,), out_specs=results, check_vma=False)(inputs)
 
 
+def _no_paths(experiment: Experiment, stream: Stream) -> SamplePath:
+    """The paths of no replications, in the shapes and dtypes that one would have."""
+
+    def with_one(array: Array) -> Any:
+        return array if array.size else jax.ShapeDtypeStruct((*array.shape[:-1], 1), array.dtype)
+
+    _, *one = jax.eval_shape(whole_paths, *jax.tree.map(with_one, (experiment, stream)))
+    return SamplePath(experiment.checkpoints, *(jnp.zeros((*kind.shape[:-1], 0), kind.dtype) for kind in one))
+
+
 def _paths(most: int, experiment: Experiment, stream: Stream) -> SamplePath:
     if not stream.shape:
         return whole_paths(experiment, stream)
     problem, has_own = experiment.problem, experiment.problem.means.ndim > 1
+    if not stream.shape[0]:
+        return _no_paths(experiment, stream)
 
     def block(inputs: tuple[Stream, Any]) -> Any:
         return whole_paths(experiment._replace(problem=problem._replace(**inputs[1])), inputs[0])[1:]
@@ -72,7 +85,7 @@ def _paths(most: int, experiment: Experiment, stream: Stream) -> SamplePath:
 
 def plain_paths(experiment: Experiment, problem: Problem, stream: Stream) -> SamplePath:
     """As `paths`, but `vmap` is left to JAX."""
-    most = largest_block(experiment, platform := jax.default_backend())
+    most = largest_block(experiment, platform := default_platform())
     arguments = experiment.on(platform)._replace(problem=problem), stream
     return call_compiled(_paths, (most,), arguments, experiment.runs_user_code)
 
@@ -95,7 +108,7 @@ def paths(experiment: Experiment, problem: Problem, stream: Stream) -> SamplePat
         def of_designs(array: Array, is_mapped: bool) -> Array:
             array = jnp.moveaxis(array, 0, 1) if is_mapped else array[:, None]
             array = array[..., None] if shape and not has_own else array
-            return jnp.broadcast_to(array, (len(array), size, *shape)).reshape(len(array), -1)
+            return jnp.broadcast_to(array, (len(array), size, *shape)).reshape(len(array), size * math.prod(shape))
 
         if has_own or any(jax.tree.leaves(mapped[0])):
             question, problem = problem._question, problem._replace(_question=None)

@@ -30,6 +30,7 @@ import numpy as np
 
 import aeajax
 from aeajax._checks import InputError, finite_number
+from aeajax._numerics.settings import default_platform
 from aeajax._output import write_atomically, write_csv
 from aeajax.problem import Problem
 from aeajax.replication.engine.digests import undecided
@@ -141,7 +142,7 @@ def _admit(folder: Path, instance: str, settings: Mapping[str, Any]) -> None:
     versions = {module.__name__: module.__version__ for module in (aeajax, jax, np)}
     version = 3 if settings.keys() & {"test", "constraints"} else 2 if settings.keys() & _OPTIONAL else 1
     record = {"aeajax_format": version, "instance": instance, "settings": settings}
-    record["versions"] = versions | {"python": platform.python_version(), "backend": jax.default_backend()}
+    record["versions"] = versions | {"python": platform.python_version(), "backend": default_platform()}
     _write_record(folder, record)
 
 

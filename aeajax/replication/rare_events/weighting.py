@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from aeajax._numerics.moments import Moments
 from aeajax.problem import Problem, outputs_of
-from aeajax.replication.engine.blocks import Worker
+from aeajax.replication.engine.blocks import Worker, slices
 from aeajax.replication.engine.experiment import Experiment
 from aeajax.replication.engine.jobs import Job, root_of, streams
 from aeajax.replication.engine.programs import light
@@ -132,11 +132,16 @@ class _Weighed:
         return Errors(at, self.outcomes[at, replications], logs, joined)
 
 
+def _within(piece: slice, errors: tuple[np.ndarray, np.ndarray, np.ndarray]) -> list[np.ndarray]:
+    """Of what `log_weights` gives, the part that is of these replications."""
+    return [each[(errors[1] >= piece.start) & (errors[1] < piece.stop)] for each in errors]
+
+
 def _no_places(checkpoints: int, size: int) -> np.ndarray:
     return np.zeros((-(-checkpoints * size // _chunk(size)), _chunk(size)), np.int32)
 
 
-def _weighed_blocks(worker: Worker) -> Callable[[int, int], _Weighed]:
+def _weighed_blocks(worker: Worker) -> Callable[[int, list[int]], _Weighed]:
     """Three programs make one, and only the second depends on the policy."""
     job, experiment = worker.job, worker.experiment
     given, call = (job.source.proposal, experiment.problem), job.call if experiment.custom_families else None
@@ -148,21 +153,19 @@ def _weighed_blocks(worker: Worker) -> Callable[[int, int], _Weighed]:
     weigh, _ = worker.compiled(_weigh_places, given, (early, Moments(path, path, path), places, np.int32(0)), call)
     blocks = worker.blocks(source)
 
-    def weighed(first: int, stop: int) -> _Weighed:
+    def weighed(first: int, ends: list[int]) -> _Weighed:
         source, early = sources(np.uint32(first))
-        outcomes, block = blocks(source, first, stop)
+        outcomes, block = blocks(source, first, ends)
         return _Weighed(outcomes, job.losses, worker.size, functools.partial(weigh, early, block.moments))
 
     return weighed
 
 
-def weigh(worker: Worker) -> Callable[[int, int], WeightedTally]:
+def weigh(worker: Worker) -> Callable[[int, list[int]], list[WeightedTally]]:
     """The `Summary` that sums weights."""
-    blocks = _weighed_blocks(worker)
+    blocks, checkpoints = _weighed_blocks(worker), len(worker.experiment.checkpoints)
 
-    def tally(first: int, stop: int) -> WeightedTally:
-        checkpoints, size = (block := blocks(first, stop)).outcomes.shape
-        at, replications, logs = block.log_weights(np.arange(checkpoints))
+    def tally(block: _Weighed, size: int, at: np.ndarray, replications: np.ndarray, logs: np.ndarray) -> WeightedTally:
         sums, largest = np.full((2, checkpoints, len(worker.job.losses)), -np.inf), np.full(checkpoints, -np.inf)
         for power, total in enumerate(sums, 1):
             np.logaddexp.at(total, (at, block.outcomes[at, replications]), power * logs)
@@ -171,12 +174,21 @@ def weigh(worker: Worker) -> Callable[[int, int], WeightedTally]:
         last = last[np.argsort(-logs[last], kind="stable")[:_KEPT_HEAVIEST]]
         return WeightedTally(size, sums[0], sums[1], largest, block.errors(at[last], replications[last], logs[last]))
 
-    return tally
+    def tallies(first: int, ends: list[int]) -> list[WeightedTally]:
+        errors = (block := blocks(first, ends)).log_weights(np.arange(checkpoints))
+        return [tally(block, own.stop - own.start, *_within(own, errors)) for own in slices(first, ends)]
+
+    return tallies
 
 
-def pilot(worker: Worker) -> Callable[[int, int], Errors]:
+def pilot(worker: Worker) -> Callable[[int, list[int]], list[Errors]]:
     """The `Summary` that keeps the errors at the budget and at three earlier checkpoints, for a fit."""
     blocks, marks = _weighed_blocks(worker), worker.experiment.checkpoints
     wanted = marks[0] + (marks[-1] - marks[0]) * np.array([0.02, 0.15, 0.5, 1])
     checkpoints = np.unique(np.abs(marks[:, None] - wanted).argmin(0))
-    return lambda first, stop: (block := blocks(first, stop)).errors(*block.log_weights(checkpoints))
+
+    def kept(first: int, ends: list[int]) -> list[Errors]:
+        errors = (block := blocks(first, ends)).log_weights(checkpoints)
+        return [block.errors(*_within(own, errors)) for own in slices(first, ends)]
+
+    return kept

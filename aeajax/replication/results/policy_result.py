@@ -184,7 +184,7 @@ class PolicyResult:
         if self._job is None:
             raise InputError("paths need the policy itself: call compare again with the same settings and out")
         numbers = np.array([whole_number("replication", r, 0, MAX_REPLICATIONS) for r in replications], np.uint32)
-        with jax.enable_x64(True):
+        with self._job.context():
             experiment, root = self._job.unchanged(), jax.numpy.asarray(self._job.root)
             return jax.device_get(paths(experiment, experiment.problem, streams(root, jax.numpy.asarray(numbers))))
 

@@ -13,6 +13,7 @@ from jax import Array
 
 from aeajax._checks import InputError
 from aeajax._numerics.platforms import jit_soon
+from aeajax._numerics.settings import on_host
 from aeajax._numerics.tracing import jit_afresh
 from aeajax._random.streams import Stream
 from aeajax.evidence.sequential import Test
@@ -129,7 +130,7 @@ class Allocator:
         loops = how_many - len(chosen) > 1
         if state is None and self.rule.given is None and type(self.rule).init is Rule.init:
             state = ()  # as it will be after the first step, which then needs no program of its own
-        with jax.enable_x64(True):
+        with on_host():
             while wanted := min(how_many - len(chosen), _LOOP):
                 packed[-1] = first_number + len(chosen)
                 try:
@@ -150,7 +151,7 @@ class Allocator:
         """The assessment with the policy's own scores, if it has some and its first runs are in."""
         if not self.rule.selects_itself or now.counts.min() < self.rule.n0:
             return now
-        with jax.enable_x64(True):
+        with on_host():
             scores = np.asarray(self._bound(_final_scores, now, now.counts, budget)[0](state))
         if np.isnan(scores).any():
             raise InputError(f"the select of policy {self.policy.name!r} gave NaN; give -inf for a design that is out")
@@ -165,7 +166,7 @@ class Allocator:
 
     def thaw(self, frozen: bytes, now: Assessment) -> Any:
         """The state again; None, a fresh start, if it does not fit the policy as it is now."""
-        with np.load(io.BytesIO(frozen)) as arrays, jax.enable_x64(True):
+        with np.load(io.BytesIO(frozen)) as arrays, on_host():
             leaves = [arrays[f"arr_{i}"] for i in range(len(arrays))]
             choices, _ = self._bound(_choices, now, now.counts, 1)
             expected, structure = jax.tree.flatten(jax.eval_shape(lambda: choices(None, None))[1])

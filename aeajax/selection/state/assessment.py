@@ -5,13 +5,13 @@ import functools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from aeajax._numerics.moments import Moments
 from aeajax._numerics.platforms import jit_soon
+from aeajax._numerics.settings import on_host
 from aeajax.evidence.assumptions import Course, Fault, first_fault, is_overdispersed
 from aeajax.evidence.basis import Basis
 from aeajax.evidence.goal import Goal
@@ -103,7 +103,7 @@ class Assessment:
         if self.own_scores is not None:
             return self.own_scores
         if self.reading.selects_pairs and (counts := self.runs.moments.count).any():
-            with jax.enable_x64(True):
+            with on_host():
                 return np.where(counts > 0, np.asarray(_paired_scores(self.packed((int(self.runs.busiest),)))), -np.inf)
         return np.where(self.counts > 0, self.runs.sign * self.observed.moments.mean, -np.inf)
 
@@ -209,7 +209,7 @@ class Assessment:
     def passes(self) -> bool:
         """Whether the test clears every pair on the shared runs. It is quick to say no, for the sake of every ask."""
         if self.certified is None:
-            with jax.enable_x64(True):
+            with on_host():
                 if not np.asarray(_least_surplus(self.test, len(self.chosen), self.packed_chosen)) > -1e-6:
                     return False
         return self._paired.certified

@@ -25,3 +25,12 @@ class Constrained:
     def enter(self, design: int, run: int) -> None:
         for output, value in zip(self.outputs, self._waiting.pop((design, run), ()), strict=False):
             output.enter(design, np.array([value]))
+
+    def withdraw(self, design: int, run: int, arrived: list[int], entered: int) -> None:
+        """Take back a run, given its design's runs as they `arrived`. Those numbered below `entered` are evidence."""
+        self._waiting.pop((design, run), None)
+        order = (runs := np.array(arrived)).argsort()
+        evidence = order[(runs[order] < entered) & (runs[order] != run)]
+        for output in self.outputs:
+            values = np.array(output.observed.values[design])
+            output.begin_again(design, values[runs != run], values[evidence])

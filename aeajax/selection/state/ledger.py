@@ -119,11 +119,12 @@ class Ledger:
 
     def _withdraw(self, design: int, number: int) -> None:
         """The design's evidence is built again, as if that run had failed."""
-        self.withdrawn[number] = next(e for _, e in reversed(self.finished) if e.trial == number)
-        self.finished.remove((run := self.told.pop(number).run, self.withdrawn[number]))
+        kept: dict[int, Any] = {run: event for run, event in self.finished if event.design == design}
+        self.constrained.withdraw(design, run := self.told.pop(number).run, list(kept), self._entered[design])
+        self.withdrawn[number] = kept.pop(run)
+        self.finished.remove((run, self.withdrawn[number]))
         self.counts[design] -= 1
         self.spent, self.certified = self.spent - 1, None
-        kept: dict[int, Any] = {run: event for run, event in self.finished if event.design == design}
         for series in (self.observed, self.numbers, self.runs):
             series.clear(design)
         for event in kept.values():
@@ -131,7 +132,6 @@ class Ledger:
         entered, self._entered[design] = self._entered[design], 0
         for again in range(entered) if run < entered else [*range(entered), run]:
             self._end(design, again, kept[again].value if again in kept else math.nan)
-        self._constrain(self.constrained.limits)
 
     def _constrain(self, limits: tuple[Limit, ...]) -> None:
         """Read the finished runs' outputs afresh."""

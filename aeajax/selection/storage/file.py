@@ -75,7 +75,9 @@ class FileStore:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).resolve()
         self._connection: sqlite3.Connection | None = None
-        self._has_written = False
+        self._guard: sqlite3.Connection | None = None
+        self._finalizers: list[Callable[[], Any]] = []
+        self._journal: str | None = None  # its mode, from the first write on
         self._verified: tuple[int, bytes] | None = None  # how many events have been read, and their digest
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -121,21 +123,24 @@ class FileStore:
             return self._beside("-journal").exists() or self._beside("-wal").stat().st_size > 0
         return False
 
+    def _opened(self, query: str, timeout: float) -> sqlite3.Connection:
+        address = _address(self.path, query)
+        connection = sqlite3.connect(address, timeout, isolation_level=None, check_same_thread=False, uri=True)
+        self._finalizers.append(weakref.finalize(self, connection.close))
+        return connection
+
     def _connect(self, query: str) -> None:
         # Only SQLite may open the file: closing it anywhere else in the process would drop SQLite's locks.
         if not self.path.is_file():
             raise InputError(f"cannot use {self.path} as a study file: there is no such file")
         if not (size := self.path.stat().st_size):
             raise InputError(f"{self.path} is empty, so any study in it is lost; delete it to start afresh")
-        self._connection = sqlite3.connect(
-            _address(self.path, query), timeout=0.5, isolation_level=None, check_same_thread=False, uri=True
-        )
-        self._finalizer = weakref.finalize(self, self._connection.close)
+        self._connection = self._opened(query, timeout=0.5)
         try:
             # EXTRA also syncs the folder once a rollback journal is gone, so that a commit outlasts a power cut.
             self._execute("PRAGMA synchronous = EXTRA")
             self._execute("PRAGMA fullfsync = ON")  # on macOS, a plain sync stops at the drive's cache
-            self._execute("PRAGMA wal_autocheckpoint = 1")  # the file alone is whole, unless a reader holds it back
+            self._execute("PRAGMA wal_autocheckpoint = 0")  # see `_checkpoint`
             if size % self._one("PRAGMA page_size") and not self._is_recovering():
                 raise Damage("it has been cut short")
         except BaseException:
@@ -143,21 +148,39 @@ class FileStore:
             raise
 
     def close(self) -> None:
-        if self._connection is not None:
-            self._connection, self._has_written = None, False
-            self._finalizer()
+        self._connection, self._guard, self._journal = None, None, None
+        while self._finalizers:
+            self._finalizers.pop()()
+
+    def _checkpoint(self) -> None:
+        """Copy the write-ahead log into the file, so that the file alone is whole unless a reader holds it back.
+
+        SQLite before 3.51.3 can lose commits if a checkpoint begins while another connection commits and so restarts
+        the log: the "WAL-reset bug" of https://sqlite.org/wal.html. So a second connection holds the writers' lock
+        meanwhile. If another writer has that lock, the checkpoint is left to it. The commit stands in any case.
+        """
+        with contextlib.suppress(sqlite3.Error):
+            self._guard = self._guard or self._opened("mode=rw", timeout=0)
+            try:
+                self._guard.execute("BEGIN IMMEDIATE")
+                self._execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+            finally:
+                self._guard.rollback()
 
     def _attempt(self, work: Callable[[], Outcome], write: bool, query: str = "mode=rw") -> Outcome:
         if self._connection is None:
             self._connect(query)
         assert self._connection is not None
-        self._connection.rollback()  # whatever an interruption has left open
-        if write and not self._has_written:
-            self._one(_journal(self.path))
-            self._has_written = True
+        for connection in filter(None, (self._connection, self._guard)):
+            connection.rollback()  # whatever an interruption has left open
+        if write and not self._journal:
+            self._journal = self._one(_journal(self.path))
         with self._connection:
             self._execute("BEGIN IMMEDIATE" if write else "BEGIN")
-            return work()
+            outcome = work()
+        if write and self._journal == "wal":
+            self._checkpoint()
+        return outcome
 
     def _stamp(self) -> tuple[Any, ...]:
         status = self.path.stat()
