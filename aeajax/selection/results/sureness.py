@@ -81,7 +81,5 @@ def sureness(selection: Findings) -> list[str]:
         lines = [f"Not certified {claim}. With {level}, these runs rule out no design."]
     else:
         lines = ["It is too early to be sure: these runs rule out no design."]
-    is_small_table = (
-        now.numbers is None and now.counts.min() < 10 and not now.reading.basis.bounds and selection.top == 1
-    )
+    is_small_table = now.numbers is None and now.counts.min() < 10 and not now.reading.basis.bounds
     return lines if is_final else [*lines, _way_on(selection) + _ONE_LOOK * bool(is_small_table)]
