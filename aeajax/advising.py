@@ -127,7 +127,7 @@ def _summarised(found: Found, family: Family, paired: bool, add: int) -> Series:
 
 def advice_for(found: Found, options: Options, request: Request) -> Advice:
     """`advise`, once the table is read."""
-    family, add, limits, notes = request.family, request.add, request.limits, found.notes + request.unit_notes(found)
+    family, add, limits, notes = request.family, request.add, request.limits, found.notes + request.limit_notes(found)
     if request.log and found.summaries is not None:
         raise InputError("--log needs the runs themselves, as a mean does not give the mean of the logarithms")
     if found.lack and family.name != "gaussian" and found.summaries is not None and found.summaries[0].all():

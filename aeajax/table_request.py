@@ -19,6 +19,7 @@ from aeajax.tables.numbers import is_duration, parse
 from aeajax.tables.options import Found
 
 _AMOUNTS = re.compile(r"(.*(?:<=|>=|≤|≥))([^<>=≤≥]*?)(?:(?:\+/?-|±)([^<>=≤≥]*))?")
+_GROUPED = re.compile(r"[=≤≥]\s*[+-]?[1-9]\d{0,2}\.\d{3}(?![\deE])[^=≤≥]*$")
 
 
 def _in_seconds(text: Any) -> tuple[Any, bool]:
@@ -76,13 +77,15 @@ class Request:
             return int(run), f"gave {values[run]:g}, which has no logarithm; --log needs values above 0"
         return first_unfit(self.family, self.basis.bounds, values)
 
-    def unit_notes(self, found: Found) -> list[str]:
-        """A note on each limit that has no unit though its column has. One whose column has none is refused."""
+    def limit_notes(self, found: Found) -> list[str]:
+        """A note on each limit that is written unlike its column. A unit that the column lacks is refused."""
         timed, notes = dict(zip((limit.output for limit in self.limits), found.timed[1:], strict=True)), []
         for text, has_unit in map(_in_seconds, self.constraints):
             (limit,) = checked_limits(text)
             if has_unit and not timed[limit.output]:
                 raise InputError(f"the cells of column {limit.output!r} have no unit, so its limit can have none")
+            if found.has_commas and _GROUPED.search(text):
+                notes.append(f"the limit on {limit.output!r} is {limit.value:g}: its point does not group thousands")
             if timed[limit.output] and not has_unit:
                 notes.append(
                     f"column {limit.output!r} holds durations, so {limit.value:.12g} is a limit in seconds. "

@@ -42,7 +42,7 @@ def _plain(output: Any) -> Any:
         return str(output)
 
 
-def _restored(output: Any) -> Any:
+def restored(output: Any) -> Any:
     """A `Decimal` or a `Fraction` from the text that JSON holds of it; anything else as it is."""
     if isinstance(output, str) and (found := _EXACT.fullmatch(output)):
         return float(output) if found["over"] is None else float(fractions.Fraction(output))
@@ -55,7 +55,7 @@ def limited_values(outputs: dict[str, Any], limits: Sequence[Limit], design: Any
     for name in (limit.output for limit in limits):
         if name not in outputs:
             raise InputError(f"design {design!r:.80} lacks a constrained output: {unknown('output', name, outputs)}")
-        if objection := _objection(value := outputs[name] if is_new else _restored(outputs[name]), _ANY, None):
+        if objection := _objection(value := outputs[name] if is_new else restored(outputs[name]), _ANY, None):
             raise InputError(f"for the output {name!r}, design {design!r:.80} {objection}")
         values.append(float(value))
     return values
@@ -75,7 +75,7 @@ def split_outputs(value: Any, objective: str | None, limits: Sequence[Limit], de
     if objective not in outputs:
         raise InputError(f"design {design!r:.80} lacks the objective: {unknown('output', objective, outputs)}")
     plain = {name: _plain(output) for name, output in outputs.items()}
-    given = {name: plain[name] if isinstance(own, str) else _restored(plain[name]) for name, own in outputs.items()}
+    given = {name: plain[name] if isinstance(own, str) else restored(plain[name]) for name, own in outputs.items()}
     limited_values(given, limits, design, is_new=True)
     return outputs[objective], json.dumps(plain)
 

@@ -24,9 +24,10 @@ def _infer_value(roles: Roles, groups: Levels) -> Column:
         raise InputError("no column is left to hold the values; name one with --value-column")
     reason = f"cannot tell which column holds the values: it could be {quoted(numeric, ' or ')}"
     asked = [questions.value(roles.table, [c for c in roles.columns if c not in roles.design + roles.runs])]
+    has_cases = not roles.options.design_column and any(column.is_called(words.CASE) for column in roles.design)
     if not (roles.runs or roles.options.design_column or any(c.is_called(words.DESIGN) for c in roles.design)):
         asked = questions.open_roles(roles.table, roles.columns, roles.options)  # nothing bears out the design
-    elif (groups.are_distinct or roles.design == [roles.table.file]) and not roles.options.layout:
+    elif (groups.are_distinct or roles.design == [roles.table.file] or has_cases) and not roles.options.layout:
         asked.insert(0, questions.layout(roles.table, roles.columns))
     raise Doubt(reason, *asked)
 
@@ -55,7 +56,7 @@ def _check_pooled(roles: Roles, groups: Levels) -> None:
             patterns.repeats(column) and len(column.sample) >= min(len(column.data), 100) / 2
         ):
             continue
-        if column.is_called(words.METRIC) and column.is_text:
+        if patterns.names_outputs(column):
             reason = f"column {column.name!r} seems to name different outputs, which cannot be ranked together"
             raise roles.doubt_about(column, reason)
         reason = f"column {column.name!r} varies within a design"
@@ -105,10 +106,17 @@ def _settle_step(roles: Roles, groups: Levels) -> None:
         steps = [
             c for c in roles.free if c.is_called(words.TIME, words.ENTITY) or (roles.value and patterns.repeats(c))
         ]
-        steps = sorted(
-            (c for c in steps if runs.crossed(c.levels).are_distinct), key=lambda c: not c.is_called(words.TIME)
-        )
-        roles.step = next(iter(roles.take(*steps[:1])), None)
+        steps.sort(key=lambda column: not column.is_called(words.TIME))
+        steps = [column for column in steps if not patterns.names_outputs(column)]
+        repeats = roles.repeats_within(runs) if roles.options.per_run == "last" else runs
+        found = [c for c in steps if runs.crossed(c.levels).are_distinct] or [
+            c
+            for c in steps
+            if c.is_called(words.TIME) and not repeats.are_distinct and repeats.crossed(c.levels).are_distinct
+        ]
+        if found and found[0].is_called(words.CASE) and roles.options.per_run == "last":
+            raise roles.doubt_about(found[0], f"column {found[0].name!r} may name cases, which are no steps of a run")
+        roles.step = next(iter(roles.take(*found[:1])), None)
 
 
 def assign(table: Table, columns: list[Column], options: Options) -> Roles:

@@ -29,20 +29,21 @@ def pairs_runs(roles: Roles, designs: Levels) -> bool:
     return False
 
 
-def repeated_cases(roles: Roles, designs: Levels, runs: Levels | None, rows: np.ndarray) -> list[Column]:
-    """The columns of cases or launches whose repeats count as runs. `rows` has a row of each run."""
+def repeated_cases(roles: Roles, designs: Levels, runs: Levels | None) -> list[Column]:
+    """The columns of cases or launches that come again in several runs of a design. `runs` is None if rows are runs."""
     named = [column for column in roles.named if not patterns.numbers_runs(column)]
     if len(roles.named) > 1 and not named:  # the numbering that changes least often holds the other
         named = [min(roles.named, key=lambda column: np.count_nonzero(np.diff(column.levels.codes)))]
-    named = named if len(roles.named) > 1 else list(filter(patterns.is_case, named))
-    taken = *roles.design, roles.value, *roles.outputs, roles.step
+    taken = *roles.design, roles.value, *roles.outputs
     called = [c for c in roles.table.columns[:_EXAMINED] if c.is_called(words.CASE, words.LAUNCH) and c not in taken]
-    return [
-        column
-        for column in dict.fromkeys(named + called)
-        if (runs is None or runs.fixes(column.levels.codes))
-        and designs.size < Levels.of(designs.crossed(column.levels).codes[rows]).size < len(rows)
-    ]
+
+    def comes_again(column: Column) -> bool:
+        if named and runs and not runs.fixes(column.levels.codes):
+            return False  # as the folds of each data set are, it is averaged within a named case or launch
+        pairs = designs.crossed(column.levels)
+        return designs.size < pairs.size < (pairs.crossed(runs).size if runs else len(pairs.codes))
+
+    return list(filter(comes_again, dict.fromkeys((named if len(roles.named) > 1 else roles.cases) + called)))
 
 
 def note_repeats(found: Found, cases: list[Column]) -> Found:
@@ -50,7 +51,7 @@ def note_repeats(found: Found, cases: list[Column]) -> Found:
     if not cases:
         return found
     note = (
-        f"rows with the same {quoted(cases, ' or ')} count as separate runs, so the answer is about these cases only. "
+        f"rows with the same {quoted(cases, ' or ')} are in separate runs, so the answer is about these cases only. "
         "To speak of other such cases too, give that column as the only --run-column, with --per-run mean"
     )
     scope = f"This is about these cases only: the table's {cases[0].levels.size:,} values of {quoted(cases[:1])}."

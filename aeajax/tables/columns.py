@@ -11,7 +11,7 @@ import numpy as np
 
 from aeajax.tables.chunks import BLANKS
 from aeajax.tables.numbers import Formula, Seconds, is_duration, is_missing, is_number, parse, parse_plain
-from aeajax.tables.words import key_of
+from aeajax.tables.words import CASE, key_of
 
 NAN = 0x7FF8 << 48  # among numbers, a text is a NaN whose low bits are its code
 OTHERS = "(further texts)"
@@ -172,13 +172,15 @@ class Column:
     def spelling(self, text: str) -> str:
         """One spelling of equal numbers: 2.0 is 2 and 0.50 is 0.5, but 007 is not 7, nor version 3.10 version 3.1."""
         if (found := re.fullmatch(r"([+-]?(?:0|[1-9]\d*))[.,](\d*?)0*", text)) and not self.holds_versions:
+            if found[2] and self.is_called(CASE):  # question 1.10
+                return text
             return f"{found[1]}.{found[2]}".removesuffix(".")
         return text.lower() if text.lower() in ("true", "false") else canonical(text)
 
     @functools.cached_property
     def holds_versions(self) -> bool:
         dotted = any(re.fullmatch(r"\d+(\.\d+){2,}", label) for label in self.labels[:1000])
-        return dotted or bool(re.search(r"version|release|python|\bver\b", self.key))
+        return dotted or bool(re.search(r"version|release|python|^command$|\bver\b", self.key))
 
     @functools.cached_property
     def levels(self) -> Levels:

@@ -31,8 +31,8 @@ def _shortest_start(candidates: list[Column], run: Column, inner: list[Levels]) 
     return needed if groups.are_distinct else []
 
 
-def _check_outputs(roles: Roles, design: list[Column]) -> None:
-    """Beside a column called "value", one called "name" may say which output that is."""
+def _check_rivals(roles: Roles, design: list[Column]) -> None:
+    """Beside a column called "value", one called "name" may say which output that is. And files may be the designs."""
     file, generic = roles.table.file, roles.value and roles.value.is_called(words.VALUE)
     for column in (column for column in design if column is not file):
         has_rival = len(design) > 1 or (file and not file.levels.fixes(column.levels.codes))
@@ -43,6 +43,10 @@ def _check_outputs(roles: Roles, design: list[Column]) -> None:
         ):
             reason = f"column {column.name!r} may name different outputs, which cannot be ranked together"
             raise roles.doubt_about(column, reason, design)
+        if has_rival and len(design) == 1 and column.is_called(words.CASE, words.LAUNCH):
+            raise roles.doubt(
+                f"column {column.name!r} may name the designs, or cases that each file's design was run on"
+            )
         if may_be and column.is_called(words.VARIABLE):
             roles.notes.append(
                 f"column {column.name!r} was read as part of the design; if it names outputs, keep one with --where"
@@ -54,7 +58,7 @@ def _check_inferred(roles: Roles, design: list[Column], run: Column) -> None:
     """A column that tells apart the rows of one run number need not be a parameter."""
     if any(other is not run and other.levels.size > run.levels.size for other in roles.runs):  # as Mesa numbers runs
         return
-    _check_outputs(roles, design)
+    _check_rivals(roles, design)
     for column in design:
         others, generic = [c for c in design if c is not column], roles.value and roles.value.is_called(words.VALUE)
         innermost = np.count_nonzero(np.diff(column.levels.codes)) > np.count_nonzero(np.diff(run.levels.codes))
@@ -96,7 +100,7 @@ def infer_design(roles: Roles) -> list[Column]:
         has_spreads = any(column.is_called(words.SPREAD) for column in free)
         groups_summaries = has_spreads and not named and any(c.levels.are_distinct and c is not finest for c in texts)
         if not (labels_runs or groups_summaries) and all(finest.levels.fixes(column.levels.codes) for column in kind):
-            _check_outputs(roles, [finest])
+            _check_rivals(roles, [finest])
             return [finest]
     planned = [c for c in candidates if patterns.repeats(c) and (c.is_text or patterns.is_planned(c))]
     planned = [c for c in planned if not (c.is_called(words.TIME) or (c is free[-1] and not roles.value))]

@@ -8,7 +8,7 @@ import numpy as np
 from aeajax._checks import InputError
 from aeajax.tables import patterns, questions, words
 from aeajax.tables.columns import Column, Levels
-from aeajax.tables.naming import groups_of, quoted
+from aeajax.tables.naming import check_cases, quoted
 from aeajax.tables.options import Choice, Doubt, Question, either
 from aeajax.tables.roles import Roles
 
@@ -63,13 +63,12 @@ def _unnumbered(roles: Roles, designs: Levels, files: list[Levels]) -> Grouping:
 
 def _stepped_repeats(roles: Roles, runs: Levels) -> Levels | None:
     """The repeats within each named run, if every one has its own steps."""
-    if not (roles.step and roles.named):
-        return None
-    ignored = [[c] for c in roles.table.columns if c not in roles.columns and patterns.repeats(c)]
-    for columns in filter(None, [roles.repeats, *ignored]):
-        if (repeats := runs.crossed(groups_of(columns))).crossed(roles.step.levels).are_distinct:
-            return repeats
-    return None
+    repeats = roles.repeats_within(runs)
+    if not roles.step:
+        return repeats if roles.options.per_run == "last" and runs.size < repeats.size < len(runs.codes) else None
+    ignored = [c for c in roles.table.columns if roles.named and c not in roles.columns and patterns.repeats(c)]
+    tried = (repeats.crossed(*more) for more in [(), *([column.levels] for column in ignored)])
+    return next((each for each in tried if each.crossed(roles.step.levels).are_distinct), None)
 
 
 def group_rows(roles: Roles, designs: Levels, outputs: Sequence[np.ndarray]) -> Grouping:
@@ -77,6 +76,7 @@ def group_rows(roles: Roles, designs: Levels, outputs: Sequence[np.ndarray]) -> 
     step, per_run, files = roles.step, roles.options.per_run, [roles.table.file.levels] if roles.table.file else []
     if not roles.runs:
         return _unnumbered(roles, designs, files)
+    check_cases(roles.table, roles.named if per_run else [])
     seeds = [run for run in roles.runs if run.is_called(words.SEED)]
     # Distinct seeds make runs distinct. Otherwise each numbering must, though it may start again in each file.
     # A case is the same case in every file.
@@ -88,7 +88,7 @@ def group_rows(roles: Roles, designs: Levels, outputs: Sequence[np.ndarray]) -> 
             rows = runs.crossed(step.levels) if step else runs
             if is_sound := rows.are_distinct or all(map(rows.fixes, outputs)):
                 break
-        if not is_sound and (repeats := _stepped_repeats(roles, runs)):
+        if not is_sound and roles.named and (repeats := _stepped_repeats(roles, runs)):
             return Grouping(runs, None, repeats)
         agents = per_run == "mean" and any(column.is_called(words.ENTITY) for column in roles.free)
         merges_runs = bool(found) and runs.size < (found[0].runs or runs).size
@@ -104,7 +104,7 @@ def last_rows(roles: Roles, runs: Levels, rows: np.ndarray) -> np.ndarray:
     steps = roles.table.numbers([step], roles.options, roles.notes)[0][rows] if step and not step.is_text else rows
     order = np.lexsort((np.nan_to_num(steps, nan=-np.inf), codes))
     ends = order[np.r_[np.diff(codes[order]) > 0, True]]
-    if step and np.ptp(steps[ends]):
+    if step and not step.is_text and np.ptp(steps[ends]):
         roles.notes.append(
             f"runs end at different values of {step.name!r}, from {steps[ends].min():g} to {steps[ends].max():g}"
         )

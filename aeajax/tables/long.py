@@ -55,6 +55,16 @@ def _places(roles: Roles, designs: Levels, paired: bool) -> np.ndarray | None:
     return (table.file.levels.crossed(ranks) if restarts and table.file else ranks).codes
 
 
+def _told_apart(places: np.ndarray, designs: np.ndarray) -> np.ndarray:
+    """Places that no design has twice. Where each file has the same cases, their second runs follow all the first."""
+    pairs = Levels.of(designs).crossed(Levels.of(places))
+    if pairs.are_distinct:
+        return places
+    order, turns = pairs.codes.argsort(kind="stable"), np.zeros(len(places), int)
+    turns[order] = np.arange(len(places)) - np.repeat(pairs.counts().cumsum() - pairs.counts(), pairs.counts())
+    return Levels.of(turns).crossed(Levels.of(places)).codes
+
+
 def _described(roles: Roles, grouping: Grouping, rows: int) -> list[str]:
     assert roles.value is not None
     kinds = {
@@ -147,11 +157,12 @@ def read_long(table: Table, columns: list[Column], options: Options, vet: Vet) -
             raise InputError(f"{table.place(rows[bad[0]])}: {which}design {designs.names[codes[bad[0]]]!r} {bad[1]}")
     paired = pairs_runs(roles, designs.levels)
     places = _places(roles, designs.levels, paired)
-    places = rows if places is None else places[rows]
+    places = rows if places is None else _told_apart(places[rows], codes) if paired else places[rows]
     order, ends = np.lexsort((places, codes)), np.bincount(codes, minlength=designs.levels.size).cumsum()[:-1]
     (series, *outputs), notes = (np.split(values[column][order], ends) for column in read), roles.notes
     found = Found("long", described, designs.names, designs.parameters, series, missing, skipped, notes)
+    has_commas = bool(roles.outputs) and table.has_decimal_commas(options)
     timed = tuple(column.holds_durations for column in read)
-    found = found._replace(outputs=tuple(outputs), timed=timed, questions=tuple(roles.questions))
-    found = note_repeats(found, repeated_cases(roles, designs.levels, grouping.runs, rows))
+    found = found._replace(outputs=tuple(outputs), timed=timed, has_commas=has_commas, questions=tuple(roles.questions))
+    found = note_repeats(found, repeated_cases(roles, designs.levels, grouping.runs or grouping.copies))
     return note_unequal(found._replace(places=np.split(places[order], ends))) if paired else found

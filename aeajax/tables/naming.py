@@ -25,7 +25,7 @@ def quoted(columns: list[Column], joint: str = ", ") -> str:
     return joint.join(shown) + f" and {len(columns) - 8:,} more" * (len(columns) > 8)
 
 
-def _check_cells(table: Table, column: Column, alone: bool) -> None:
+def _check_cells(table: Table, column: Column, alone: bool, kind: str = "design") -> None:
     for row in np.flatnonzero(column.mapped(lambda text: isinstance(text, Formula), bool))[:1]:
         raise InputError(f"{table.place(row)}: {fault(column.cell(row), '.')}")
     blank = ~column.mapped(bool, bool, True)
@@ -33,8 +33,14 @@ def _check_cells(table: Table, column: Column, alone: bool) -> None:
     as_above = not blank[0] and not (~blank[1:] & (np.diff(column.levels.codes) == 0)).any()
     for row in np.flatnonzero(blank & (alone or as_above))[:1]:
         raise InputError(
-            f"{table.place(row)} names no design in column {quoted([column])}; fill it in, or remove the row"
+            f"{table.place(row)} names no {kind} in column {quoted([column])}; fill it in, or remove the row"
         )
+
+
+def check_cases(table: Table, columns: list[Column]) -> None:
+    """Refuse blanks in the columns by which rows are to be gathered into runs."""
+    for column in columns:
+        _check_cells(table, column, len(columns) == 1, "case or run")
 
 
 def name_designs(table: Table, columns: list[Column], attributes: list[Column], notes: list[str]) -> Designs:

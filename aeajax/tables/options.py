@@ -114,6 +114,7 @@ class Found(NamedTuple):
         summaries: In place of runs, their counts, means and sums of squared deviations [3, K].
         outputs: Like `series`, for each of the options' further outputs.
         timed: For the value and then each of those outputs, whether it is a duration, in seconds.
+        has_commas: With further outputs, whether the table has decimal commas.
         scope: What the answer is limited to, if repeats of a case count as runs.
         tool: The program that wrote the table, where its format says.
         is_binary: Whether the summaries count successes.
@@ -135,6 +136,7 @@ class Found(NamedTuple):
     summaries: np.ndarray | None = None
     outputs: tuple[list[np.ndarray], ...] = ()
     timed: tuple[bool, ...] = (False,)
+    has_commas: bool = False
     scope: str = ""
     tool: str = ""
     is_binary: bool = False

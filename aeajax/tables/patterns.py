@@ -50,6 +50,11 @@ def lists_outputs(column: Column) -> bool:
     return 2 * sum(bool(words.OUTPUT.fullmatch(key)) for key in keys) > len(keys) > 1
 
 
+def names_outputs(column: Column) -> bool:
+    """Whether a column's name or its cells show that it says which output a row is of."""
+    return column.is_text and (column.is_called(words.METRIC) or lists_outputs(column))
+
+
 def is_index(column: Column) -> bool:
     """The row numbers that pandas and R write."""
     renamed = column.number <= 2 and column.name in ("X", "...1") and column.levels.are_distinct  # by R, on reading

@@ -12,6 +12,9 @@ CURVES = (
     "its rows are steps of curves, and steps are not independent runs. Export one value for each run, such as its last"
 )
 CASE = "a case on which every design is run, such as a data set"
+_RESHAPE = (
+    "cases need another shape of table; export a row for each run, with a column for the design and one for the case"
+)
 _OFFERED = 200
 
 
@@ -115,7 +118,8 @@ def refuse_unlike_rows(table: Table, design: Sequence[Column]) -> None:
         kinds = [words.METRIC, *[words.VARIABLE, words.TIME, words.STEP, words.CASE] * (column is not design[0])]
         if (column.is_called(*kinds) or patterns.lists_outputs(column)) and patterns.repeats(column):
             reason = f"column {column.name!r} seems to name outputs, times or cases, which cannot be ranked together"
-            raise Doubt(reason, role(table, column, [other for other in design if other is not column]))
+            as_case = [Choice(CASE, {}, refusal=_RESHAPE)]
+            raise Doubt(reason, role(table, column, [other for other in design if other is not column], as_case))
 
 
 def unwanted(table: Table, column: Column, rows: Sequence[int], kept: dict[str, object]) -> Question:

@@ -46,10 +46,20 @@ class Roles:
         return list(columns)
 
     @property
+    def cases(self) -> list[Column]:
+        """The named run columns that hold cases."""
+        return [c for c in self.named if patterns.is_case(c) or (self.options.paired and not patterns.numbers_runs(c))]
+
+    @property
     def averages_cases(self) -> bool:
-        """Whether the options ask for each case's mean."""
-        are_cases = all(c.is_called(words.CASE) or (c.is_text and self.options.paired) for c in self.named)
-        return bool(self.named) and are_cases and self.options.per_run == "mean" and not self.step
+        """Whether a case is one run, though several files have it. A bare number may start again in each file."""
+        per_run, is_sure = self.options.per_run, self.options.paired or all(c.is_text for c in self.named)
+        return bool(per_run and self.named == self.cases != [] and (is_sure or (per_run == "mean" and not self.step)))
+
+    def repeats_within(self, runs: Levels) -> Levels:
+        """The rows of each repeat of these runs, as far as run numbers, seeds and files tell them apart."""
+        numbers = [column for column in self.repeats if self.step or not column.key.startswith("iter")]
+        return runs.crossed(*(c.levels for c in (*numbers, self.averages_cases and self.table.file) if c))
 
     def parting(self, rows: Levels) -> list[Column]:
         """The columns with no role that may be parameters, and that differ within these groups of rows."""

@@ -72,6 +72,9 @@ class Table:
         yield witnessed(self.column(name).texts for name in (options.value_column, *options.outputs) if name)
         yield witnessed(column.texts for column in self.columns if not column.holds_versions)
 
+    def has_decimal_commas(self, options: Options) -> bool:
+        return options.decimal == "," or any("," in shown for shown in self._beside(options))
+
     def _mark(self, columns: Sequence[Column], options: Options, notes: list[str]) -> str:
         if options.decimal:
             return options.decimal

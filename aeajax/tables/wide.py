@@ -10,7 +10,7 @@ from aeajax.tables.cases import note_repeats, note_unequal
 from aeajax.tables.columns import Column, Levels, canonical
 from aeajax.tables.grouping import means
 from aeajax.tables.missing import SideBySide, refuse_missing
-from aeajax.tables.naming import groups_of, quoted
+from aeajax.tables.naming import check_cases, groups_of, quoted
 from aeajax.tables.numbers import Formula, is_missing, is_padding
 from aeajax.tables.options import Choice, Doubt, Found, Options, Question, Vet
 from aeajax.tables.table import Table
@@ -92,7 +92,9 @@ def _margin(table: Table, column: Column, options: Options) -> Question:
     else:
         choices.append(Choice("the number of an independent run, or a remark", {"ignore_column": own}))
     choices.append(Choice("the steps of curves", {}, refusal=questions.CURVES))
-    choices += [Choice("one of the designs", {"layout": "wide"})] * (not column.is_text and not is_margin(column))
+    if not (column.is_text or is_margin(column)):
+        rename = "give that column a design's name" * bool(options.per_run)
+        choices.append(Choice("one of the designs", {"layout": "wide"}, refusal=rename))
     return Question(f"What is column {questions.sampled(column)}?", choices)
 
 
@@ -140,6 +142,11 @@ def _check_margins(table: Table, margins: list[Column], options: Options) -> Non
             raise Doubt(reason, _margin(table, run, options))
 
 
+def _suspects(columns: list[Column]) -> list[Column]:
+    """The columns whose names are those of cases or steps, and hardly of designs."""
+    return [c for c in columns[:_EXAMINED] if c.is_called(words.CASE, words.LAUNCH, words.STEP, words.TIME)]
+
+
 def _designs(table: Table, columns: list[Column], options: Options, notes: list[str]) -> tuple[list[Column], ...]:
     """The columns that are designs, and those beside them."""
     named = list(map(table.column, options.run_column))
@@ -151,6 +158,9 @@ def _designs(table: Table, columns: list[Column], options: Options, notes: list[
     if texts := [column for column in columns if column.is_text]:
         question = _margin(table, texts[0], options) if options.layout else questions.layout(table, columns)
         raise Doubt(f"column {quoted(texts)} holds text, so it is not a design's runs", question)
+    for column in _suspects(columns)[:1] if options.per_run else ():
+        raise Doubt(f"column {column.name!r} does not sound like a design", _margin(table, column, options))
+    check_cases(table, named if options.per_run else [])
     design_count(len(columns))
     if any(column.is_called(words.EXTREME) for column in columns):
         _refuse_extremes(columns, table.numbers(columns, options, []))
@@ -188,8 +198,8 @@ def read_wide(table: Table, columns: list[Column], options: Options, vet: Vet) -
         _refuse_closing_summary(table, series)
     roles = [f"a design in each of {quoted(columns)}" + " (in seconds)" * is_timed]
     roles += [f"not designs: {quoted(margins)}"] * bool(margins) + ["each run's mean value"] * bool(cases)
-    suspects = [column for column in columns[:_EXAMINED] if column.is_called(words.CASE, words.LAUNCH)]
-    notes += [f"column {c.name!r} was read as a design; if it names cases, give it as --run-column" for c in suspects]
+    suspects = _suspects(columns)
+    notes += [f"column {c.name!r} was read as a design; if it is none, see --run-column" for c in suspects]
     found = Found("wide", roles, names, [{} for _ in names], series, missing, table.skipped, notes + gaps.notes)
     asked = tuple(_margin(table, column, options) for column in suspects)
     found = found._replace(places=places or None, timed=(is_timed,), questions=asked)

@@ -61,7 +61,7 @@ def pairs_at(inputs: Inputs) -> tuple[TruePairs, Array]:
 
 def is_in_range(problem: Problem) -> Array:
     """Whether all means, parameters and limits are ones that the problem could have been given."""
-    admitted = [each.family.admits(each.means) for each in outputs_of(problem)]
+    admitted = [jnp.all(each.family.admits(each.means)) for each in outputs_of(problem)]
     return jnp.stack(admitted + [jnp.isfinite(each._limit).all() for each in problem.constraints]).all()
 
 

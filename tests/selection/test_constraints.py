@@ -182,6 +182,8 @@ def test_exact_numbers_can_be_constrained_from_the_start_or_later(tmp_path, kind
         1.25,
         2.25,
     ]
+    first = aeajax.select(simulate, [1, 2], 14, **options).runs()[0]
+    assert (first["g"], first["text"]) == (1.25, "1.5")
     with pytest.raises(aeajax.InputError, match="for the output 'text'"):
         aeajax.select(simulate, [1, 2], 10, objective="y", constraints="text <= 2")
 

@@ -158,8 +158,56 @@ def test_runs_are_paired_by_their_cases_and_not_by_numbers_of_their_own(answered
         pytest.approx(63.75),
         [6] * 4,
     )
-    answers = {"designs": "'tool'", "to rank": "'score'", "'task'": CASE, "'fold'": CASE}
+    answers = {"each row": "one run of one", "designs": "'tool'", "to rank": "'score'", "'task'": CASE, "'fold'": CASE}
     found = answered(TABLES / "own-seeds.csv", answers)
     assert found == answered(TABLES / "own-seeds.csv", answers, "--design-column", "tool", "--value-column", "score")
     assert (found["best"], round(max(figures(found, "mean")), 3), figures(found, "count")) == ("cat", 0.785, [25] * 3)
     assert "difference" in found["designs"][0]
+
+
+FEW = REPEATS[REPEATS["repeat"] < 4]
+NAMED = {"design_column": "model", "value_column": "score"}
+
+
+def test_with_a_file_for_each_repeat_every_file_counts_in_the_differences():
+    files = [part.drop(columns="repeat") for _, part in FEW.groupby("repeat")]
+    advice = aeajax.advise(files, run_column="question", **NAMED)
+    assert np.ptp(advice.result.differences) == pytest.approx(np.ptp(FEW.groupby("model")["score"].mean()))
+    assert (len(advice.notes), advice.result.counts.tolist()) == (1, [24, 24])
+
+
+@pytest.mark.parametrize("in_files", [False, True])
+@pytest.mark.parametrize("step", ["epoch", "step", "unnumbered"])
+def test_the_last_step_is_taken_of_each_repeat(in_files, step):
+    steps = pd.concat([FEW.assign(**{step: n, "score": FEW["score"] * n / 2}) for n in range(3)])
+    steps = steps.drop(columns="unnumbered", errors="ignore")
+    table = [part.drop(columns="repeat") for _, part in steps.groupby("repeat")] if in_files else steps
+    result = aeajax.advise(table, run_column="question", per_run="last", **NAMED).result
+    assert_allclose([result.counts, result.means], [[8, 8], FEW.groupby("model")["score"].mean()])
+
+
+def test_cases_and_outputs_are_not_taken_for_steps_in_silence():
+    assert "these cases only" in repr(aeajax.advise(REPEATS, per_run="mean", **NAMED))
+    for table, per_run in (REPEATS, "last"), (REPEATS.rename(columns={"question": "metric"}), "mean"):
+        with pytest.raises(InputError, match="What is column"):
+            aeajax.advise(table, per_run=per_run, **NAMED)
+
+
+def test_cases_are_gathered_only_by_cells_that_name_them():
+    wide = FEW.pivot(index=["question", "repeat"], columns="model", values="score").reset_index()
+    for table, options in (FEW, NAMED), (wide, {"layout": "wide"}):
+        merged = table.assign(question=table["question"].where(table["repeat"] == 1))
+        with pytest.raises(InputError, match="names no case or run in column 'question'"):
+            aeajax.advise(merged, run_column="question", per_run="mean", **options)
+    with pytest.raises(InputError, match="'epoch' does not sound like a design"):
+        aeajax.advise(wide.assign(epoch=wide["repeat"]), layout="wide", run_column="question", per_run="mean")
+    numbered = FEW.assign(question=FEW["question"].str.replace("q", "1.").replace("1.0", "1.10"))
+    assert aeajax.advise(numbered, run_column="question", per_run="mean", **NAMED).result.counts.tolist() == [8, 8]
+
+
+def test_cases_are_not_taken_for_designs_where_files_or_columns_could_be(answered):
+    with pytest.raises(InputError, match="Which columns name the designs"):
+        aeajax.advise([part.drop(columns="model") for _, part in FEW.groupby("model")])
+    wide = FEW.pivot(index=["question", "repeat"], columns="model", values="score").reset_index()
+    found = answered(wide, {"each row": "every design", "'question' (": CASE})
+    assert (figures(found, "name"), figures(found, "count")) == (["alpha", "beta"], [8, 8])

@@ -39,6 +39,10 @@ def test_one_command_with_several_parameters_or_twice(export):
     }
 
 
+def test_names_that_look_like_equal_numbers_stay_apart(export):
+    assert list(runs_in(export(*({"command": name, "times": [1]} for name in ("3.1", "3.10"))))) == ["3.1", "3.10"]
+
+
 def test_a_command_that_failed_quickly_is_not_fast(export):
     def measured(*runs):
         return [{"time_wall_clock": {"value": time, "unit": "second"}, "exit_code": code} for time, code in runs]

@@ -67,6 +67,7 @@ def test_a_mark_that_no_column_shows_is_asked_for_where_sizes_matter(tmp_path):
     with pytest.raises(InputError, match="Which is the decimal mark"):
         advise(path)
     assert advise(path, decimal=",").result.best == "B"
+    assert "is 6: its point does not group" in advise(path, "wait <= 6.000", decimal=",").notes[0]
     assert "if the point groups thousands" in found_in(path, value_column="wait").notes[0]
 
 

@@ -9,6 +9,7 @@ from typing import Any, Generic
 import numpy as np
 
 from aeajax._output import Record
+from aeajax.selection.outputs import restored
 from aeajax.selection.results.scale import Scale
 from aeajax.selection.state.assessment import Assessment
 from aeajax.selection.state.ledger import History
@@ -216,11 +217,13 @@ class Findings(Generic[Design]):
                 for name, values in zip(self.names, self.observations, strict=True)
                 for run, value in enumerate(values.tolist())
             ]
+        numeric = [settings.objective, *self.constraint_means]
         for run, (kind, index, _, value, outputs) in self._history.finished:
             assert index is not None
             seed, short = settings.seeds(index, run) if kind == "tell" else (None, None)
             row: dict[str, object] = {"design": self.names[index], "run": run, "seed": seed, "seed32": short}
             design, extras = self.designs[index], json.loads(outputs) if outputs else {"value": value}
+            extras |= {name: restored(extras[name]) for name in numeric if name in extras}
             parameters = design.items() if isinstance(design, Mapping) else ()
             for name, item in (*extras.items(), *parameters):
                 while str(name) in row:
