@@ -4,7 +4,7 @@ PYTEST := pytest -q -n auto --maxprocesses 4 --dist worksteal
 # Containers often set this. Without it, the many processes that tests start share their bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint test-slow test-newest notebooks api examples experiments-quick packaging benchmark
+.PHONY: demo test lint test-slow test-newest test-oldest release notebooks api examples experiments-quick packaging benchmark
 
 demo: .venv/core
 	$(BIN)/aeajax compare G1 --policy default --policy aea --policy ts --policy equal --precision 0.1 --out results/demo-g1
@@ -26,7 +26,19 @@ test-newest:
 	bash .ci/newest
 	.venv-newest/bin/$(PYTEST)
 
-# Runs the notebooks' text and saves their output. CI runs them into another folder.
+# And with every dependency at its lower bound. The tests of Dask are among the slow ones.
+test-oldest:
+	bash .ci/oldest
+	.venv-oldest/bin/$(PYTEST)
+	.venv-oldest/bin/$(PYTEST) -m "slow or heavy" -k "dask or scheduler" --real-flags
+
+# What CI leaves out.
+release: .venv/dev .venv/notebooks .venv/benchmark
+	$(MAKE) --jobs 2 --output-sync experiments-quick packaging notebooks examples NOTEBOOKS=results/notebooks
+	$(BIN)/$(PYTEST) -m "" --real-flags tests/test_docs.py tests/released
+	$(MAKE) test-oldest
+
+# Runs the notebooks' text and saves their output. `make release` runs them into another folder.
 NOTEBOOKS ?= notebooks
 notebooks: .venv/notebooks
 	PATH="$(abspath $(BIN)):$$PATH" python docs/build_notebooks.py --out $(NOTEBOOKS)
@@ -65,7 +77,7 @@ $(BIN)/pip:
 	touch $@
 
 .venv/dev .venv/notebooks .venv/benchmark: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[$(@F)]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[$(@F)]'
 	touch $@
 
 .venv-examples/ready: pyproject.toml

@@ -17,12 +17,12 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    """Compiling takes most of a test's time. So XLA does not optimise, and all processes share compiled code."""
+    """Compiling takes most of a test's time. So all processes share compiled code, and XLA does not optimise."""
     gc.set_threshold(100_000)
-    if config.option.real_flags:
-        return
-    flags = ["--xla_backend_optimization_level=0", "--xla_cpu_parallel_codegen_split_count=1"]
-    flags += ["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11))
+    flags = ["--xla_cpu_parallel_codegen_split_count=1"]  # every core has tests of its own
+    if not config.option.real_flags:
+        flags += ["--xla_backend_optimization_level=0"]
+        flags += ["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11))
     os.environ["XLA_FLAGS"] = " ".join(flags)
     for name, value in {
         "jax_compilation_cache_dir": str(config.rootpath / ".jax_cache"),

@@ -9,7 +9,7 @@ import jupytext
 import pytest
 
 from docs import build_api, build_combinations
-from tests.support import left_to_ci, run_python
+from tests.support import run_python
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -22,12 +22,13 @@ def blocks(page, language):
 EXAMPLES = {page.name: "\n".join(code) for page in PAGES if (code := blocks(page, "python"))}
 
 
-@pytest.mark.parametrize("page", left_to_ci(EXAMPLES, heavy=EXAMPLES.keys() - {"theory.md"}))
+@pytest.mark.example
+@pytest.mark.parametrize("page", EXAMPLES)
 def test_python_examples(page, tmp_path):
     assert run_python("-c", EXAMPLES[page], cwd=tmp_path).stdout
 
 
-@pytest.mark.heavy
+@pytest.mark.example
 @pytest.mark.parametrize(
     "line",
     [

@@ -10,17 +10,22 @@ from tests.support import FIXTURES
 
 FIRST, SECOND, THIRD = RELEASES = [FIXTURES / f"release-1.{minor}.0" for minor in range(3)]
 ANSWERS = {stored: json.loads((stored / "answers.json").read_text()) for stored in RELEASES}
-HEAVY = "replicating", "selecting", "commands", "comparing", "stored_folder precision", "stored_folder tolerance"
+SLOW = "theory", "commands", "policies", "replicating", "comparing", "gradients", "stored_command"
+# Exact ties, which unoptimised code may round otherwise. `make release` runs every part with XLA as users have it.
+HEAVY = "policies bernoulli", "policies poisson", "comparing bernoulli", "comparing bounds", "comparing tolerance"
 # These begin studies under the default. They run with today's, and give their answers with that of the release.
 NEW_STUDIES = ("selecting", "commands")
 
 pytestmark = pytest.mark.usefixtures("cli")
 
 
-def parts(release, *heavy):
-    """The release's parts as parameters. Its theory is slow, and the parts whose names begin as given are heavy."""
-    marks = [(pytest.mark.slow, "theory"), (pytest.mark.heavy, heavy)]
-    return [pytest.param(part, marks=[m for m, names in marks if part.startswith(names)]) for part in ANSWERS[release]]
+def parts(release, *slow):
+    """The release's parts as parameters. Those whose names begin as given are slow too."""
+
+    def marks(part):
+        return [pytest.mark.heavy] if part.startswith(HEAVY) else [pytest.mark.slow] * part.startswith(SLOW + slow)
+
+    return [pytest.param(part, marks=marks(part)) for part in ANSWERS[release]]
 
 
 def assert_kept(now, then, where):
@@ -39,7 +44,7 @@ def assert_kept(now, then, where):
         assert now == then, where
 
 
-@pytest.mark.parametrize("part", parts(FIRST, "commands", "policies", "stored_folder folder-custom"))
+@pytest.mark.parametrize("part", parts(FIRST, "stored_folder folder-custom"))
 def test_release_1_0_0(part, tmp_path, monkeypatch):
     then = ANSWERS[FIRST][part]
     if part in NEW_STUDIES:
@@ -48,7 +53,7 @@ def test_release_1_0_0(part, tmp_path, monkeypatch):
     assert_kept(program.answer(part, FIRST, tmp_path), then, part)
 
 
-@pytest.mark.parametrize("part", parts(SECOND, *HEAVY))
+@pytest.mark.parametrize("part", parts(SECOND, "selecting", "stored_folder precision", "stored_folder tolerance"))
 def test_release_1_1_0(part, tmp_path, monkeypatch):
     # New work gives the release's answers under its test, as stored work does unasked.
     if not part.startswith("stored"):
@@ -56,6 +61,6 @@ def test_release_1_1_0(part, tmp_path, monkeypatch):
     assert_kept(program_1_1.answer(part, SECOND, tmp_path), ANSWERS[SECOND][part], part)
 
 
-@pytest.mark.parametrize("part", parts(THIRD, "comparing", "commands", "gradients", "stored_folder", "stored_command"))
+@pytest.mark.parametrize("part", parts(THIRD, "selecting", "stored_folder"))
 def test_release_1_2_0(part, tmp_path):
     assert_kept(program_1_2.answer(part, THIRD, tmp_path), ANSWERS[THIRD][part], part)
