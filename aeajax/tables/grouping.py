@@ -65,7 +65,7 @@ def _stepped_repeats(roles: Roles, runs: Levels) -> Levels | None:
     """The repeats within each named run, if every one has its own steps."""
     repeats = roles.repeats_within(runs)
     if not roles.step:
-        return repeats if roles.options.per_run == "last" and runs.size < repeats.size < len(runs.codes) else None
+        return repeats if roles.options.per_run == "last" and runs.size < repeats.size else None
     ignored = [c for c in roles.table.columns if roles.named and c not in roles.columns and patterns.repeats(c)]
     tried = (repeats.crossed(*more) for more in [(), *([column.levels] for column in ignored)])
     return next((each for each in tried if each.crossed(roles.step.levels).are_distinct), None)

@@ -42,7 +42,7 @@ def _places(roles: Roles, designs: Levels, paired: bool) -> np.ndarray | None:
         if paired:
             lack = f"no two designs share a value of {quoted(ranked, ' or ')}" if ranked else "no column numbers them"
             raise InputError(
-                f"the runs cannot be paired, as {lack}; pairs need a case, seed or run number that designs share"
+                f"the runs cannot be paired, as {lack}; pairs need cases, replication numbers or seeds in common"
             )
         return None
     if run.is_called(words.SEED) or run.is_text:
@@ -117,10 +117,10 @@ def _one_per_run(
     given = stand_ins(table, options, roles.value.holds_durations, roles.value)
     each, lacking, counted = [], np.zeros(len(rows), bool), np.zeros(len(rows), bool)
     for column, values in cells.items():
-        each.append(own := values[rows])
-        absent = np.isnan(own)
+        absent = np.isnan(own := values[rows] if any(grouping) else values)
+        each.append(np.where(absent, given[column], own) if column in given else own)
         if column in given:
-            own[absent], counted = given[column], counted | absent
+            counted |= absent
             roles.notes += counted_note(absent.sum(), given[column], column.holds_durations, column)
         else:
             refuse_missing(table, column, rows[absent], options, column is roles.value)
@@ -128,7 +128,7 @@ def _one_per_run(
     gaps = rows[lacking], rows[counted & ~lacking]
     for groups in filter(None, (repeats, runs)):
         rows, each = groups.firsts(), [means(groups, rows, values) for values in each]
-    is_whole = ~np.isnan(each).any(0)
+    is_whole = ~np.any(list(map(np.isnan, each)), axis=0)
     return (rows, each, *gaps) if is_whole.all() else (rows[is_whole], [values[is_whole] for values in each], *gaps)
 
 

@@ -174,6 +174,8 @@ def test_with_a_file_for_each_repeat_every_file_counts_in_the_differences():
     advice = aeajax.advise(files, run_column="question", **NAMED)
     assert np.ptp(advice.result.differences) == pytest.approx(np.ptp(FEW.groupby("model")["score"].mean()))
     assert (len(advice.notes), advice.result.counts.tolist()) == (1, [24, 24])
+    last = aeajax.advise(files, run_column="question", per_run="last", **NAMED).result
+    assert_allclose(last.means, FEW.groupby("model")["score"].mean())
 
 
 @pytest.mark.parametrize("in_files", [False, True])

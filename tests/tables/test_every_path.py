@@ -19,7 +19,7 @@ COMMAND = OnTheCommandLine(["next"])
 REMEDIES = (
     r"; (correct|fill|add|give|run|export|remove|name|keep|convert|if so|use|save|quote)\b|"
     r"[.] (Add|Export|Join|A chart)|"
-    r"needs (a|at least)|fill in the|give that column|the answers leave no column|pairs need a"
+    r"needs (a|at least)|fill in the|give that column|the answers leave no column|pairs need"
 )
 
 

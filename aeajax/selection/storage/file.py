@@ -125,7 +125,7 @@ class FileStore:
 
     def _opened(self, query: str, timeout: float) -> sqlite3.Connection:
         address = _address(self.path, query)
-        connection = sqlite3.connect(address, timeout, isolation_level=None, check_same_thread=False, uri=True)
+        connection = sqlite3.connect(address, timeout=timeout, isolation_level=None, check_same_thread=False, uri=True)
         self._finalizers.append(weakref.finalize(self, connection.close))
         return connection
 
