@@ -24,7 +24,7 @@ test-slow: .venv/dev .venv/benchmark
 # The quick tests once more, with the newest Python that is installed and the newest of everything for it.
 test-newest:
 	bash .ci/newest
-	.venv-newest/bin/$(PYTEST)
+	.venv-newest/bin/$(PYTEST) $(ONLY)
 
 # And with every dependency at its lower bound. The tests of Dask are among the slow ones.
 test-oldest:
@@ -36,7 +36,7 @@ test-oldest:
 release: .venv/dev .venv/notebooks .venv/benchmark
 	$(MAKE) --jobs 2 --output-sync experiments-quick packaging notebooks examples NOTEBOOKS=results/notebooks
 	$(BIN)/$(PYTEST) -m "" --real-flags tests/test_docs.py tests/released
-	$(MAKE) test-oldest
+	$(MAKE) test-oldest test-newest
 
 # Runs the notebooks' text and saves their output. `make release` runs them into another folder.
 NOTEBOOKS ?= notebooks

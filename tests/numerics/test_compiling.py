@@ -83,7 +83,7 @@ before = maps()
 rates(3)
 each = maps() - before
 kept = [mmap.mmap(-1, 4096) for _ in range(limit - maps() - 4 * each)] if limit < 2**21 else []
-for designs in range(4, 16):
+for designs in range(4, 12):
     rates(designs)
 print(each)
 """

@@ -60,7 +60,7 @@ import jax, numpy as np, aeajax
 jax.config.update("jax_num_cpu_devices", 2)
 keys = jax.random.split(jax.random.key(0), 512)
 def run(key):
-    return aeajax.replicate(Problem([0.0, 0.5, 1.0], Gaussian(1.0)), "aea", key, 40).counts
+    return aeajax.replicate(aeajax.Problem([0.0, 0.5, 1.0], aeajax.Gaussian(1.0)), "aea", key, 40).counts
 for kind in (jax.sharding.AxisType.Auto, jax.sharding.AxisType.Explicit):
     sharding = jax.NamedSharding(jax.make_mesh((2,), ("r",), (kind,)), jax.P("r"))
     for f in (run, jax.vmap(run)):
