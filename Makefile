@@ -26,11 +26,11 @@ test-newest:
 	bash .ci/newest
 	.venv-newest/bin/$(PYTEST) $(ONLY)
 
-# And with every dependency at its lower bound. The tests of Dask are among the slow ones.
+# And with every dependency at its lower bound. Those warn of each other's old names. Dask's tests are slow ones.
 test-oldest:
 	bash .ci/oldest
-	.venv-oldest/bin/$(PYTEST)
-	.venv-oldest/bin/$(PYTEST) -m "slow or heavy" -k "dask or scheduler" --real-flags
+	.venv-oldest/bin/$(PYTEST) -W ignore::DeprecationWarning
+	.venv-oldest/bin/$(PYTEST) -W ignore::DeprecationWarning -m "slow or heavy" -k "dask or scheduler" --real-flags
 
 # What CI leaves out.
 release: .venv/dev .venv/notebooks .venv/benchmark
