@@ -77,13 +77,12 @@ def test_compiled_code_is_dropped_before_the_memory_maps_run_out():
 import mmap, jax, numpy as np, aeajax
 maps, limit = lambda: len(open("/proc/self/maps").readlines()), int(open("/proc/sys/vm/max_map_count").read())
 def rates(designs):
-    return aeajax.rates(aeajax.Problem(np.arange(designs), aeajax.Gaussian(1.0)), np.ones(designs)).block_until_ready()
-rates(2)
-before = maps()
-rates(3)
-each = maps() - before
+    aeajax.rates(aeajax.Problem(np.arange(designs), aeajax.Gaussian(1.0)), np.ones(designs)).block_until_ready()
+    return maps()
+counts = [rates(designs) for designs in range(2, 7)]
+each = int(np.diff(counts).min())
 kept = [mmap.mmap(-1, 4096) for _ in range(limit - maps() - 4 * each)] if limit < 2**21 else []
-for designs in range(4, 12):
+for designs in range(7, 17):
     rates(designs)
 print(each)
 """
