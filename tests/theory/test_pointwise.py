@@ -166,7 +166,8 @@ def test_a_warm_start_saves_steps_and_a_bad_one_is_harmless():
 
 def test_the_lattice_factor_corrects_the_tail():
     problem, n = Problem([2.0, 1.0], aeajax.Poisson()), 400
-    exact = stats.skellam(2 * n, n).cdf(0)
+    totals = np.arange(4 * n)  # SciPy 1.14's own Skellam law gives 0 here
+    exact = stats.poisson(n).pmf(totals) @ stats.poisson(2 * n).cdf(totals)
     plain, corrected = (
         np.exp(
             aeajax.log_prefactors(problem, [0.5, 0.5], 2 * n, lattice=lattice)
