@@ -61,6 +61,6 @@ def test_release_1_1_0(part, tmp_path, monkeypatch):
     assert_kept(program_1_1.answer(part, SECOND, tmp_path), ANSWERS[SECOND][part], part)
 
 
-@pytest.mark.parametrize("part", parts(THIRD, "selecting", "stored_folder"))
+@pytest.mark.parametrize("part", parts(THIRD, "selecting", "advising", "stored_folder"))
 def test_release_1_2_0(part, tmp_path):
     assert_kept(program_1_2.answer(part, THIRD, tmp_path), ANSWERS[THIRD][part], part)

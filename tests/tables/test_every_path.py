@@ -85,7 +85,7 @@ def walk(paths, rng):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(60), pytest.param(range(60, 200), marks=pytest.mark.slow)], ids=["few", "many"]
+    "seeds", [range(24), pytest.param(range(24, 200), marks=pytest.mark.slow)], ids=["few", "many"]
 )
 def test_over_generated_tables(tmp_path, seeds):
     ends = []
