@@ -1,6 +1,7 @@
 """What is asked of a table, beside how it is to be read: the same for `advise` and for `aeajax next`."""
 
 import dataclasses
+import functools
 import math
 import re
 from collections.abc import Sequence
@@ -58,7 +59,7 @@ class Request:
         if self.log and self.basis.bounds and self.basis.bounds[0] <= 0:
             raise InputError("with --log, the lower of the --bounds must be above 0; they bound the runs as written")
 
-    @property
+    @functools.cached_property
     def limits(self) -> tuple[Limit, ...]:
         return checked_limits([_in_seconds(text)[0] for text in self.constraints])
 

@@ -47,16 +47,8 @@ def _host() -> Any:
         return jax.local_devices()[0]
 
 
-class on_host:
+@contextlib.contextmanager
+def on_host() -> Iterator[None]:
     """A context for a study's small steps: in float64, and on the CPU, as an accelerator is the simulator's."""
-
-    __slots__ = ("_device", "_x64")
-
-    def __enter__(self) -> None:
-        self._device, self._x64 = jax.default_device(_host()), jax.enable_x64(True)
-        self._device.__enter__()
-        self._x64.__enter__()
-
-    def __exit__(self, *details: Any) -> None:
-        self._x64.__exit__(*details)
-        self._device.__exit__(*details)
+    with jax.default_device(_host()), jax.enable_x64(True):
+        yield

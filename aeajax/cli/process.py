@@ -38,8 +38,8 @@ def interruptible(advice: str) -> Iterator[None]:
         os.write(2, f"Interrupted. {advice}\n".encode())
         raise KeyboardInterrupt
 
-    is_ours = threading.current_thread() is threading.main_thread()
-    if is_ours := is_ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+    is_main = threading.current_thread() is threading.main_thread()
+    if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, acknowledge)
     try:
         yield
@@ -50,5 +50,5 @@ def interruptible(advice: str) -> Iterator[None]:
             _leave()
         raise typer.Exit(_INTERRUPTED) from None
     finally:
-        if is_ours and signal.getsignal(signal.SIGINT) is acknowledge:
+        if signal.getsignal(signal.SIGINT) is acknowledge:
             signal.signal(signal.SIGINT, signal.default_int_handler)
