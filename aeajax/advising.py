@@ -12,15 +12,14 @@ import numpy as np
 from aeajax._checks import InputError, flag
 from aeajax._numerics.moments import Moments
 from aeajax._output import Record, html_table, printable
-from aeajax.evidence.basis import checked_basis
 from aeajax.evidence.goal import checked_goal
-from aeajax.evidence.limits import Output
 from aeajax.evidence.series import Series
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian, estimates_variance
 from aeajax.families.lattice import Bernoulli
 from aeajax.families.named import FAMILIES, check_family
 from aeajax.policies.names import DEFAULT
+from aeajax.selection.declared import checked_bounds, checked_known
 from aeajax.selection.next_runs import plan_batch
 from aeajax.selection.results import report
 from aeajax.selection.results.scale import Scale
@@ -73,7 +72,7 @@ class Advice:
         return records
 
     def records(self) -> list[Record]:
-        """Those of the result with `add`, and for designs of several columns, those columns."""
+        """The result's records with `add`, and for designs of several columns, those columns."""
         return self._with_parameters(report.as_json(self.result, {"add": self.add.tolist()})["designs"])
 
     def _as_json(self) -> dict[str, Any]:
@@ -95,7 +94,7 @@ class Advice:
                 *map(printable, filter(None, [self._found.scope])),
             ], shown
         result, kept = self.result, ["design", *["runs"] * bool(self.result.counts.any()), self.result._scale.objective]
-        best = f"{report.words(result).title}: {printable('; '.join(result.chosen))}"
+        best = f"{result._words.title}: {printable('; '.join(result.chosen))}"
         by = f"(by the means alone, as the table lacks {self._found.lack})"
         return [self.reading, f"{best} {by}"], {name: shown[name] for name in kept}
 
@@ -109,8 +108,7 @@ class Advice:
 
 def read_runs(sources: Sequence[Any], options: Options, request: Request, *talk: Any) -> tuple[Found, Options]:
     """`tables.reading.read`, with the outputs that the request needs."""
-    options = dataclasses.replace(options, outputs=tuple(limit.output for limit in request.limits))
-    return read(sources, options, request.vet, *talk)
+    return read(sources, request.reading(options), request.vet, *talk)
 
 
 def _summarised(found: Found, family: Family, paired: bool, add: int) -> Series:
@@ -127,19 +125,19 @@ def _summarised(found: Found, family: Family, paired: bool, add: int) -> Series:
 
 def advice_for(found: Found, options: Options, request: Request) -> Advice:
     """`advise`, once the table is read."""
-    family, add, limits, notes = request.family, request.add, request.limits, found.notes + request.limit_notes(found)
+    family, add, notes = request.family, request.add, found.notes + request.limit_notes(found)
     if request.log and found.summaries is not None:
         raise InputError("--log needs the runs themselves, as a mean does not give the mean of the logarithms")
     if found.lack and family.name != "gaussian" and found.summaries is not None and found.summaries[0].all():
         found = found._replace(lack="")  # the family gives the spread
     family = Gaussian() if found.lack else Bernoulli() if found.is_binary and estimates_variance(family) else family
-    family = family.for_designs(len(found.names))
+    asked = request.described(found, options, family := family.for_designs(len(found.names)))
     series = list(map(np.log, found.series)) if request.log else found.series
     observed = Series.of(series) if found.summaries is None else _summarised(found, family, options.paired, add)
-    aims = request.minimize, request.seed, request.goal, request.top, request.ranked_basis
-    outputs = tuple(map(Output.of, limits, found.outputs))
-    result, more = plan_batch(found.names, observed, found.places, add, request.policy, family, *aims, outputs)
-    timed = frozenset(limit.output for limit, is_timed in zip(limits, found.timed[1:], strict=True) if is_timed)
+    limited = list(zip(asked.limits or (), found.outputs, found.timed[1:], strict=True))
+    further = [Series.of(list(map(limit.measured, values))) for limit, values, _ in limited]
+    result, more = plan_batch(found.names, [observed, *further], found.places, add, asked)
+    timed = frozenset(limit.output for limit, _, is_timed in limited if is_timed and not limit.chance)
     result = dataclasses.replace(result, _scale=Scale(found.timed[0], request.log, timed))
     if found.lack and found.summaries is not None:
         result = dataclasses.replace(result, counts=found.summaries[0].astype(int))
@@ -174,7 +172,8 @@ def advise(
     seed: int = 0,
     tolerance: float | None = None,
     confidence: float | None = None,
-    bounds: tuple[float, float] | None = None,
+    bounds: tuple[float, float] | Mapping[str, tuple[float, float]] | None = None,
+    known: str | Sequence[str] = (),
     one_look: bool = False,
     constraints: str | Sequence[str] = (),
     paired: bool = False,
@@ -205,7 +204,9 @@ def advise(
         table: The path of a CSV or xlsx file, a pandas or polars frame, or a list of them.
         add: How many more runs to share out.
         one_look: The runs were fixed beforehand and you look once, so give the classical shortlist and intervals.
-        constraints: Limits on the means of other columns, such as `["wait <= 5"]`.
+        constraints: Limits on other columns' means or chances, such as `["wait <= 5", "P(wait <= 2) >= 0.9"]`.
+        bounds: The least and the most that a value can be, or a mapping of those by column.
+        known: The columns that have no noise.
         where: The rows to keep, as `{"metric": "wait"}` or `["metric=wait", "status!=failed"]`.
         missing_as: What a run with no value counts as. For constrained columns, give a mapping by their names.
         log: Rank the logarithms of the values. The result's means, differences and tolerance are then of those.
@@ -241,7 +242,9 @@ def advise(
         minimize=flag("minimize", minimize),
         seed=seed,
         top=top,
-        basis=checked_basis(bounds, flag("one_look", one_look)),
+        one_look=flag("one_look", one_look),
+        bounds=checked_bounds(bounds, None) or {},
+        known=checked_known(known) or (),
         goal=checked_goal(confidence, tolerance, one_look),
         constraints=constraints if isinstance(constraints, list | tuple) else [constraints],
         log=flag("log", log),

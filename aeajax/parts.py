@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from aeajax._checks import MAX_BUDGET, InputError, finite_number, flag, whole_number
-from aeajax.evidence.basis import checked_basis
 from aeajax.evidence.goal import Goal
+from aeajax.evidence.laws import Range, checked_range
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian, estimates_variance
 from aeajax.families.named import FAMILIES
@@ -22,7 +22,7 @@ from aeajax.policies.protocol import Policy
 from aeajax.policies.rule import Need, Rule, rule_of
 from aeajax.problem import FOR_ONE
 from aeajax.sources import Correlated, Sampled, Sampler, SharedNoise, Source, Within
-from aeajax.theory.questions import Best, Feasible, Ranking
+from aeajax.theory.questions import Best, Feasible, Question, Ranking
 
 
 class Use(enum.Enum):
@@ -36,6 +36,7 @@ class Use(enum.Enum):
     NO_TOLERANCE = "no `tolerance`, or one of 0"
     FIXED_RUNS = "`compare` without `tolerance`"
     BOUNDS = "`bounds`"
+    KNOWN = "`known`"
     ONE_LOOK = "`one_look`"
     ADD = "`add`"
     STOP_AT = "`stop_at`"
@@ -44,9 +45,10 @@ class Use(enum.Enum):
     SET = "`top` above 1"
     CONSTRAINTS = "`constraints`"
     NO_CONSTRAINTS = "no `constraints`"
-    OTHER_POLICY = "any policy but `aea-margin`, `equal`, `shuffled` and `ocba-co`"
-    STOPPING = "`tolerance` in `compare`"
+    OTHER_POLICY = "any policy but `aea-margin`, `racing`, `equal`, `shuffled` and `ocba-co`"
+    NO_GOAL = "no `tolerance`"
     UNRANKED = "a question that ranks no designs"  # none is public yet
+    NO_CLAIMS = "a question that has no claims"  # nor is this
     CORRELATION = "`correlation`"
     SHARED_NOISE = "`shared_noise`"
     SAMPLER = "`sampler`"
@@ -71,6 +73,8 @@ REFUSED: list[tuple[Need | Use, Use, str]] = [
     (Need.ROUNDS, Use.BOUNDS, "{policy} has a test of its own, which assumes normal runs; leave out bounds"),
     (Use.BOUNDS, Use.SUMMARIES, "bounds need the runs themselves, not their summaries"),
     (Use.ONE_LOOK, Use.BOUNDS, "one_look assumes normal runs, and bounds are for runs of any law; leave out one"),
+    (Use.KNOWN, Use.SUMMARIES, "known needs the runs themselves, not their summaries"),
+    (Use.ONE_LOOK, Use.KNOWN, "one_look assumes noisy runs, and a known output has no noise; leave out one"),
     (Use.ONE_LOOK, Use.ADD, "one_look is for runs that were fixed beforehand, so it adds none; leave out one"),
     (Use.STOP_AT, Use.TOLERANCE, "stop_at and tolerance are two rules for stopping; keep tolerance, for its guarantee"),
     (Use.STOP_AT, Use.SET, "stop_at is for the single best, not {question}; use tolerance, which has a guarantee"),
@@ -82,9 +86,7 @@ REFUSED: list[tuple[Need | Use, Use, str]] = [
     (Use.CONSTRAINTS, Use.SET, FOR_ONE),
     (Use.CONSTRAINTS, Use.OTHER_POLICY, "{policy} knows nothing of constraints; choose from " + _FOR_LIMITS),
     (Use.CONSTRAINTS, Use.STOP_AT, "stop_at is not for constraints; use tolerance, which has a guarantee"),
-    (Use.CONSTRAINTS, Use.STOPPING, "with constraints, certificates are for select and Study; leave out tolerance"),
     (Use.CONSTRAINTS, Use.CORRELATION, "correlation is not for constraints; use shared_noise, or a sampler"),
-    (Use.CONSTRAINTS, Use.BOUNDS, "bounds are for one output, and constraints have several; leave out one"),
     (Use.CONSTRAINTS, Use.ONE_LOOK, "one_look has no classical form with constraints; leave out one"),
     (Need.LIMITS, Use.NO_CONSTRAINTS, "{policy} is for problems with constraints; use ocba"),
     (Need.SINGLE_BEST, Use.SET, "{policy} is defined for the single best, not {question}; choose from " + _FOR_SETS),
@@ -97,9 +99,11 @@ REFUSED: list[tuple[Need | Use, Use, str]] = [
     (Need.EVERY_RUN, Use.BATCH, "{policy} has rounds of its own; leave out batch"),
     (Need.FIXED_BUDGET, Use.TOLERANCE, "{policy} plans for a fixed budget; leave out tolerance"),
     (Need.ROUNDS, Use.NO_TOLERANCE, "{policy} needs a tolerance above 0, as it stops by itself"),
+    (Need.DOUBTS, Use.NO_GOAL, "{policy} runs what a certificate still needs, so it needs a tolerance"),
     (Need.SINGLE_BEST, Use.UNRANKED, "{policy} is defined for the single best, not {question}"),
     (Need.RANKING, Use.UNRANKED, "{policy} is defined for the best or the best m, not {question}"),
-    (Use.TOLERANCE, Use.UNRANKED, "there is no certificate for {question}; leave out tolerance"),
+    (Use.TOLERANCE, Use.NO_CLAIMS, "there is no certificate for {question}; leave out tolerance"),
+    (Use.STUDY, Use.NO_CLAIMS, "a study reports what is proved, and there is no certificate for {question}"),
     (Use.GRADIENT, Use.UNRANKED, "importance sampling does not cover {question}; use compare"),
     (Use.OUT, Use.UNRANKED, "a result folder cannot hold {question}; leave out out"),
 ]
@@ -147,7 +151,21 @@ def _source(sampled: Sampled | None, shared_noise: bool, correlation: float | No
     return SharedNoise(source) if shared_noise else source
 
 
+def _bounds(bounds: object, outputs: int) -> tuple[Range | None, ...]:
+    """The bounds of each output of a problem, from the objective's or from a mapping by their positions."""
+    if not isinstance(bounds, Mapping):
+        return checked_range(bounds), *[None] * (outputs - 1)
+    for key in (key for key in bounds if type(key) is not int or not 0 <= key < outputs):
+        raise InputError(
+            f"bounds has the key {key!r:.40}; a problem's outputs go by position: 0 for the objective, and from 1 "
+            f"for its {outputs - 1} constraints"
+        )
+    return tuple(checked_range(bounds[n], f" of output {n}") if n in bounds else None for n in range(outputs))
+
+
 class Parts(NamedTuple):
+    """A policy with its rule, where its runs come from, and how many it chooses at a time."""
+
     policy: Policy
     rule: Rule
     source: Source
@@ -155,7 +173,7 @@ class Parts(NamedTuple):
 
 
 def choose_parts(
-    question: Any,
+    question: Question,
     policy: str | Policy,
     family: Family,
     designs: int,
@@ -166,31 +184,33 @@ def choose_parts(
     shared_noise: bool = False,
     correlation: float | None = None,
     batch: int | str = 1,
-    bounds: Any = None,
+    bounds: object = None,
     uses: Mapping[Use, bool] | None = None,
 ) -> Parts:
     """The parts for these options. `uses` says what else the call has."""
     hidden, shared_noise = flag("hide_variances", hide_variances), flag("shared_noise", shared_noise)
-    outputs = 1 + len(question.constraints) if (is_limited := isinstance(question, Feasible)) else 1
+    uses, is_limited = uses or {}, isinstance(question, Feasible)
+    outputs = 1 + len(question.constraints) if isinstance(question, Feasible) else 1
     sampled = None if sampler is None else Sampled(sampler, hidden, outputs)
     source, batches = _source(sampled, shared_noise, correlation), _batch(batch)
-    if (bounds := checked_basis(bounds).bounds) is not None:
-        source = Within(source, bounds)
+    if bounds is not None and any(ranges := _bounds(bounds, outputs)):
+        source = Within(source, ranges)
     is_ranking, assumed = isinstance(question, Ranking), Gaussian() if hidden else family
-    policy = policy_for(policy, pairs=is_ranking and (source.common or goal is not None))
+    policy = policy_for(policy, pairs=is_ranking and (source.common or goal is not None), races=goal is not None)
     rule = rule_of(policy)
     has: dict[Need | Use, bool] = {
         **dict.fromkeys(rule.needs, True),
-        **(uses or {}),  # type: ignore[dict-item]
+        **uses,  # type: ignore[dict-item]
         Use.TOLERANCE: goal is not None,
         Use.NO_TOLERANCE: not (goal and goal.tolerance),
-        Use.BOUNDS: bounds is not None,
+        Use.NO_GOAL: goal is None,
+        Use.BOUNDS: isinstance(source, Within) or bool(uses.get(Use.BOUNDS)),
         Use.BATCH: batches is not None,
-        Use.SET: (is_ranking and question != Best()) or bool(uses and uses.get(Use.SET)),
+        Use.SET: (is_ranking and question != Best()) or bool(uses.get(Use.SET)),
         Use.CONSTRAINTS: is_limited,
         Use.NO_CONSTRAINTS: not is_limited,
         Use.OTHER_POLICY: not rule.heeds_limits or rule.selects_itself,
-        Use.STOPPING: goal is not None and not (uses and uses.get(Use.STUDY)),
+        Use.NO_CLAIMS: not question.has_claims,
         Use.UNRANKED: not (is_ranking or is_limited),
         Use.CORRELATION: correlation is not None,
         Use.SHARED_NOISE: shared_noise,

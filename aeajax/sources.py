@@ -34,7 +34,7 @@ class Source(Part):
         return self.draw(problem, stream.fork(design, count.astype(jnp.int32)), design, count)
 
     def draw(self, problem: Problem, noise: Stream, design: Array, count: Array) -> Array:
-        """That run, from the stream that is its own."""
+        """The run of `design` that follows its first `count`, from the stream that is its own."""
         family, mean = axis.take((problem.family.at(problem.means), problem.means), design)
         return family.sample(noise, mean)
 
@@ -57,15 +57,19 @@ class Source(Part):
         return family.sample_sum(stream, jnp.broadcast_to(means, counts.shape), more, squares)
 
     def family(self, problem: Problem) -> Family:
-        """One of which every run is a possible value."""
+        """A family of which every run is a possible value."""
         return problem.family
+
+    def bounds_of(self, output: int) -> tuple[float, float] | None:
+        """The least and the most that a run of this output can be, if that is declared."""
+        return None
 
     @property
     def user_code(self) -> Sampler | None:
         return None
 
     def settings(self) -> dict[str, Any]:
-        """What results record of it."""
+        """What results record of the source."""
         return {}
 
 
@@ -146,18 +150,26 @@ class SharedNoise(_Wrapper):
 
 
 class Within(_Wrapper):
-    """Another source's runs. One outside the bounds is NaN."""
+    """Another source's runs. One outside its output's bounds is NaN."""
 
-    bounds: tuple[float, float]
+    bounds: tuple[tuple[float, float] | None, ...]
     _data = ("inner",)
 
     @property
     def common(self) -> bool:  # type: ignore[override]
         return self.inner.common
 
+    def bounds_of(self, output: int) -> tuple[float, float] | None:
+        return self.bounds[output]
+
+    def of_output(self, number: int, stream: Stream) -> tuple[Source, Stream]:
+        inner, stream = self.inner.of_output(number, stream)
+        return Within(inner, (self.bounds[number],)) if self.bounds[number] else inner, stream
+
     def run(self, problem: Problem, stream: Stream, design: Array, count: Array) -> Array:
-        values = self.inner.run(problem, stream, design, count)
-        return jnp.where((values >= self.bounds[0]) & (values <= self.bounds[1]), values, jnp.nan)
+        values, (low, high) = self.inner.run(problem, stream, design, count), self.bounds[0] or (-np.inf, np.inf)
+        return jnp.where((values >= low) & (values <= high), values, jnp.nan)
 
     def settings(self) -> dict[str, Any]:
-        return self.inner.settings() | {"bounds": list(self.bounds)}
+        each = {str(output): list(bounds) for output, bounds in enumerate(self.bounds) if bounds}
+        return self.inner.settings() | {"bounds": each["0"] if each.keys() == {"0"} else each}

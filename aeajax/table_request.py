@@ -9,23 +9,30 @@ from typing import Any
 
 import numpy as np
 
-from aeajax._checks import InputError
-from aeajax.evidence.basis import Basis
+from aeajax._checks import MAX_SEED, InputError, checked_top, unknown, whole_number
 from aeajax.evidence.goal import Goal
+from aeajax.evidence.laws import Range
 from aeajax.evidence.limits import Limit, checked_limits
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian
+from aeajax.selection.declared import check_declared
+from aeajax.selection.description import Description, Name
 from aeajax.selection.outputs import first_unfit
 from aeajax.tables.numbers import is_duration, parse
-from aeajax.tables.options import Found
+from aeajax.tables.options import Found, Options
 
+_LEVEL = re.compile(r"(\s*P\([^<>=≤≥]*(?:[<>=]=?|≤|≥))([^<>=≤≥,)]*)(\).*)")
 _AMOUNTS = re.compile(r"(.*(?:<=|>=|≤|≥))([^<>=≤≥]*?)(?:(?:\+/?-|±)([^<>=≤≥]*))?")
 _GROUPED = re.compile(r"[=≤≥]\s*[+-]?[1-9]\d{0,2}\.\d{3}(?![\deE])[^=≤≥]*$")
 
 
 def _in_seconds(text: Any) -> tuple[Any, bool]:
     """A constraint with any durations written as numbers of seconds, and whether it had some."""
-    found = _AMOUNTS.fullmatch(text) if isinstance(text, str) and len(text) < 1000 and text.count("\n") == 0 else None
+    if not isinstance(text, str) or len(text) >= 1000 or "\n" in text:
+        return text, False
+    if (level := _LEVEL.fullmatch(text)) and is_duration(level[2].strip()):
+        return f"{level[1]} {parse(level[2].strip(), '.'):.15g}{level[3]}", True
+    found = _AMOUNTS.fullmatch(text)
     amounts = [amount.strip() for amount in found.groups()[1:] if amount is not None] if found else []
     if not found or not any(map(is_duration, amounts)) or "," in "".join(amounts):
         return text, False
@@ -40,6 +47,7 @@ class Request:
 
     Attributes:
         constraints: As the user wrote them. On a column of durations they may have units.
+        bounds: By column; under None, those of the values to rank.
     """
 
     add: int
@@ -49,26 +57,64 @@ class Request:
     seed: int
     top: int
     goal: Goal | None
-    basis: Basis
+    one_look: bool
+    bounds: dict[Name, Range]
+    known: tuple[str, ...]
     constraints: Sequence[Any]
     log: bool
 
     def __post_init__(self) -> None:
         if self.log and self.family.name != "gaussian":
             raise InputError(f"--log is for the gaussian family, and not for the {self.family.name} family")
-        if self.log and self.basis.bounds and self.basis.bounds[0] <= 0:
-            raise InputError("with --log, the lower of the --bounds must be above 0; they bound the runs as written")
 
     @functools.cached_property
     def limits(self) -> tuple[Limit, ...]:
         return checked_limits([_in_seconds(text)[0] for text in self.constraints])
 
-    @property
-    def ranked_basis(self) -> Basis:
-        """The basis, with its bounds on the scale that is ranked."""
-        if not (self.log and self.basis.bounds):
-            return self.basis
-        return self.basis._replace(bounds=(math.log(self.basis.bounds[0]), math.log(self.basis.bounds[1])))
+    def reading(self, options: Options) -> Options:
+        """The options, with the further columns that the limits need. One may itself be called "P(late > 0)"."""
+        sources, written = (tuple(getattr(limit, name) for limit in self.limits) for name in ("source", "output"))
+        return dataclasses.replace(options, outputs=sources, preferred=written)
+
+    def _objective(self, found: Found, value_column: str | None, sources: set[str]) -> Name:
+        """The name of the ranked column, as the declarations have it. They may name no column that is not read."""
+        names = list(dict.fromkeys(filter(None, [*found.columns[:1], value_column])))
+        declared = [name for name in (*self.bounds, *self.known) if name is not None]
+        for name in (name for name in declared if name not in (*names, *sources)):
+            raise InputError(
+                f"only ranked and constrained columns can be declared: {unknown('column', name, [*names, *sources])}"
+            )
+        if len(used := set(declared) & set(names)) > 1 or (None in self.bounds and used & self.bounds.keys()):
+            raise InputError(f"the ranked column {names[0]!r} is declared in two ways; keep one")
+        return next(iter(used or names), None)
+
+    def described(self, found: Found, options: Options, family: Family) -> Description:
+        """What is asked of the table that was found; an error if its runs are not as declared."""
+        limits = tuple(limit.among(found.columns[1:]) for limit in self.limits)
+        objective = self._objective(found, options.value_column, {limit.source for limit in limits})
+        asked = Description(
+            family=family,
+            minimize=self.minimize,
+            top=checked_top(self.top, len(found.names)),
+            objective=objective,
+            seed=whole_number("seed", self.seed, 0, MAX_SEED),
+            policy=self.policy,
+            goal=self.goal,
+            limits=limits,
+            bounds={objective if name is None else name: own for name, own in self.bounds.items()},
+            known=self.known,
+            one_look=self.one_look,
+        )
+        for output, series in zip(asked.outputs, [found.series, *found.outputs], strict=True):
+            for design, values in zip(found.names, series, strict=False):
+                check_declared(asked, output.source, [values.min(), values.max()] if len(values) else [], design)
+        if not (self.log and asked.bounds and objective in asked.bounds):
+            return asked
+        if (written := asked.bounds[objective])[0] <= 0:
+            raise InputError("with --log, the lower of the --bounds must be above 0; they bound the runs as written")
+        if any(limit.source == objective for limit in limits):
+            raise InputError(f"with --log, column {objective!r} cannot be ranked, limited and bounded at once")
+        return asked.replace(bounds={**asked.bounds, objective: (math.log(written[0]), math.log(written[1]))})
 
     def vet(self, values: np.ndarray, is_ranked: bool) -> tuple[int, str] | None:
         """The position of the first of an output's values that cannot be a run, and why."""
@@ -76,20 +122,21 @@ class Request:
             return first_unfit(Gaussian(), None, values)
         for run in np.flatnonzero(values <= 0)[:1] if self.log else ():
             return int(run), f"gave {values[run]:g}, which has no logarithm; --log needs values above 0"
-        return first_unfit(self.family, self.basis.bounds, values)
+        return first_unfit(self.family, self.bounds.get(None), values)
 
     def limit_notes(self, found: Found) -> list[str]:
         """A note on each limit that is written unlike its column. A unit that the column lacks is refused."""
         timed, notes = dict(zip((limit.output for limit in self.limits), found.timed[1:], strict=True)), []
         for text, has_unit in map(_in_seconds, self.constraints):
-            (limit,) = checked_limits(text)
+            limit = checked_limits(text)[0].among(found.columns[1:])
             if has_unit and not timed[limit.output]:
-                raise InputError(f"the cells of column {limit.output!r} have no unit, so its limit can have none")
+                raise InputError(f"the cells of column {limit.source!r} have no unit, so its limit can have none")
             if found.has_commas and _GROUPED.search(text):
                 notes.append(f"the limit on {limit.output!r} is {limit.value:g}: its point does not group thousands")
             if timed[limit.output] and not has_unit:
+                level = limit.chance.level if limit.chance else limit.value
                 notes.append(
-                    f"column {limit.output!r} holds durations, so {limit.value:.12g} is a limit in seconds. "
-                    f"For another unit, write it: {limit.value:.12g} min"
+                    f"column {limit.source!r} holds durations, so {level:.12g} is a limit in seconds. "
+                    f"For another unit, write it: {level:.12g} min"
                 )
         return notes

@@ -16,6 +16,17 @@ from aeajax.cli.process import keep_to_the_cpu
 from aeajax.cli.reporting import AsJson, Bounds, Constraints, Plot, check_outputs, save_plot
 
 
+def _named_bounds(text: str) -> tuple[str, tuple[float, float]]:
+    name, _, ends = text.rpartition("=")
+    try:
+        low, high = map(float, ends.split(":"))
+    except ValueError:
+        name = ""
+    if not name.strip():
+        raise InputError(f"--bounds-of is {text!r:.80}; write a column and its two bounds, as in wait=0:480")
+    return name.strip(), (low, high)
+
+
 def command(
     context: Context,
     file: Annotated[
@@ -35,6 +46,13 @@ def command(
     ] = None,
     confidence: Annotated[float | None, Option(help="That of the certificate. [default: 0.95]")] = None,
     bounds: Bounds = None,
+    bounds_of: Annotated[
+        list[str] | None, Option(metavar="COL=LOW:HIGH", help="The bounds of a constrained column. Repeat for more.")
+    ] = None,
+    known: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="A column with no noise, such as a fixed cost. Repeat for more."),
+    ] = None,
     constraint: Constraints = None,
     one_look: Annotated[
         bool, Option("--one-look", help="The runs were fixed beforehand: give the classical shortlist and intervals.")
@@ -78,10 +96,10 @@ def command(
     """Name the current best design, and say how many more runs to give each. On a terminal it asks what is unclear."""
     from aeajax.advising import advice_for, read_runs
     from aeajax.cli import asking
-    from aeajax.evidence.basis import checked_basis
     from aeajax.evidence.goal import checked_goal
     from aeajax.families.named import named_family
     from aeajax.policies.names import DEFAULT
+    from aeajax.selection.declared import checked_bounds, checked_known
     from aeajax.selection.results.report import as_table
     from aeajax.table_request import Request
     from aeajax.tables.options import Options, added, either
@@ -95,10 +113,11 @@ def command(
         tuple(ignore_column or ()), per_run, tuple(where or ()), skip_missing, paired, header_row, decimal, delimiter,
         encoding, sheet, count_column, sd_column, se_column, successes_column, tuple(missing_as or ()),
     )  # fmt: skip
+    by_column = checked_bounds(dict(map(_named_bounds, bounds_of or ())), None)
     request = Request(
         add=add, policy=policy or DEFAULT, family=named_family(family), minimize=minimize, seed=seed, top=top, log=log,
-        goal=checked_goal(confidence, tolerance, one_look), basis=checked_basis(bounds, one_look),
-        constraints=constraint or (),
+        goal=checked_goal(confidence, tolerance, one_look), one_look=one_look, known=checked_known(known) or (),
+        bounds=(checked_bounds(bounds, None) or {}) | (by_column or {}), constraints=constraint or (),
     )  # fmt: skip
     spelling, ask = asking.OnTheCommandLine(context.obj), asking.ask if asking.is_terminal() and not as_json else None
     found, options = read_runs(file, given, request, spelling, ask)

@@ -18,7 +18,8 @@ Bounds = Annotated[
     Option(metavar="LOW HIGH", help="The least and the most that a run can be. The guarantee then assumes no more."),
 ]
 Constraints = Annotated[
-    list[str] | None, Option(help='A limit on the mean of another output, as in "wait <= 5". Repeat for more.')
+    list[str] | None,
+    Option(help='A limit on another output, as in "wait <= 5" or "P(wait <= 2) >= 0.9". Repeat for more.'),
 ]
 Plot = Annotated[Path | None, Option(help="Also draw the result to this file: .png, .pdf or .svg.")]
 RunsFile = Annotated[Path | None, Option("--runs", help="Also write every run and its outputs to this CSV file.")]

@@ -13,7 +13,7 @@ import numpy as np
 from aeajax._numerics.moments import Moments
 
 _RARE = 1e-4  # the chance of a false alarm, for the checks that can afford so little
-_DRIFT, _DEPENDENCE = 3.0, 3.3  # in standard deviations
+_DRIFT, _EARLY_DRIFT, _DEPENDENCE = 3.0, 3.7, 3.3  # in standard deviations
 _LEAST_CORRELATION = 0.05  # less does little harm, however significant
 _EXAMINED = 20_000  # runs at each end of a long course
 
@@ -68,7 +68,7 @@ class _Flat:
         return np.bincount(self.course, terms, len(self.sizes))
 
     def variance(self, each: np.ndarray) -> float:
-        """That of a sum over courses with these variances."""
+        """The variance of a sum over courses with these variances."""
         most = np.sqrt(each).sum() ** 2
         return most if self.common else min(most, each.sum() * self._overlap) if self._is_table else each.sum()
 
@@ -93,9 +93,14 @@ def _is_sorted(flat: _Flat) -> bool:
 
 
 def _is_copied(flat: _Flat) -> bool:
-    """Whether values recur after a fixed number of runs more often than their ties explain, by Chernoff's bound."""
+    """Whether values recur after a fixed number of runs more often than their ties explain, by Chernoff's bound.
+
+    A value counts once at each lag. So one that many runs in a row have, such as a perfect score, is no sign.
+    """
     places, width = np.flatnonzero(flat.is_tied), len(flat.values)
-    cells, matches = np.unique(flat.course[places] * width + np.diff(flat.order)[places], return_counts=True)
+    lags = np.diff(flat.order)[places]
+    _, firsts = np.unique(np.cumsum(~flat.is_tied)[places] * width + lags, return_index=True)
+    cells, matches = np.unique(flat.course[places[firsts]] * width + lags[firsts], return_counts=True)
     course, lag = np.divmod(cells, width)
     sizes = flat.sizes[course]
     chance, seen = flat.totals(flat.ties - 1)[course] / (sizes * (sizes - 1.0)), matches / (sizes - lag)
@@ -107,15 +112,37 @@ def _is_copied(flat: _Flat) -> bool:
     return bool(max(best.max() - math.log(len(best)), 0 if flat.common else (best - 1).sum()) > -math.log(_RARE))
 
 
-def _drifts(flat: _Flat) -> bool:
+def _luck(deviations: np.ndarray) -> float:
+    """The sum of slopes with these deviations, if the largest went to the courses that chance had tilted most.
+
+    A policy does much that: it runs again the designs whose first runs were lucky, and they fall back. With equal runs
+    this is 0.
+    """
+    from scipy.special import ndtri  # slow to import
+
+    return float(np.sort(deviations) @ ndtri((np.arange(len(deviations)) + 0.5) / len(deviations)))
+
+
+def _drifts(flat: _Flat, outputs: int, bar: float = _DRIFT) -> bool:
     """Whether ranks follow time, in all courses together or in one."""
     times = flat.centred(flat.times)
     slopes, variances = (flat.totals(terms)[flat.is_varied] for terms in (flat.ranks * times, times**2))
-    is_common = slopes.sum() ** 2 >= _DRIFT**2 * flat.variance(variances)
-    return bool(is_common or (slopes**2 / variances).max() / 2 > math.log(len(slopes) / (20 * _RARE)))
+    excess = max(abs(slopes.sum()) - (0 if flat.common else _luck(np.sqrt(variances))), 0)
+    is_common = excess**2 >= (bar**2 + 2 * math.log(outputs)) * flat.variance(variances)
+    return bool(is_common or (slopes**2 / variances).max() / 2 > math.log(outputs * len(slopes) / (20 * _RARE)))
 
 
-def _depends(flat: _Flat) -> bool:
+def _drifts_at_first(flat: _Flat, outputs: int) -> bool:
+    """Whether ranks follow time in the first runs, which every design had whatever its luck."""
+    sizes = flat.sizes[flat.sizes > 2]
+    if flat.common or not len(sizes) or sizes.min() == sizes.max():
+        return False
+    courses = np.split(flat.values, flat.sizes.cumsum()[:-1])
+    first = _Flat([Course(values[: sizes.min()]) for values in courses if len(values) > 2], False)
+    return bool(first.is_varied.any()) and _drifts(first, outputs, _EARLY_DRIFT)
+
+
+def _depends(flat: _Flat, outputs: int) -> bool:
     """Whether a rank follows the one before. Bennett's bound allows for the large ranks of rare events."""
     pairs = (flat.sizes - 1)[flat.is_varied]
     excess = (flat.ranks[:-1] * flat.ranks[1:])[flat.follows].sum() + (1 - 1 / flat.sizes[flat.is_varied]).sum()
@@ -125,11 +152,14 @@ def _depends(flat: _Flat) -> bool:
     variance = flat.variance(pairs)
     largest *= variance / pairs.sum()
     u = largest * excess / variance
-    return bool(variance / largest**2 * ((1 + u) * math.log1p(u) - u) > _DEPENDENCE**2 / 2)
+    return bool(variance / largest**2 * ((1 + u) * math.log1p(u) - u) > _DEPENDENCE**2 / 2 + math.log(outputs))
 
 
-def first_fault(own: Sequence[Course], common: bool = False, tested: Sequence[Course] | None = None) -> Fault | None:
-    """What is wrong with the designs' `own` runs. If a drift would cancel, `tested` has the differences that remain."""
+def first_fault(
+    own: Sequence[Course], common: bool = False, tested: Sequence[Course] | None = None, outputs: int = 1
+) -> Fault | None:
+    """What is wrong with the designs' `own` runs of an output. If a drift would cancel, `tested` has the differences
+    that remain. False alarms are shared out among this many `outputs`."""
     if not (flat := _Flat(own, common)).is_varied.any():
         return None
     if _is_sorted(flat):
@@ -138,7 +168,9 @@ def first_fault(own: Sequence[Course], common: bool = False, tested: Sequence[Co
         return Fault.COPIED
     if tested is not None and not (flat := _Flat(tested, True)).is_varied.any():
         return None
-    return Fault.DRIFT if _drifts(flat) else Fault.DEPENDENCE if _depends(flat) else None
+    if _drifts(flat, outputs) or _drifts_at_first(flat, outputs):
+        return Fault.DRIFT
+    return Fault.DEPENDENCE if _depends(flat, outputs) else None
 
 
 def is_overdispersed(counts: Moments) -> bool:

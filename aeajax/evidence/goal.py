@@ -1,35 +1,16 @@
-"""What a certificate is to promise, and the evidence that it takes."""
+"""What a certificate is to promise."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from aeajax._checks import InputError, finite_number
-from aeajax.evidence.sequential import Test
-from aeajax.theory.paired import Shared
-from aeajax.theory.questions.ranking import Leaders
+from aeajax._numerics.arrays import AnyArray
 
 
 class Goal(NamedTuple):
-    """With probability `confidence`, a certified design is within `tolerance` of the best."""
+    """With probability `confidence`, a certified answer is within `tolerance` of the right one."""
 
-    tolerance: Any = 0.0
-    confidence: Any = 0.95
-
-    def surplus(self, test: Test, leaders: Leaders, shared: Shared) -> Any:
-        """log E - log(m (K - m)/alpha) for each pair; from 0 on it is cleared, as a pair of leaders always is.
-
-        A false statement needs a wrong rejection in one of the m (K - m) pairs across the true boundary.
-        """
-        xp = shared.count.__array_namespace__()
-        return xp.where(leaders.is_inside(shared.count), xp.inf, self.beyond_threshold(test, leaders, shared))
-
-    def beyond_threshold(self, test: Test, leaders: Leaders, shared: Shared) -> Any:
-        """The same, for the pairs of leaders too."""
-        return test(shared, self.tolerance) - self.threshold(leaders, shared)
-
-    def threshold(self, leaders: Leaders, shared: Shared) -> Any:
-        """The log E that clears a pair."""
-        pairs = max(len(shared.count) - leaders.count**2, 1)
-        return shared.count.__array_namespace__().log(pairs / (1 - self.confidence))
+    tolerance: AnyArray = 0.0
+    confidence: AnyArray = 0.95
 
 
 def checked_goal(confidence: object, tolerance: object, one_look: bool = False) -> Goal | None:

@@ -4,69 +4,145 @@ The guard is a safeguard and no proof. It only ever lowers E, so the test stays 
 """
 
 import dataclasses
-import functools
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from jax import lax
 
+from aeajax._numerics.arrays import AnyArray, namespace
 from aeajax._numerics.moments import Moments
 from aeajax.evidence.sequential import student, student_radius
 from aeajax.theory.paired import Shared
-from aeajax.theory.questions.ranking import Leaders
+from aeajax.theory.ways import Leaders
 
-_KURTOSIS = 4.5  # up to this, a pair's differences show no jumps
+QUIET_RUNS = 60  # for runs that have not varied; an event of 5% is missed that long in under 5% of studies
+ALL_RUNS = 0.15  # the part of the allowed error that goes to `radii_on_all_runs`
+_KURTOSIS = 4.5  # up to this, differences show no jumps
 _CAUTION = 2.5  # an unseen jump, as a multiple of those seen
-_QUIET_RUNS = 60  # if no difference has varied; an event of 5% is missed that long in under 5% of studies
-_ALL_RUNS = 0.15  # the part of the allowed error that goes to `radii_on_all_runs`
+_FAR = 3  # deviations of one run; a longer lead widens the variance no further
 _OWN_PRIORS = ((0.95, 2.0), (0.05, 0.02))  # wider than a pair's, as that test is for designs left far behind
-_SPLITS = np.linspace(0, 1, 97)[:, None]
+
+
+class Wariness(NamedTuple):
+    """How much a tail that points against a claim counts: by this weight, beyond this many standard errors."""
+
+    weight: float = 0.0
+    beyond: float = 0.0
+
+
+# Like tails cancel in a pair's differences, and never do against a level.
+OF_PAIRS, OF_LEVELS = Wariness(30, 1.5), Wariness(5, 0.5)
+
+
+def is_unvaried(own: Moments) -> AnyArray:
+    """Whether each design's runs are all the same, but for rounding."""
+    xp = namespace(own.count)
+    return xp.sqrt(own.squares / xp.maximum(own.count, 1)) <= 16 * float(xp.finfo(own.mean.dtype).eps) * abs(own.mean)
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def jumps(shared: Shared) -> Any:
+def _squared_steps(shared: Shared) -> AnyArray:
+    """The fourth moment over the second: R^2 for runs that jump by R now and then."""
+    xp, squares = namespace(shared.count), shared.squares
+    is_known = xp.isfinite(shared.fourths) & (shared.fourths > 0) & (squares > 0)
+    return xp.where(is_known, shared.fourths / xp.where(is_known, squares, 1), squares)
+
+
+def steps(shared: Shared) -> AnyArray:
+    """The size of each row's larger deviations, whether they are jumps or not."""
+    return namespace(shared.count).sqrt(_squared_steps(shared))
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def jumps(shared: Shared) -> AnyArray:
     """The size of each pair's outlying differences: about R if they jump by R now and then, and 0 for normal ones.
 
     A pair whose mean difference exceeds its jumps is far apart, and says nothing of the designs that compete.
     """
-    xp, squares = shared.count.__array_namespace__(), shared.squares
-    is_known = xp.isfinite(shared.fourths) & (shared.fourths > 0) & (squares > 0)
-    typical = xp.where(is_known, shared.fourths / xp.where(is_known, squares, 1), squares)
-    size = xp.sqrt(xp.maximum(typical - _KURTOSIS * squares / xp.maximum(shared.count, 1), 0))
+    xp = namespace(shared.count)
+    size = xp.sqrt(xp.maximum(_squared_steps(shared) - _KURTOSIS * shared.squares / xp.maximum(shared.count, 1), 0))
     return xp.where(size > abs(shared.difference), size, 0)
 
 
-def _hidden(shared: Shared) -> Any:
-    """R / n: an event of size R that n runs miss with the probability 1/E hides a mean of R log(E) / n."""
-    xp = shared.count.__array_namespace__()
-    is_quiet = (shared.squares.max(0, keepdims=True) == 0) & (shared.count < _QUIET_RUNS)
-    return xp.where(is_quiet, xp.inf, _CAUTION * jumps(shared).max(0, keepdims=True) / xp.maximum(shared.count, 1))
+@np.errstate(over="ignore", invalid="ignore")
+def adverse_skewness(shared: Shared) -> tuple[AnyArray, AnyArray]:
+    """The skewness of the leads, positive if their long tail is of losses; and its standard error for normal runs."""
+    xp, n = namespace(shared.count), shared.count
+    squares = xp.where(shared.squares > 0, shared.squares, 1)
+    skewness = -shared.cubes / squares / xp.sqrt(squares / xp.maximum(n, 1))
+    error = xp.sqrt(6 * xp.maximum(n - 2, 1) / ((n + 1) * (n + 3)))
+    return xp.where((shared.squares > 0) & xp.isfinite(skewness), skewness, 0), error
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Guarded:
-    """Jumps in any pair hold back all, as designs of one model tend to have the same rare events."""
+    """The t mixture for some claims, with three safeguards.
 
-    independent: bool  # whether different designs' runs are
+    Attributes:
+        jump: The size R of an event that may be unseen. If n runs miss it with the probability 1/E, it hides a mean of
+            R log(E) / n.
+        waits: The runs below which a claim has no evidence.
+        wariness: Skewed runs vary more where their mean is further into the tail, so the variance is widened towards
+            what it would be if the claim were only just false.
+        share: The part of the allowed error that this test has.
+    """
 
-    def __call__(self, shared: Shared, margin: Any) -> Any:
-        xp, hidden, mean = shared.count.__array_namespace__(), _hidden(shared), shared.difference + margin
-        allowed = xp.where(hidden > 0, mean / xp.where(hidden > 0, hidden, 1), xp.inf)
-        return xp.minimum(student(shared, margin) + math.log(1 - _ALL_RUNS * self.independent), allowed)
+    jump: AnyArray
+    waits: AnyArray
+    wariness: Wariness
+    share: float = 1.0
+
+    def hidden(self, shared: Shared) -> AnyArray:
+        """The mean that unseen events may hide, for each unit of log E."""
+        xp = namespace(shared.count)
+        return xp.where(shared.count < self.waits, xp.inf, _CAUTION * self.jump / xp.maximum(shared.count, 1))
+
+    def widening(self, shared: Shared, lead: AnyArray) -> AnyArray:
+        """The factor on the variance, for a claim that holds by this much."""
+        if not self.wariness.weight:
+            return 1.0
+        xp, (skewness, error) = namespace(shared.count), adverse_skewness(shared)
+        deviation = xp.sqrt(xp.where(shared.squares > 0, shared.squares, 1) / xp.maximum(shared.count, 1))
+        excess = xp.maximum(skewness - self.wariness.beyond * error, 0)
+        return 1 + self.wariness.weight * excess * xp.clip(lead / deviation, 0, _FAR)
+
+    def __call__(self, shared: Shared, margin: AnyArray) -> AnyArray:
+        xp, hidden, lead = namespace(shared.count), self.hidden(shared), shared.difference + margin
+        allowed = xp.where(hidden > 0, lead / xp.where(hidden > 0, hidden, 1), xp.inf)
+        widened = shared._replace(squares=shared.squares * self.widening(shared, lead))
+        return xp.minimum(student(widened, margin) + math.log(self.share), allowed)
 
 
-def radii_on_all_runs(own: Moments, leaders: Leaders, shared: Shared, log_e: float) -> np.ndarray:
+@np.errstate(over="ignore", invalid="ignore")
+def radii_on_all_runs(
+    own: Moments, leaders: Leaders, shared: Shared, guard: Guarded, log_e: AnyArray, splits: int = 96
+) -> AnyArray:
     """For independent runs, by how much each pair's difference of means can exceed the true one, at this level.
 
     Each design has a t mixture of its own. Their two highest values are independent however runs were shared out,
     so their product reaches e^y with probability at most (1 + y) e^-y. The radius is the widest over splits of y.
+    With one split it is too narrow, and serves only to rule a certificate out quickly.
     """
-    level = y = log_e - math.log(_ALL_RUNS)
+    xp = namespace(own.count)
+    level = y = log_e - math.log(ALL_RUNS)
     for _ in range(30):
-        y = level + math.log1p(y)
-    radii = student_radius(own.count, own.squares, y * _SPLITS, _OWN_PRIORS)
-    sums = (leaders.first(up) + leaders.other(down) for up, down in zip(radii[1:], radii[:0:-1], strict=True))
-    return functools.reduce(np.maximum, sums, _hidden(shared) * log_e)
+        y = level + xp.log1p(y)
+    parts = np.linspace(0, 1, splits + 1)[1:] if splits > 1 else np.array([0.5])
+    levels = y * parts.astype(own.count.dtype).reshape(-1, *[1] * own.count.ndim)
+    radii = student_radius(own.count[None], own.squares[None], levels, _OWN_PRIORS)
+
+    def wider(widest: AnyArray, ends: tuple[AnyArray, AnyArray]) -> tuple[AnyArray, None]:
+        return xp.maximum(widest, leaders.first(ends[0]) + leaders.other(ends[1])), None
+
+    widest, ends = xp.zeros_like(shared.count), (radii, radii[::-1])
+    if xp is np:
+        for both in zip(*ends, strict=True):
+            widest, _ = wider(widest, both)
+    else:
+        widest, _ = lax.scan(wider, widest, ends)
+    widest *= xp.sqrt(guard.widening(shared, widest * xp.sqrt(guard.widening(shared, widest))))
+    return xp.maximum(widest, guard.hidden(shared) * log_e)
 
 
 @np.errstate(over="ignore", invalid="ignore")

@@ -7,7 +7,6 @@ from scipy import special, stats
 
 from aeajax.evidence.posterior import chances_in_draws
 from aeajax.evidence.runs import Runs
-from aeajax.theory.paired import contrast
 from aeajax.theory.questions.best import OneLeader
 
 _DRAWS = 2**13
@@ -42,8 +41,9 @@ def _influence(runs: Runs, leader: int, design: int, longer: int, slope: float, 
     return folded * np.linalg.norm(whole) / max(np.linalg.norm(folded), 1e-300)
 
 
-def paired_probability_best(runs: Runs, leader: int, top: int = 1) -> np.ndarray:
-    """Of being among the best `top` [K]; NaN until every design shares two runs with the leader.
+def paired_probability_best(runs: Runs, leader: int, top: int = 1, presences: np.ndarray | None = None) -> np.ndarray:
+    """Each design's probability of being among the best `top` [K]; NaN until all share two runs with the leader.
+    With `presences`, each takes part only with that probability.
 
     The leader's leads are jointly Student, with the covariance that the shared runs show. With equal
     counts that is the posterior of multivariate normal runs under a flat prior.
@@ -51,11 +51,12 @@ def paired_probability_best(runs: Runs, leader: int, top: int = 1) -> np.ndarray
     own, shared = runs.moments, runs.against(anchor := OneLeader(np.asarray(leader)))
     if shared.count.min() < 2:
         return np.full(len(own.count), np.nan)
-    lead, slope, from_shared, from_longer = contrast(own, anchor, shared)
+    lead, slope, from_shared, from_longer = runs.contrast(anchor)
     freedom, spread = shared.count.astype(int) - 1, np.sqrt(from_shared + from_longer)
     unvaried = shared.squares == 0
     # The leader's own variance is 0, and the pooled one may be below a pair's, hence the factor.
-    alive = np.flatnonzero((top > 1) | (special.stdtr(freedom, -lead / np.maximum(2 * spread, 1e-300)) > _NEGLIGIBLE))
+    may_lead = special.stdtr(freedom, -lead / np.maximum(2 * spread, 1e-300)) > _NEGLIGIBLE
+    alive = np.flatnonzero(may_lead | (top > 1) | (presences is not None and presences[leader] < 1 - _NEGLIGIBLE))
     width = min(int(runs.lengths.max()), max(256, _CELLS // len(alive)))
     factors = np.zeros((width + 1, len(alive)))
     for column, j in enumerate(alive.tolist()):
@@ -69,7 +70,11 @@ def paired_probability_best(runs: Runs, leader: int, top: int = 1) -> np.ndarray
 
     def draws(columns: np.ndarray) -> np.ndarray:
         scales = np.array([_student_factor(nu, len(factors)) for nu in freedom[alive[columns]].tolist()])
-        return (normal @ factors[:, columns]).T * scales - lead[alive[columns], None]
+        scores = (normal @ factors[:, columns]).T * scales - lead[alive[columns], None]
+        if presences is None:
+            return scores
+        uniform = np.random.default_rng(columns[0]).random(scores.shape)
+        return np.where(uniform < presences[alive[columns], None], scores, -np.inf)
 
     chances = np.zeros(len(lead))
     chances[alive] = chances_in_draws(draws, len(alive), top)

@@ -64,7 +64,7 @@ def _posterior(
 
 
 class Posterior:
-    """That of each design's mean, with constraints. Its figures are NaN until every design has enough runs."""
+    """The posterior of each design's mean of one output. Its figures are NaN until every design has enough runs."""
 
     def __init__(self, family: Family, counts: np.ndarray, means: np.ndarray, squares: np.ndarray) -> None:
         self._means, self._law = means, None
@@ -86,21 +86,24 @@ class Posterior:
             return (self._means >= low) * (self._means <= high) + 0 * self._means
         return np.diff([self._law.cdf(end - self._origin, **self._parameters) for end in (low, high)], axis=0)[0]
 
+    def draws(self, rng: np.random.Generator) -> np.ndarray:
+        """Draws of the means [draws, K]: as many as memory allows."""
+        size = int(np.clip(_DRAWN_CELLS // len(self._means), 256, _MOST_DRAWS)), len(self._means)
+        if not self._law:
+            return np.broadcast_to(self._means, size)
+        return self._origin + self._law.rvs(**self._parameters, size=size, random_state=rng)
+
     def best_among(self, presences: np.ndarray, minimize: bool) -> np.ndarray:
         """The probability that each design is present and the best of those that are, from fixed draws."""
-        rng, size = (
-            np.random.default_rng(0),
-            (int(np.clip(_DRAWN_CELLS // len(presences), 256, _MOST_DRAWS)), len(presences)),
-        )
-        draws = self._law.rvs(**self._parameters, size=size, random_state=rng) if self._law else self._means
-        scores = np.where(rng.random(size) < presences, -draws if minimize else draws, -np.inf)
+        draws = self.draws(rng := np.random.default_rng(0))
+        scores = np.where(rng.random(draws.shape) < presences, -draws if minimize else draws, -np.inf)
         wins = (scores == scores.max(1, keepdims=True)) & (scores > -np.inf)
         return (wins / np.maximum(wins.sum(1, keepdims=True), 1)).mean(0) + 0 * (presences + self._means)
 
 
 def chances_in_draws(draws: Callable[[np.ndarray], np.ndarray], designs: int, top: int) -> np.ndarray:
     """How often each design is among the best `top`, with ties shared. `draws(some designs)` gives their
-    scores [some, draws], the same at every call."""
+    scores [some, draws], the same at every call. A score of -inf is never among them."""
     chunks = np.array_split(np.arange(designs), -(-designs // 256))
 
     def best_of(kept: np.ndarray, more: np.ndarray) -> np.ndarray:
@@ -109,14 +112,16 @@ def chances_in_draws(draws: Callable[[np.ndarray], np.ndarray], designs: int, to
 
     pieces = map(draws, chunks)
     first = next(pieces)
-    cut = functools.reduce(best_of, pieces, best_of(first[:0], first)).min(0)
+    cut = functools.reduce(best_of, pieces, best_of(first[:0], first)).min(0).clip(-1e300)
 
     def sides(chunk: np.ndarray) -> np.ndarray:
         excess = (first if len(chunks) == 1 else draws(chunk)) - cut
         return np.array([excess > 1e-9 * abs(cut), abs(excess) <= 1e-9 * abs(cut)])
 
     above, tied = np.sum([sides(chunk).sum(1) for chunk in chunks], axis=0)
-    return np.concatenate([(ahead + level * ((top - above) / tied)).mean(1) for ahead, level in map(sides, chunks)])
+    return np.concatenate(
+        [(ahead + level * ((top - above) / np.maximum(tied, 1))).mean(1) for ahead, level in map(sides, chunks)]
+    )
 
 
 def probability_best(
@@ -130,9 +135,11 @@ def probability_best(
     """
     if counts.min() < 1 + estimates_variance(family):
         return np.full(len(counts), np.nan)
+    sign = -1 if minimize else 1
+    if isinstance(family, Known):
+        return chances_in_draws(lambda designs: sign * means[designs, None], len(counts), top)
     with on_host():
         law, parameters = _posterior(family, counts, means, squares)
-    sign = -1 if minimize else 1
     if top > 1:
 
         def draws(designs: np.ndarray) -> np.ndarray:

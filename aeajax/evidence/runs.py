@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from aeajax.evidence.series import Series
-from aeajax.theory.paired import SUMS, PairSums, summands
+from aeajax.theory.paired import SUMS, Contrast, PairSums, Shared, alone, contrast, powers, summands
+from aeajax.theory.ways import Leaders
 
 _SPARE = 32  # further anchors whose sums are kept, as the lead passes to and fro
 _FEW = 6  # runs that are quicker to add without NumPy
@@ -18,42 +19,50 @@ class Runs(Series, PairSums):
     """Scores (values, negated when minimising) by design and run number.
 
     Memory is linear in the runs and in K: sums are kept against a few recent anchors, not for all pairs.
+
+    Args:
+        has_levels: Whether to keep each design's own higher moments too, for claims with a level.
+        regresses: Whether runs that a pair does not share may correct its lead. Under a drift they may not.
     """
 
-    def __init__(self, designs: int, minimize: bool) -> None:
+    def __init__(self, designs: int, minimize: bool, has_levels: bool = False, regresses: bool = True) -> None:
         super().__init__(designs, exact=False)
+        self._powers, self.regresses = np.zeros((4 * has_levels, designs)), regresses
         self.sign = -1.0 if minimize else 1.0
         self.lengths, self.origins = np.zeros(designs, int), np.zeros(designs)  # an origin is a first score
-        self._graded: set[int] = set()  # the designs with a value other than 0 and 1
         self._sums: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # by anchor: the run numbers summed, and the sums
         self._views: dict[bytes, dict[int, tuple[np.ndarray, np.ndarray]]] = {}
 
-    @property
-    def binary(self) -> bool:
-        """Whether every value so far is 0 or 1."""
-        return not self._graded
-
     def append(self, design: int, value: float) -> None:
         if not math.isnan(value):
-            if value not in (0, 1):
-                self._graded.add(design)
             if not self.moments.count.item(design):
                 self.origins[design] = self.sign * value
+            if len(self._powers):
+                self._powers[:, design] += powers(self.sign * float(value) - self.origins.item(design))
         self.lengths[design] += 1
         super().append(design, self.sign * value)
 
+    @np.errstate(over="ignore", invalid="ignore")
     def begin(self, design: int, values: np.ndarray) -> None:
         if len(present := values[~np.isnan(values)]):
-            if ((present != 0) & (present != 1)).any():
-                self._graded.add(design)
             self.origins[design] = self.sign * present[0]
+            if len(self._powers):
+                self._powers[:, design] = np.sum(powers(self.sign * present - self.origins[design]), axis=1)
         self.lengths[design] = len(values)
         super().begin(design, values if self.sign > 0 else -values)
 
     def clear(self, design: int) -> None:
         super().clear(design)
         self.lengths[design], self.origins[design], self._sums, self._views = 0, 0, {}, {}
-        self._graded.discard(design)
+        self._powers[:, design] = 0
+
+    def alone(self) -> Shared:
+        """Each design's own moments, up to the fourth."""
+        return alone(self.moments.count, self._powers, self.origins)
+
+    def contrast(self, anchors: Leaders) -> Contrast:
+        """The anchors' estimated leads over each design."""
+        return contrast(self.moments, anchors, self.against(anchors), self.regresses)
 
     def sums(self, anchors: Any) -> np.ndarray:
         sums = [self._caught_up(anchor) for anchor in np.ravel(anchors).tolist()]
@@ -92,7 +101,11 @@ class Runs(Series, PairSums):
     def among(self, designs: np.ndarray) -> Self:
         """The next view of the same designs inherits this one's sums."""
         view = super().among(designs)
-        view.lengths, view.origins = self.lengths[designs], self.origins[designs]
+        view.lengths, view.origins, view._powers = (
+            self.lengths[designs],
+            self.origins[designs],
+            self._powers[:, designs],
+        )
         self._views = {designs.tobytes(): self._views.get(designs.tobytes(), {})}
         view._sums, view._views = self._views[designs.tobytes()], {}
         return view

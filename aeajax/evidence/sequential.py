@@ -49,14 +49,21 @@ def student(shared: Shared, margin: Any, priors: Priors = _PRIORS) -> Any:
     return xp.where(counts, _log_mixture(xp, [weight for weight, _ in priors], xp.stack(logs)), -xp.inf)
 
 
-def student_radius(count: np.ndarray, squares: np.ndarray, log_e: np.ndarray, priors: Priors) -> np.ndarray:
+def student_radius(count: Any, squares: Any, log_e: Any, priors: Priors) -> Any:
     """A mean of D from which `student` reaches this log E, as one of its terms alone does."""
-    n, noise = np.maximum(count, 1), np.zeros(1)
+    xp = count.__array_namespace__()
+    n, noise = xp.maximum(count, 1), 0.0
     for weight, c in priors:
-        power = np.logaddexp(0, log_e - np.log(weight * np.sqrt(4 * c / (n + c))))
-        noise = np.maximum(noise, (n / np.expm1(np.minimum(2 * power / n, 700)) - c) / (n + c))
+        power = xp.logaddexp(0, log_e - xp.log(weight * xp.sqrt(4 * c / (n + c))))
+        noise = xp.maximum(noise, (n / xp.expm1(xp.minimum(2 * power / n, 80)) - c) / (n + c))
     counts = (noise > 0) & ((squares > 0) | (n >= UNVARIED_RUNS))
-    return np.where(counts, np.sqrt(squares / n) / np.sqrt(np.where(counts, noise, 1)), np.inf)
+    return xp.where(counts, xp.sqrt(squares / n) / xp.sqrt(xp.where(counts, noise, 1)), xp.inf)
+
+
+def exact(shared: Shared, margin: Any) -> Any:
+    """For an output with no noise, of which one run is the mean."""
+    xp = shared.count.__array_namespace__()
+    return xp.where((shared.count > 0) & (shared.difference + margin >= 0), xp.inf, -xp.inf).astype(shared.count.dtype)
 
 
 def never(shared: Shared, margin: Any) -> Any:

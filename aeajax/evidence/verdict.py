@@ -1,124 +1,137 @@
-"""What the paired tests say of a leader: who may still be best, by how much, and what a certificate would cost."""
+"""Which claims of a table are cleared, and whether that certifies the answer. Arrays are of NumPy or of JAX."""
 
 import dataclasses
 import functools
 import math
+import operator
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from aeajax._numerics.arrays import AnyArray, namespace
+from aeajax._numerics.moments import Moments
 from aeajax.evidence.goal import Goal
-from aeajax.evidence.sequential import Test, bernoulli, dependent_poisson, never, poisson
+from aeajax.evidence.guarded import Guarded, radii_on_all_runs
+from aeajax.evidence.sequential import Test, exact
+from aeajax.theory.claims import Beats, Claim, Table
 from aeajax.theory.paired import Shared
-from aeajax.theory.questions.ranking import Leaders
-
-_MOST_RUNS = 1e12
-
-
-def _least(holds: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray, halvings: int) -> np.ndarray:
-    """Where a condition begins to hold, by bisection of logarithms, erring high; infinite if it fails at `high`."""
-    reached = holds(high)
-    for _ in range(halvings):
-        middle = np.sqrt(low * high)
-        above = holds(middle)
-        low, high = np.where(above, low, middle), np.where(above, middle, high)
-    return np.where(reached, high, np.inf)
 
 
 class Reach(NamedTuple):
-    """Each pair's true lead is within the radius of the estimated one."""
+    """Each pair's true lead is at most `below` under the estimated one, and at most `above` over it."""
 
-    lead: Any = 0.0
-    radius: Any = math.inf
+    lead: AnyArray = 0.0
+    below: AnyArray = math.inf
+    above: AnyArray = math.inf
+
+
+class Contest(NamedTuple):
+    """Some claims as a sequential test sees them.
+
+    Attributes:
+        offset: The margin that the test is given when there is no tolerance.
+        is_moot: Whether the output has varied in no design. Its evidence may then end a study, but clears nothing.
+        all_runs: Each design's own moments, if a second test is to use the runs that pairs do not share.
+        beside: What a second test says, within the same allowance for error.
+    """
+
+    claim: Claim
+    test: Test
+    shared: Shared
+    offset: AnyArray = 0.0
+    is_moot: AnyArray = np.False_
+    all_runs: Moments | None = None
+    beside: Reach = Reach()
+
+    @property
+    def has_partners(self) -> bool:
+        """Whether it compares runs of a leader with runs of other designs."""
+        return isinstance(self.claim, Beats) and self.test is not exact
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def evidence(self, tolerance: AnyArray) -> AnyArray:
+        """log E for each claim, on the shared runs."""
+        log_e = self.test(self.shared, self.offset + tolerance if self.claim.is_tolerant else self.offset)
+        return log_e if self.claim.applies is True else namespace(log_e).where(self.claim.applies, log_e, -math.inf)
+
+    def is_cleared(self, tolerance: AnyArray, threshold: AnyArray) -> AnyArray:
+        """Whether either test clears each claim."""
+        is_beside = (self.beside.below < self.beside.lead + tolerance) & self.claim.applies
+        return ((self.evidence(tolerance) >= threshold) | is_beside) & ~self.is_moot
 
 
 @dataclasses.dataclass(frozen=True)
 class Verdict:
-    """The tests of every way to err, that is of each leader against each design, at the goal's confidence.
+    """The contests of each of the table's rows, and the log E that clears a claim."""
 
-    Attributes:
-        earned: Whether the leader was certified earlier. The promise covers every moment, so that stands.
-        beside: What another test says, within the same allowance for error.
-        screened: Designs that are known not to be among the best [K].
-    """
-
-    test: Test
     goal: Goal
-    leaders: Leaders
-    shared: Shared
-    earned: bool = False
-    beside: Reach = dataclasses.field(default_factory=Reach)
-    screened: Any = False
+    table: Table
+    contests: tuple[tuple[Contest, ...], ...]
+    threshold: AnyArray
+
+    @functools.cached_property
+    def _surpluses(self) -> list[AnyArray]:
+        surpluses = []
+        for rows, contests in zip(self.table.rows, self.contests, strict=True):
+            xp = namespace(rows.void)
+            strongest = functools.reduce(xp.maximum, (each.evidence(self.goal.tolerance) for each in contests))
+            surpluses.append(xp.where(rows.void, math.inf, strongest - self.threshold))
+        return surpluses
 
     @property
-    def anchor(self) -> int:
-        """The last of the leaders, with which reports compare every design."""
-        return int(self.leaders.b.flat[-1])
+    def surplus(self) -> AnyArray:
+        """Each way's strongest evidence on the shared runs, less the threshold. A study stops once none is negative."""
+        return namespace(self._surpluses[0]).concatenate(self._surpluses)
 
-    def at_anchor(self, pairs: np.ndarray) -> np.ndarray:
-        """The values of the anchor's pairs [K]."""
-        return self.leaders.rows(pairs)[-1]
-
-    @functools.cached_property
-    def _inside(self) -> np.ndarray:
-        return self.leaders.is_inside(self.shared.count)
-
-    def _rejects(self, shared: Shared, margin: np.ndarray | float) -> np.ndarray:
-        with np.errstate(over="ignore"):
-            return self.goal._replace(tolerance=margin).beyond_threshold(self.test, self.leaders, shared) >= 0
-
-    def _clears(self, shared: Shared, margin: float) -> np.ndarray:
-        return self._inside | self._rejects(shared, margin) | (self.beside.radius < self.beside.lead + margin)
-
-    def _ceilings(self, shared: Shared, lead: Any) -> np.ndarray:
-        """The most by which each design can beat the anchor: the least margin that the test rejects."""
-        is_whole = self.test in (bernoulli, poisson, dependent_poisson)
-        size = np.ones_like(shared.squares) if is_whole else np.sqrt(shared.squares)
-        unit = np.where(size > 0, size, np.where(shared.difference == 0, 1, abs(shared.difference)))
-        ends = np.full_like(unit, 1e-9), np.full_like(unit, 1e18)
-        radius = _least(lambda r: self._rejects(shared, r * unit - shared.difference), *ends, 36)
-        bounds = np.where((size > 0) | (radius > 2e-9), radius * unit, 0) - shared.difference
-        return np.where(self.leaders.is_self(bounds), 0, np.minimum(bounds, self.beside.radius - lead))
-
-    @functools.cached_property
-    def ceilings(self) -> np.ndarray:
-        """Upper bounds on each design's true score less the leader's, by pair."""
-        return self._ceilings(self.shared, self.beside.lead)
-
-    @functools.cached_property
-    def floors(self) -> np.ndarray:
-        """The lower bounds that go with them."""
-        shared = self.shared
-        turned = shared._replace(anchor=shared.anchor - shared.difference, difference=-shared.difference)
-        return -self._ceilings(turned, -self.beside.lead)
-
-    @functools.cached_property
-    def certified(self) -> bool:
-        return self.earned or bool(self._clears(self.shared, self.goal.tolerance).all())
+    def designs(self, ways: list[AnyArray]) -> AnyArray:
+        """The designs that have one of these ways to err, other than as a pair's leader [K]."""
+        leaders, both = self.table.leaders, zip(self.table.rows, ways, strict=True)
+        each = (leaders.rows(own).any(0) if leaders and rows.has_pairs else own for rows, own in both)
+        return functools.reduce(operator.or_, each)
 
     @property
-    def gap(self) -> float:
-        """The most by which the leader can fall short of the best, or any leader of any other design."""
-        widest = np.where(self._inside, 0, self.ceilings).max()
-        return float(min(widest, self.goal.tolerance if self.certified else math.inf)) + 0.0
+    def in_doubt(self) -> AnyArray:
+        """The designs that keep a study from stopping [K]."""
+        return self.designs([surplus < 0 for surplus in self._surpluses])
 
-    @functools.cached_property
-    def contenders(self) -> np.ndarray:
-        """Which designs may still be best, or among the best m [K]."""
-        only_leader = self.certified and self.goal.tolerance == 0
-        in_doubt = ~self._clears(self.shared, 0.0) & (not only_leader)
-        return (self.leaders.rows(in_doubt).any(0) & ~np.asarray(self.screened)) | self.leaders.rows(self._inside)[0]
+    def sets_pace(self, like: AnyArray) -> AnyArray:
+        """The leaders whose runs are paired with those of the designs in doubt, in the shape of the scores."""
+        paces, leaders = namespace(like).zeros_like(like, bool), self.table.leaders
+        for contest in (each for contests in self.contests for each in contests if each.has_partners):
+            assert leaders is not None
+            paces |= leaders.rows(leaders.is_inside(contest.shared.count))[0] & contest.claim.applies
+        return paces
 
-    def runs_needed(self, leads: np.ndarray, counts: np.ndarray) -> float:
-        """About how many more runs would certify the leader if the spreads stay as they are
-        and it keeps these `leads`, by pair. NaN while a pair shares fewer than two runs, or with no test."""
-        shared, tolerance = self.shared, self.goal.tolerance
-        if shared.count.min() < 2 or self.test is never:
-            return math.nan
-        ahead = shared._replace(difference=np.maximum(leads, 0))
-        most = np.full_like(shared.count, _MOST_RUNS)
-        needed = _least(lambda n: self._clears(ahead.grown(n), tolerance), shared.count + 1, most, 16)
-        more = np.where(self._clears(shared, tolerance), 0, np.ceil(needed) - shared.count)
-        levels = self.leaders.rows(np.where(more > 0, self.leaders.fewer(counts) + more, 0))
-        return float(np.maximum(np.r_[levels.max(0) - counts, levels.max(1) - counts[self.leaders.b]], 0).sum())
+    def changed(self, change: Callable[[Contest], Contest]) -> "Verdict":
+        """The verdict with this change to every contest."""
+        return dataclasses.replace(self, contests=tuple(tuple(map(change, each)) for each in self.contests))
+
+    @property
+    def has_second_test(self) -> bool:
+        """Whether `on_all_runs` adds anything."""
+        return any(each.all_runs is not None for contests in self.contests for each in contests)
+
+    def on_all_runs(self, splits: int = 96) -> "Verdict":
+        """The verdict with the second test too, which takes too long for every step. `splits` is that of its radii."""
+
+        def second(contest: Contest) -> Contest:
+            own, leaders = contest.all_runs, self.table.leaders
+            if own is None or leaders is None or not isinstance(contest.test, Guarded):
+                return contest
+            radii = radii_on_all_runs(own, leaders, contest.shared, contest.test, self.threshold, splits)
+            return contest._replace(beside=Reach(leaders.first(own.mean) - leaders.other(own.mean), radii, radii))
+
+        return self.changed(second)
+
+    def open_ways(self, tolerance: AnyArray) -> list[AnyArray]:
+        """For each of the table's rows, the ways that have no claim cleared at this tolerance."""
+        return [
+            ~functools.reduce(operator.or_, (each.is_cleared(tolerance, self.threshold) for each in own), rows.void)
+            for rows, own in zip(self.table.rows, self.contests, strict=True)
+        ]
+
+    @property
+    def certified(self) -> AnyArray:
+        """Whether every way is closed."""
+        return ~self.designs(self.open_ways(self.goal.tolerance)).any(0)

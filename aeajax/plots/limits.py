@@ -11,10 +11,9 @@ _KINDS = {"best feasible": "tab:orange", "seems feasible": "tab:blue", "seems in
 
 
 def _panel(selection: Selection, ax: Axes, name: str, shown: list[int]) -> None:
-    now, feasible = selection._limited, selection.feasible
-    assert now is not None
-    limits = {number: o.limit for number, o in enumerate(now.outputs, 1) if o.limit.output == name}
-    across, up = (selection._spread(now.posteriors[n].quantiles([0.025, 0.975]).T, np.nan) for n in (min(limits), 0))
+    posteriors, feasible = selection._assessment.beliefs.posteriors, selection.feasible
+    limits = {number: limit for number, limit in enumerate(selection._limits, 1) if limit.output == name}
+    across, up = (selection._spread(posteriors[n].quantiles([0.025, 0.975]).T, np.nan) for n in (min(limits), 0))
     xs, ys = selection.constraint_means[name], selection.means
     for i in reversed(shown):
         colour = list(_KINDS.values())[0 if i == selection.best_index else 1 if feasible[i] else 2]
@@ -26,13 +25,15 @@ def _panel(selection: Selection, ax: Axes, name: str, shown: list[int]) -> None:
     for limit in limits.values():
         ax.axvline(limit.value, color="black", linewidth=0.8, linestyle="--")
         ax.axvspan(limit.value - limit.slack, limit.value + limit.slack, color="black", alpha=0.08, linewidth=0)
-    unit, drawn = selection._scale.unit(name, " ({})"), " and ".join(map(selection._scale.limit, limits.values()))
-    ax.set_xlabel(f"mean {literal(name, 30)}{unit}\ndashed: {literal(drawn, 50)}")
+    drawn = " and ".join(map(selection._scale.limit, limits.values()))
+    ax.set_xlabel(
+        f"{selection._scale.heading(name, literal(name, 30), selection._limits)}\ndashed: {literal(drawn, 50)}"
+    )
 
 
 def against_limits(selection: Selection, ax: Axes | None, top: int) -> Axes:
     """The objective against each constrained output, for the designs nearest to the leader in the objective."""
-    ax, names, settings = axes(ax), list(selection.constraint_means), selection._history.settings
+    ax, names = axes(ax), list(selection.constraint_means)
     distances = abs(selection.means - selection.means[selection._leading[0]])
     shown = list(dict.fromkeys([*selection._leading, *np.argsort(distances, kind="stable").tolist()]))[:top]
     panels = [ax]
@@ -44,7 +45,7 @@ def against_limits(selection: Selection, ax: Axes | None, top: int) -> Axes:
         if panel is not panels[0]:
             panel.sharey(panels[0])
             panel.tick_params(labelleft=False)
-    objective = literal((settings and settings.objective) or "value", 30)
+    objective = literal(selection._history.description.objective or "value", 30)
     objective = f"log of {objective}" if selection._scale.is_log else objective + selection._scale.unit(form=" ({})")
     panels[0].set_ylabel(f"mean {objective} ({'smaller' if selection.minimize else 'larger'} is better)")
     marks = [Line2D([], [], color=colour, marker="o") for colour in _KINDS.values()]

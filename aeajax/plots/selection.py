@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from aeajax.plots.limits import against_limits
 from aeajax.plots.style import axes, literal
-from aeajax.selection.results.report import chance, words
+from aeajax.selection.results.phrases import chance
 from aeajax.selection.results.selection import Selection
 
 
@@ -16,10 +16,10 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
     shows the objective against each constrained output, with the limit."""
     if selection.constraints:
         return against_limits(selection, ax, top)
-    chosen, ranking = selection.chosen_indices, selection._ranking
+    chosen, ranking = selection._leading, selection._ranking
     first = max(0, min(len(chosen) - max(top // 2, 1), len(ranking) - top))
     ax, shown, best = axes(ax), ranking[first : first + top], chosen[-1]
-    goal = words(selection).goal
+    goal = selection._words.goal
     origin, contenders = selection.means[best], selection._contenders
     points, intervals = origin + selection.differences, origin + selection.intervals
     limit = origin + selection.tolerance * (-1 if selection.minimize else 1)
@@ -55,11 +55,11 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
     ax.tick_params(axis="x", bottom=False, labelbottom=False)
     ax.xaxis.grid(False)
     below = ax.secondary_xaxis("bottom", functions=(lambda x: x - origin, lambda x: x + origin))
-    kind = "one-look intervals" if selection._assessment.reading.basis.one_look else "intervals"
+    kind = "one-look intervals" if selection._assessment.description.one_look else "intervals"
     scale = selection._scale
     start, level = ("log of the ratio to", np.exp(origin)) if scale.is_log else ("difference from", origin)
     below.set_xlabel(
-        f"{start} the {words(selection).anchor}'s {level:.5g}{scale.unit()} "
+        f"{start} the {selection._words.anchor}'s {level:.5g}{scale.unit()} "
         f"({'smaller' if selection.minimize else 'larger'} is better)\n"
         f"{100 * selection.confidence:.10g}% {kind}; grey: ruled out"
         + "; dashed: the tolerance"

@@ -16,6 +16,7 @@ _POLICY_COLOURS = {
     "aea-margin": "#1a1ae6",
     "aea-robust": "#000000",
     "aea-paired": "#7a0019",
+    "racing": "#9c27b0",
     "kn": "#00897b",
     "shuffled": "#4e342e",
     "bold": "#1f77b4",

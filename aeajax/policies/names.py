@@ -9,13 +9,26 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from aeajax._checks import InputError, scalar, unknown
-from aeajax.policies import aea, classic, eb_tci, kn, knowledge, margin, ocba_co, paired, rejects, robust, thompson
+from aeajax.policies import (
+    aea,
+    classic,
+    eb_tci,
+    kn,
+    knowledge,
+    margin,
+    ocba_co,
+    paired,
+    racing,
+    rejects,
+    robust,
+    thompson,
+)
 from aeajax.policies.protocol import Policy
 from aeajax.policies.rule import Rule, rule_of
 
-DEFAULT = "default"  # stands for one of the next two
+DEFAULT = "default"  # stands for one of the next three
+_UNPAIRED, _PAIRED, _RACING = "aea-margin", "aea-paired", "racing"
 SHUFFLED = "shuffled"
-_UNPAIRED, _PAIRED = "aea-margin", "aea-paired"
 # The rules that go by each design's own moments.
 RULES: dict[str, Rule] = {
     "aea": aea.Aea(),
@@ -37,6 +50,7 @@ RULES: dict[str, Rule] = {
     "ocba-m": classic.OcbaM(),
 }
 ALL_RULES = RULES | {_PAIRED: paired.Paired(), "kn": kn.Kn(), SHUFFLED: classic.Shuffled(), "ocba-co": ocba_co.OcbaCo()}
+ALL_RULES[_RACING] = racing.Racing()
 
 
 def _parse_options(text: str) -> dict[str, Any]:
@@ -81,9 +95,18 @@ def is_default(policy: object) -> bool:
     return isinstance(policy, str) and policy.partition(":")[0].strip().lower() == DEFAULT
 
 
-def real_name(name: str, pairs: bool) -> str:
-    """The name, with `default` replaced. `pairs` says that runs share their noise, or that a certificate is sought."""
-    return (_PAIRED if pairs else _UNPAIRED) + "".join(name.partition(":")[1:]) if is_default(name) else name
+def real_name(name: str, pairs: bool = False, races: bool = False) -> str:
+    """The name, with `default` replaced.
+
+    Args:
+        pairs: The question is a ranking, and its runs share their noise or a certificate is sought.
+        races: A certificate is sought for another question. Options that only the soft minimum has ask for that.
+    """
+    if not is_default(name):
+        return name
+    options = "".join(name.partition(":")[1:])
+    races = races and _parse_options(options[1:]).keys() <= {"n0"}
+    return (_PAIRED if pairs else _RACING if races else _UNPAIRED) + options
 
 
 def as_asked(policy: str | Policy) -> str | Policy:
@@ -97,12 +120,12 @@ def make_policy(name: str, **options: ArrayLike | str | Callable[[Array, Array],
     """The built-in policy called `name`, with options in the name or as keywords.
 
     Keywords can carry what text cannot, such as a temperature schedule. `"default"` gives `aea-margin`, which
-    gives way to `aea-paired` wherever that name would.
+    gives way to `aea-paired` or `racing` wherever that name would.
 
     >>> make_policy("aea:floor=0.010", n0=10).name
     'aea:floor=0.01,n0=10'
     """
-    base, _, text = real_name(name, pairs=False).partition(":")
+    base, _, text = real_name(name).partition(":")
     base = base.strip().lower()
     if base not in ALL_RULES:
         if "," in base:
@@ -130,10 +153,10 @@ def is_named(policy: Policy) -> bool:
     return is_built_in(policy.name) and rule_of(make_policy(policy.name)) == rule_of(policy)
 
 
-def policy_for(policy: str | Policy, pairs: bool) -> Policy:
-    """The policy that an argument means, where runs are paired or are not."""
+def policy_for(policy: str | Policy, pairs: bool, races: bool = False) -> Policy:
+    """The policy that an argument means. The flags are those of `real_name`."""
     if isinstance(policy := as_asked(policy), str):
-        return make_policy(real_name(policy, pairs))
+        return make_policy(real_name(policy, pairs, races))
     if not isinstance(policy, Policy):
         raise InputError(f"policy is {policy!r}; pass a name such as 'aea', or an aeajax.Policy")
     if policy._as_default and pairs:

@@ -29,7 +29,8 @@ class Paired(Rule):
 
     def choose(self, stats: Statistics, key: Array) -> Array:
         assert stats._pairing is not None
-        answer, shared, surplus = stats._pairing
+        answer, shared, surplus, *_ = stats._pairing
+        assert shared is not None
         sides = question_of(stats).sides(answer)
         lead, _, from_shared, from_longer = contrast(Moments(stats.counts, stats.scores, stats.squares), sides, shared)
         leads, n, variance = sides.is_inside(lead), jnp.maximum(shared.count, 1), from_shared + from_longer

@@ -18,11 +18,20 @@ State = TypeVar("State")
 
 
 class Pairing(NamedTuple):
-    """What is known of paired differences."""
+    """What is known beyond each design's own moments.
 
-    answer: Array
-    shared: Shared
-    surplus: Array | None  # while a certificate is sought, as in `evidence.goal`
+    Attributes:
+        shared: The leaders' paired differences, if the question is a ranking.
+        surplus: While a certificate is sought, each way's evidence beyond what closes it.
+        in_doubt: The designs of which the certificate needs to know more [K].
+        sets_pace: The designs with which those are compared run by run [K].
+    """
+
+    answer: Array | None = None
+    shared: Shared | None = None
+    surplus: Array | None = None
+    in_doubt: Array | None = None
+    sets_pace: Array | None = None
 
 
 @jax.tree_util.register_dataclass

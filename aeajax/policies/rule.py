@@ -14,10 +14,13 @@ from aeajax._numerics import axis
 from aeajax._numerics.pytree import Part
 from aeajax.families.base import Family
 from aeajax.families.gaussian import estimates_variance
-from aeajax.policies.protocol import Pairing, Policy, Statistics
+from aeajax.policies.protocol import Policy, Statistics
+from aeajax.theory.paired import Shared
 from aeajax.theory.questions import question_of
 
 NO_OPTION = {"option": False}
+# The surplus of each way to err, if the leaders' pairs had these moments.
+Weigh = Callable[[Statistics, Shared], Array]
 
 
 class Need(enum.Enum):
@@ -30,6 +33,7 @@ class Need(enum.Enum):
     VARIANCES = enum.auto()  # known, or else estimated
     SAMPLE_VARIANCES = enum.auto()  # even where the true ones are known
     PAIRS = enum.auto()  # paired differences
+    DOUBTS = enum.auto()  # to know which designs a certificate still needs
     EVERY_RUN = enum.auto()  # each result before its next choice
     FIXED_BUDGET = enum.auto()
     LIMITS = enum.auto()  # constraints
@@ -130,23 +134,23 @@ def rule_of(policy: Policy) -> Rule:
     return rule._replace(n0=policy.n0, given=None if is_built_in else policy)
 
 
-def with_pending(stats: Statistics, counts: Array, spent: Array, weigh: Callable[..., Array] | None) -> Statistics:
+def with_pending(stats: Statistics, counts: Array, spent: Array, weigh: Weigh | None) -> Statistics:
     """As if runs that are pending had been made, at the means and variances seen so far.
 
     `counts` includes them, and `weigh` gives the surplus of the evidence, if a certificate is sought.
     """
     squares, pairing = stats.squares * ((counts - 1) / jnp.maximum(stats.counts - 1, 1)), stats._pairing
-    if pairing is not None:
+    if pairing is not None and pairing.shared is not None:
         sides = question_of(stats).sides(pairing.answer)
         shared = pairing.shared.grown(pairing.shared.count + sides.fewer(counts) - sides.fewer(stats.counts))
-        pairing = Pairing(pairing.answer, shared, None if weigh is None else weigh(sides, shared))
+        pairing = pairing._replace(shared=shared, surplus=None if weigh is None else weigh(stats, shared))
     return dataclasses.replace(stats, counts=counts, squares=squares, spent=spent, _pairing=pairing)
 
 
 def choose_ahead(
     step: Callable[[Any, Statistics, Array], tuple[Array, Any]],
     stats: Statistics,
-    weigh: Callable[..., Array] | None,
+    weigh: Weigh | None,
     how_many: Any,
     note: Callable[[Any, Array, Array], Any],
     carry: tuple[Any, Array, Array, Any],

@@ -5,7 +5,7 @@ import dataclasses
 import os
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -76,7 +76,7 @@ def compare(
     shared_noise: bool = False,
     tolerance: float | None = None,
     confidence: float | None = None,
-    bounds: tuple[float, float] | None = None,
+    bounds: tuple[float, float] | Mapping[int, tuple[float, float]] | None = None,
     batch: int | str = 1,
     dtype: str | type | np.dtype[np.floating] = "float64",
     out: str | os.PathLike[str] | None = None,
@@ -114,6 +114,7 @@ def compare(
             The budget is then a cap, and results report `mean_runs` and `bad_selections`.
         confidence: That of the certificates, by default 0.95.
         bounds: The least and the most that a run can be. Certificates then assume nothing else of its law.
+            With constraints, give a mapping by position: 0 is the objective, and 1 the first constraint.
         batch: The runs of one decision: a number, or a percentage of the runs so far, as in "2%".
         dtype: "float64", or "float32" where that loses nothing that matters.
         out: A folder to save to as work finishes. The same call resumes it; more replications,
@@ -163,8 +164,8 @@ def compare(
                 raise InputError(f"policy {policy.name!r} is listed twice; list it once")
             converted = in_precision(experiment.problem, dtype, int(experiment.checkpoints[-1]))
             experiment = experiment._replace(problem=converted, same_runs=shared)
-            if out is not None and files.has_plain_test(Path(out)):
-                experiment = experiment._replace(basis=experiment.basis._replace(guarded=False))
+            if out is not None and (edition := files.stored_edition(Path(out))) is not None:
+                experiment = experiment._replace(edition=edition)
             job = Job.of(policy, experiment, seed, block_size)
             jobs[policy.name] = job if precision is None else for_precision(job)
             cells = experiment.checkpoints.size * len(job.losses)
@@ -197,7 +198,7 @@ def compare(
         if out is not None:
             files.write_tables(Path(out), delta)
     finished = [entries[key]._replace(label=labels[key]) for key in jobs]
-    comparison = assemble(str(name), settings, delta, finished, job.losses, jobs)
+    comparison = assemble(str(name), settings, delta, finished, experiment.problem, jobs)
     aliases = {p.name: key for key, p in zip(jobs, listed, strict=True) if isinstance(p, Policy)}
     comparison = dataclasses.replace(comparison, _aliases=aliases)
     for result in comparison.values():

@@ -26,7 +26,7 @@ from aeajax.policies.protocol import Policy
 from aeajax.problem import Problem, outputs_of, scores
 from aeajax.replication.engine.experiment import Experiment, plan
 from aeajax.replication.engine.float32 import as_jax_has_it
-from aeajax.replication.engine.paths import SamplePath, is_sound, run, whole_paths
+from aeajax.replication.engine.paths import Ending, SamplePath, is_sound, run, whole_paths
 from aeajax.replication.engine.programs import call_compiled
 from aeajax.replication.engine.sizes import largest_block
 from aeajax.replication.engine.sweeps import in_blocks
@@ -45,9 +45,9 @@ def _sample(most: int, replications: int, experiment: Experiment, stream: Stream
     problem, proposal = experiment.problem, jax.tree.map(jnp.asarray, first_proposal(experiment))
     right = jnp.sort(experiment.question.answer(scores(problem), jnp.ones_like(problem.means)).reshape(-1, 1), axis=0)
 
-    def record(path: SamplePath, moments: Moments, _: None) -> tuple[Array, Array, Moments]:
+    def record(path: SamplePath, moments: Moments, ending: Ending) -> tuple[Array, Array, Moments]:
         wrong = (jnp.sort(path.selected.reshape(len(right), -1), axis=0) != right).any(0)
-        return wrong, is_sound(experiment, path, None), moments
+        return wrong, is_sound(experiment, path, ending), moments
 
     def block(proposal: Proposal, stream: Stream) -> tuple[Array, Moments, Ratios]:
         source, early = draw(proposal, problem, experiment.checkpoints[-1], stream)

@@ -41,7 +41,7 @@ PAPER: dict[str, tuple[Any, Any, int]] = {
     "E2": ([1.0] + [0.9] * 9, Exponential(), 20_000),
 }
 _KEYS = ("family", "means", "variance", "budget", "minimize", "top", "costs", "constraints")
-_OF_A_CONSTRAINT = ("family", "means", "variance", "at_most", "at_least")
+_OF_A_CONSTRAINT = ("family", "means", "variance", "at_most", "at_least", "slack")
 
 
 def _output(fields: dict[str, Any]) -> tuple[Any, Family | None]:
@@ -63,7 +63,7 @@ def constraint_of(fields: Any) -> Constraint:
     for key in sorted(fields.keys() - set(_OF_A_CONSTRAINT))[:1]:
         raise InputError(f"in [[constraints]], {unknown('key', key, _OF_A_CONSTRAINT)}. Write other keys above it")
     try:
-        return Constraint(*_output(fields), at_most=fields.get("at_most"), at_least=fields.get("at_least"))
+        return Constraint(*_output(fields), **{key: fields[key] for key in _OF_A_CONSTRAINT[3:] if key in fields})
     except InputError as error:
         raise InputError(f"in [[constraints]], {error}") from None
 

@@ -1,77 +1,63 @@
 """Which runs to make next, given each design's runs so far."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from aeajax._checks import MAX_SEED, InputError, checked_top, whole_number
-from aeajax.evidence.basis import Basis
-from aeajax.evidence.goal import Goal
-from aeajax.evidence.limits import Output
-from aeajax.evidence.runs import Runs
+from aeajax._checks import InputError, whole_number
+from aeajax.evidence.assumptions import Fault, first_fault
 from aeajax.evidence.series import Series
-from aeajax.families.base import Family
-from aeajax.parts import Use, choose_parts
+from aeajax.parts import Use
+from aeajax.policies.names import is_default
+from aeajax.selection.description import Description
 from aeajax.selection.results.selection import Selection, summarize
 from aeajax.selection.state.allocator import Allocator
-from aeajax.selection.state.assessment import Assessment, Reading
+from aeajax.selection.state.assessment import Assessment
+from aeajax.selection.state.faults import courses
 from aeajax.selection.state.ledger import History
-from aeajax.selection.state.limited import Limited
+from aeajax.selection.state.records import Record
 from aeajax.selection.trial import derive_seed
-from aeajax.theory.questions import Feasible, ranking
 
 MAX_BATCH = 1_000_000
 
 
-def _in_order(series: list[np.ndarray], places: list[np.ndarray] | None, minimize: bool) -> Runs:
-    runs = Runs(len(series), minimize)
-    for design, values in enumerate(series):
+def _record(description: Description, output: int, observed: Series, places: list[np.ndarray] | None) -> Record:
+    """An output's record. Where paired runs drift, those that a pair does not share say nothing of its lead."""
+    runs = Record.empty(description, output, len(observed.values)).runs
+    for design, values in enumerate(map(np.asarray, observed.values)):
         if places is not None:
             values, made = np.full(places[design].max(initial=-1) + 1, np.nan), values
             values[places[design]] = made
         runs.begin(design, values)
-    return runs
+    if places is not None and runs.regresses and not output and (runs.moments.count < runs.lengths.max()).any():
+        runs.regresses = first_fault(list(courses(observed, None)), common=True) is not Fault.DRIFT
+    return Record(observed, runs)
 
 
 def plan_batch(
-    names: list[str],
-    observed: Series,
-    places: list[np.ndarray] | None,
-    more: int,
-    policy: str,
-    family: Family,
-    minimize: bool,
-    seed: int,
-    goal: Goal | None,
-    top: int,
-    basis: Basis,
-    outputs: tuple[Output, ...] = (),
+    names: list[str], outputs: Sequence[Series], places: list[np.ndarray] | None, more: int, asked: Description
 ) -> tuple[Selection, np.ndarray]:
     """The current result, and how many of `more` runs each design should get [K]; none once it is certified.
 
-    The choices are those of a `Study` that has these observations and is asked for one batch. `places`
-    has the run numbers, if runs are paired.
+    The choices are those of a `Study` that has these runs of each output and is asked for one batch. `places` has the
+    run numbers, if runs are paired.
     """
-    more, seed = whole_number("--add", more, 0, MAX_BATCH), whole_number("seed", seed, 0, MAX_SEED)
-    paired, counts, question = places is not None, observed.moments.count, ranking(checked_top(top, len(names)))
-    made, series = int(counts.sum()), list(map(np.asarray, observed.values))
-    uses = {Use.STUDY: True, Use.SUMMARIES: made > sum(map(len, series))}
-    uses |= {Use.ONE_LOOK: basis.one_look, Use.ADD: more > 0, Use.SET: top > 1}
-    sought, asked = None if basis.one_look else goal, Feasible(()) if outputs else question
-    parts = choose_parts(asked, policy, family, len(names), sought, shared_noise=paired, bounds=basis.bounds, uses=uses)
+    more, counts = whole_number("--add", more, 0, MAX_BATCH), outputs[0].moments.count
+    made, asked = int(counts.sum()), asked.replace(common=places is not None, is_table=True)
+    uses = {Use.SUMMARIES: made > sum(map(len, outputs[0].values)), Use.ADD: more > 0}
+    policy = asked.parts(asked.policy, len(names), uses).policy
+    description = asked.replace(policy=policy.name, default=is_default(asked.policy))
     # The number of runs enters the seed, so that a randomised policy does not repeat its draws.
-    allocator = Allocator(parts.policy, family, derive_seed(seed, made))
-    reading = Reading(
-        question, family, minimize, seed, goal, paired, paired, allocator.reads_pairs or bool(outputs), basis, paired
-    )
-    runs = _in_order(series, places, minimize)
-    now = Limited(observed, runs, reading, outputs=outputs) if outputs else Assessment(observed, runs, reading)
-    now = allocator.selecting(now, made + more, None)
-    if paired:
-        for row, design in np.argwhere((now.verdict.leaders.rows(now.verdict.shared.count) == 0) & (counts > 1))[:1]:
+    allocator = Allocator(policy, description.family, derive_seed(description.seed, made))
+    records = tuple(_record(description, number, observed, places) for number, observed in enumerate(outputs))
+    now = allocator.selecting(Assessment(description, records, allocator.reads_pairs), made + more, None)
+    if description.common:
+        for row, design in np.argwhere((now.sides.rows(now.runs.against(now.sides).count) == 0) & (counts > 1))[:1]:
             raise InputError(
-                f"designs {names[now.chosen[row]]!r} and {names[design]!r} have no case, seed or replication number "
+                f"designs {names[now.leading[row]]!r} and {names[design]!r} have no case, seed or replication number "
                 "in common, so they cannot be compared in pairs; run both on the same ones"
             )
-    more = 0 if goal and now.verdict.certified else more
+    more = 0 if description.goal and now.proof.certified else more
     chosen, _ = allocator.choose(now, counts, made + more, 0, more, None)
-    history = History(observed, np.arange(len(names)), tuple({} for _ in names))
+    history = History(description, outputs[0], np.arange(len(names)), tuple({} for _ in names))
     return summarize(names, now, False, None, history), np.bincount(np.array(chosen, int), minlength=len(names))

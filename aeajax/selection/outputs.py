@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 
 from aeajax._checks import LARGEST, InputError, unknown
-from aeajax.evidence.basis import Bounds
+from aeajax.evidence.laws import Range
 from aeajax.evidence.limits import Limit
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian
+from aeajax.selection.declared import check_declared, declared_names
+from aeajax.selection.description import Description
 
 _ANY = Gaussian()
 _EXACT = re.compile(r"-?\d+(\.\d+)?([eE][+-]\d+)?|-?\d{1,300}/(?P<over>[1-9]\d{0,299})", re.ASCII)
@@ -49,38 +51,56 @@ def restored(output: Any) -> Any:
     return output
 
 
-def limited_values(outputs: dict[str, Any], limits: Sequence[Limit], design: Any, is_new: bool = False) -> list[float]:
-    """Each constrained output's value, from a run's outputs as JSON holds them. If it `is_new`, text is no number."""
-    values = []
-    for name in (limit.output for limit in limits):
-        if name not in outputs:
-            raise InputError(f"design {design!r:.80} lacks a constrained output: {unknown('output', name, outputs)}")
-        if objection := _objection(value := outputs[name] if is_new else restored(outputs[name]), _ANY, None):
-            raise InputError(f"for the output {name!r}, design {design!r:.80} {objection}")
-        values.append(float(value))
-    return values
+def _number(outputs: dict[str, Any], name: str, role: str, design: object) -> float:
+    if name not in outputs:
+        raise InputError(f"design {design!r:.80} lacks a {role} output: {unknown('output', name, outputs)}")
+    if objection := _objection(outputs[name], _ANY, None):
+        raise InputError(f"for the output {name!r}, design {design!r:.80} {objection}")
+    return float(outputs[name])
 
 
-def split_outputs(value: Any, objective: str | None, limits: Sequence[Limit], design: Any) -> tuple[Any, str | None]:
-    """The value to rank, unchecked, and all outputs as JSON if they have names."""
-    outputs = None if isinstance(value, float) else _named(value)
+def stored_outputs(detail: str | None) -> dict[str, Any]:
+    """A run's outputs by name, from their JSON."""
+    return {name: restored(output) for name, output in json.loads(detail or "{}").items()}
+
+
+def limited_values(outputs: dict[str, Any], limits: Sequence[Limit], design: object) -> list[float]:
+    """What each limit measures of a run's outputs."""
+    meant = (limit.among(outputs) for limit in limits)
+    return [limit.measured(_number(outputs, limit.source, "constrained", design)) for limit in meant]
+
+
+def checked_run(description: Description, value: object, design: object) -> tuple[float, str | None]:
+    """A run's value to rank, and all its outputs as JSON if they have names; or an error that names the design."""
+    outputs, objective = None if isinstance(value, float) else _named(value), description.objective
     if objective is None:
         if outputs is not None:
             raise NoObjective(
                 f"design {design!r:.80} gave the outputs {', '.join(outputs):.200}; name the one to rank with objective"
             )
-        return value, None
+        return _checked_value(value, description.family, design), None
     if outputs is None:
         raise InputError(f"design {design!r:.80} gave {value!r:.80}; with objective {objective!r}, outputs need names")
     if objective not in outputs:
         raise InputError(f"design {design!r:.80} lacks the objective: {unknown('output', objective, outputs)}")
     plain = {name: _plain(output) for name, output in outputs.items()}
     given = {name: plain[name] if isinstance(own, str) else restored(plain[name]) for name, own in outputs.items()}
-    limited_values(given, limits, design, is_new=True)
-    return outputs[objective], json.dumps(plain)
+    limited_values(given, description.limits or (), design)
+    return _checked_value(outputs[objective], description.family, design), json.dumps(plain)
 
 
-def _objection(value: Any, family: Family, bounds: Bounds) -> str | None:
+def check_as_declared(description: Description, runs: Sequence[tuple[Any, str | None]], design: object) -> None:
+    """Raise unless one design's runs, each a ranked value and the JSON of its outputs, keep to what is declared."""
+    names = declared_names(description)
+    outputs = [stored_outputs(detail) for _, detail in runs] if set(names) - {description.objective} else []
+    for name in names:
+        if name is None or name == description.objective:
+            check_declared(description, name, [value for value, _ in runs], design)
+        else:
+            check_declared(description, name, [_number(own, name, "declared", design) for own in outputs], design)
+
+
+def _objection(value: Any, family: Family, bounds: Range | None) -> str | None:
     if not issubclass(type(value), numbers.Real | decimal.Decimal) or value != value or not abs(value) <= LARGEST:
         return f"gave {value!r:.80}; it must be one finite number, at most {LARGEST:g} in size"
     if not family.supports(float(value)):
@@ -93,16 +113,15 @@ def _objection(value: Any, family: Family, bounds: Bounds) -> str | None:
     return None
 
 
-def checked_value(value: Any, family: Family, bounds: Bounds, design: Any) -> float:
-    """One observation as a float, or an error that names the design."""
+def _checked_value(value: Any, family: Family, design: object) -> float:
     if getattr(value, "shape", None) == () and not getattr(value, "mask", False):
         value = value.item()
-    if objection := _objection(value, family, bounds):
+    if objection := _objection(value, family, None):
         raise InputError(f"design {design!r:.80} {objection}")
     return float(value)
 
 
-def first_unfit(family: Family, bounds: Bounds, values: np.ndarray) -> tuple[int, str] | None:
+def first_unfit(family: Family, bounds: Range | None, values: np.ndarray) -> tuple[int, str] | None:
     """The position of the first value that cannot be a run, and why."""
     low, high = bounds or (-LARGEST, LARGEST)
     unfit = np.flatnonzero(~(family.supports(values) & (values >= low) & (values <= high)))

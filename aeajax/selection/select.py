@@ -14,8 +14,9 @@ from aeajax.policies.names import DEFAULT
 from aeajax.policies.protocol import Policy
 from aeajax.selection.results.selection import Selection
 from aeajax.selection.running.driver import checked_timeout, drive, skips
-from aeajax.selection.study import Study
+from aeajax.selection.study import Bounds, Study
 from aeajax.selection.trial import Design, Simulator, simulate_once
+from aeajax.theory.questions import Question
 
 
 def _at_once(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
@@ -65,13 +66,15 @@ def select(
     objective: str | None = None,
     names: Iterable[str] | None = None,
     top: int = 1,
-    bounds: tuple[float, float] | None = None,
+    bounds: Bounds | None = None,
     constraints: str | Sequence[str] | None = None,
+    known: str | Sequence[str] | None = None,
     on_error: str = "raise",
     timeout: float | None = None,
     workers: int | None = None,
     executor: Executor | str | None = None,
     progress: bool | None = None,
+    _question: Question | None = None,
 ) -> Selection[Design]:
     """Find the best design, or the best `top`, with `budget` calls of `simulate(design, rng) -> float`.
 
@@ -101,7 +104,7 @@ def select(
     skip, timeout = skips(on_error), checked_timeout(timeout)
     options: dict[str, Any] = {"family": family, "common_random_numbers": common_random_numbers, "stop_at": stop_at}
     options |= {"tolerance": tolerance, "confidence": confidence, "objective": objective, "names": names, "top": top}
-    options |= {"bounds": bounds, "constraints": constraints}
+    options |= {"bounds": bounds, "constraints": constraints, "known": known, "_question": _question}
     with contextlib.ExitStack() as stack:
         launch, workers = _launcher(simulate, executor, workers, timeout, stack)
         study = Study(designs, budget, path, minimize=minimize, seed=seed, policy=policy, **options)

@@ -4,10 +4,9 @@ import contextlib
 import os
 
 from aeajax.evidence.limits import checked_limits
-from aeajax.policies.names import is_built_in
+from aeajax.policies.names import DEFAULT, is_built_in
 from aeajax.policies.rule import Need, rule_of
 from aeajax.selection.results.selection import Selection, summarize
-from aeajax.selection.state.aims import Aims
 from aeajax.selection.state.ledger import Ledger
 from aeajax.selection.storage import resuming
 from aeajax.selection.storage.file import FileStore
@@ -18,7 +17,7 @@ def read_study(path: str | os.PathLike[str]) -> tuple[Ledger, list[str]]:
 
     def replay() -> tuple[Ledger, list[str]]:
         stored = resuming.read(store)
-        ledger = Ledger(len(stored.entries), stored.settings)
+        ledger = Ledger(len(stored.entries), stored.description)
         for event in stored.events:
             ledger.apply(event)
         return ledger, [entry.name for entry in stored.entries]
@@ -29,18 +28,15 @@ def read_study(path: str | os.PathLike[str]) -> tuple[Ledger, list[str]]:
 
 def constrain(ledger: Ledger, names: list[str], constraints: list[str]) -> None:
     """Put these limits in the place of the ledger's own. The file stays as it is."""
-    settings, aims = ledger.settings, Aims(limits=checked_limits(constraints))
-    aims.over(ledger).parts("default", settings.family, len(names), settings.top, settings.common, settings.objective)
-    for event in aims.events(ledger, names):
+    asked = ledger.description.replace(limits=checked_limits(constraints))
+    asked.parts(DEFAULT, len(names))
+    for event in ledger.amendments(asked, names):
         ledger.apply(event)
 
 
 def stored_result(ledger: Ledger, names: list[str]) -> Selection[str]:
     """The result, with names for designs."""
-    settings, aims = ledger.settings, Aims().over(ledger)
-    pairs = is_built_in(settings.policy) and Need.PAIRS in rule_of(resuming.own_rule(settings, aims)).needs
-    now = ledger.assessed(pairs)
-    early = (
-        ledger.certified is not None or (aims.goal is not None and now.is_void and now.passes())
-    ) and ledger.spent < ledger.budget
-    return summarize(names, now, early, names, ledger.history())
+    held = ledger.description
+    now = ledger.assessed(is_built_in(held.policy) and Need.PAIRS in rule_of(resuming.own_rule(held)).needs)
+    has_stopped = now.certified is not None or (held.goal is not None and not now.proof.certified and now.passes())
+    return summarize(names, now, has_stopped and ledger.spent < ledger.budget, names, ledger.history())

@@ -1,6 +1,7 @@
 """`Study`: ask for runs, and tell their results."""
 
 import functools
+import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Generic, Self, overload
@@ -19,7 +20,6 @@ from aeajax._checks import (
     whole_number,
 )
 from aeajax._output import clipped
-from aeajax.evidence.basis import checked_basis
 from aeajax.evidence.goal import checked_goal
 from aeajax.evidence.limits import checked_limits
 from aeajax.families.base import Family
@@ -27,20 +27,22 @@ from aeajax.families.gaussian import Gaussian
 from aeajax.families.named import check_family
 from aeajax.policies.names import DEFAULT, as_asked, is_default
 from aeajax.policies.protocol import Policy
+from aeajax.selection.declared import checked_bounds, checked_known
+from aeajax.selection.description import Description
 from aeajax.selection.designs import Finder, checked_names, listed
-from aeajax.selection.outputs import checked_value, split_outputs
+from aeajax.selection.outputs import check_as_declared, checked_run
 from aeajax.selection.results.selection import Selection, summarize
-from aeajax.selection.state.aims import Aims
 from aeajax.selection.state.allocator import Allocator
 from aeajax.selection.state.events import Event, MemoryStore
 from aeajax.selection.state.journal import Journal
 from aeajax.selection.state.ledger import Asked, Ledger
 from aeajax.selection.state.planner import Planner
-from aeajax.selection.state.settings import Settings
 from aeajax.selection.storage import resuming
 from aeajax.selection.trial import Design, Trial
+from aeajax.theory.questions import Question
 
 Value = float | Mapping[str, object]
+Bounds = tuple[float, float] | Mapping[str, tuple[float, float]]
 
 
 class Study(Generic[Design]):
@@ -57,7 +59,8 @@ class Study(Generic[Design]):
         minimize: Whether the smallest mean is best.
         seed: The root of the trials' seeds and of the policy's own randomness.
         policy: A name, with any options (`"aea-margin:n0=10"`), or a `Policy`. The default is
-            `aea-paired` with common random numbers or a tolerance, and otherwise `aea-margin`.
+            `aea-paired` with common random numbers or a tolerance, and otherwise `aea-margin`. With constraints
+            it is `aea-margin`, or with a tolerance `racing`.
         family: By default `Gaussian()`, which estimates the variances and suits most output.
         common_random_numbers: Give the k-th runs of all designs the same seed, and compare them in pairs.
         tolerance: Ask for no more runs once the leader is certified to be within this of the best,
@@ -69,10 +72,12 @@ class Study(Generic[Design]):
         names: A text for each design, for tables and plots. A file then recognises the designs by
             these, rather than by their content.
         top: How many designs to select. The result's `chosen` has them.
-        bounds: The least and the most that a run can be. The guarantee then assumes nothing else of the
-            runs' law, and a run outside them is an error. A file keeps them until you give others.
-        constraints: Limits on the means of other outputs, such as `["wait <= 5", "served >= 0.95 +- 0.01"]`. The
-            best design that meets them is sought. A file keeps them until you give others, or `[]`.
+        bounds: The least and the most that a run can be, or a mapping of those by output. The guarantee then assumes
+            nothing else of that output, and a run outside them is an error. A file keeps them until you give others.
+        constraints: Limits on other outputs' means or chances, such as `["wait <= 5", "P(wait <= 2) >= 0.9 +- 0.01"]`.
+            The best design that meets them is sought. A file keeps them until you give others, or `[]`.
+        known: The outputs that have no noise, such as a fixed cost. One that then varies is an error. A file keeps
+            them until you give others, or `[]`.
 
     >>> import numpy as np
     >>> study = Study(["a", "b"], budget=20)
@@ -99,8 +104,10 @@ class Study(Generic[Design]):
         objective: str | None = None,
         names: Iterable[str] | None = None,
         top: int = 1,
-        bounds: tuple[float, float] | None = None,
+        bounds: Bounds | None = None,
         constraints: str | Sequence[str] | None = None,
+        known: str | Sequence[str] | None = None,
+        _question: Question | None = None,
     ) -> None:
         self._designs = listed(designs)
         size = len(self._designs)
@@ -110,27 +117,41 @@ class Study(Generic[Design]):
             raise InputError(f"stop_at is {stop_at}; it must be a probability strictly between 0 and 1")
         if not isinstance(objective, str | None):
             raise InputError(f"objective is {objective!r:.80}; it must be the name of an output")
-        minimize, seed = flag("minimize", minimize), whole_number("seed", seed, 0, MAX_SEED)
-        goal, top, asked = checked_goal(confidence, tolerance), checked_top(top, size), as_asked(policy)
-        common = flag("common_random_numbers", common_random_numbers)
-        guarded, bounds, _ = checked_basis(bounds)
-        aims = Aims(goal, bounds, None if constraints is None else checked_limits(constraints), stop_at)
-        policy, rule, *_ = aims.parts(asked, family, size, top, common, objective)
-        fixed = policy.name, is_default(asked), sufficient_budget(budget, size, rule.n0), top, rule.selects_itself
-        settings = Settings(family, minimize, seed, common, objective, *fixed, guarded)
+        if _question is not None and (path is not None or constraints or top != 1):
+            raise InputError(
+                f"{_question} cannot be stored, limited or given a top; leave out path, constraints and top"
+            )
+        asked = Description(
+            family=family,
+            minimize=flag("minimize", minimize),
+            seed=whole_number("seed", seed, 0, MAX_SEED),
+            goal=checked_goal(confidence, tolerance),
+            top=checked_top(top, size),
+            common=flag("common_random_numbers", common_random_numbers),
+            objective=objective,
+            default=is_default(wanted := as_asked(policy)),
+            bounds=checked_bounds(bounds, objective),
+            limits=None if constraints is None else checked_limits(constraints),
+            known=checked_known(known),
+            stop_at=stop_at,
+            other_question=_question,
+        )
+        policy, rule, *_ = asked.parts(wanted, size)
+        asked = asked.replace(
+            policy=policy.name, select=rule.selects_itself, budget=sufficient_budget(budget, size, rule.n0)
+        )
         if path is None:
-            self._journal = Journal(MemoryStore(), size, settings)
-            self._journal.change(lambda ledger: aims.events(ledger, self._designs))
+            self._journal = Journal(MemoryStore(), size, asked)
         else:
-            self._journal, policy = resuming.resumed(path, self._designs, self._names, settings, asked, policy, aims)
-        self._planner = Planner(self._journal, Allocator(policy, family, seed), stop_at)
+            self._journal, policy = resuming.resumed(path, self._designs, self._names, asked, wanted, policy)
+        self._planner = Planner(self._journal, Allocator(policy, family, asked.seed))
 
     @functools.cached_property
     def _finder(self) -> Finder:
         return Finder(self._designs, self._names)
 
     def _trial(self, number: Any, asked: Asked) -> Trial[Design]:
-        seed, short = self._journal.settings.seeds(asked.design, asked.run)
+        seed, short = self._journal.first.seeds(asked.design, asked.run)
         return Trial(self._designs[asked.design], asked.design, seed, asked.run, number, seed32=short)
 
     @property
@@ -172,18 +193,21 @@ class Study(Generic[Design]):
             raise InputError(f"{label} {ledger.fate(number if found is None else ledger.asked)}")
         return found.design, number
 
-    def _checked(self, aims: Aims, design: int, value: Any) -> tuple[float, str | None]:
-        """The value to rank, and all outputs as JSON."""
-        shown = (self._names or self._designs)[design]
-        ranked, outputs = split_outputs(value, self._journal.settings.objective, aims.limits or (), shown)
-        return checked_value(ranked, self._journal.settings.family, aims.bounds, shown), outputs
+    def _checked(self, ledger: Ledger, design: int, values: Sequence[object]) -> list[tuple[float, str | None]]:
+        """For each of a design's new runs, the value to rank and all outputs as JSON."""
+        description, shown = ledger.description, (self._names or self._designs)[design]
+        runs = [checked_run(description, value, shown) for value in values]
+        if description.bounds or description.known:
+            first = [(event.value, event.detail) for event in itertools.islice(ledger.runs[design].values(), 1)]
+            check_as_declared(description, [*first, *runs], shown)
+        return runs
 
     def tell(self, trial: Trial | int, value: Value) -> None:
         """Record the result of a pending trial, given as itself or by its number."""
 
         def decide(ledger: Ledger) -> list[Event]:
             design, number = self._known(ledger, trial, ledger.pending)
-            return [Event("tell", design, number, *self._checked(Aims().over(ledger), design, value))]
+            return [Event("tell", design, number, *self._checked(ledger, design, [value])[0])]
 
         self._journal.change(decide)
 
@@ -218,8 +242,7 @@ class Study(Generic[Design]):
         given = [values] if single else list(values)  # type: ignore[arg-type]
 
         def decide(ledger: Ledger) -> list[Event]:
-            aims = Aims().over(ledger)
-            return [Event("add", index, None, *self._checked(aims, index, value)) for value in given]
+            return [Event("add", index, None, *run) for run in self._checked(ledger, index, given)]
 
         self._journal.change(decide)
 

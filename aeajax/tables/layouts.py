@@ -95,6 +95,12 @@ def _plain(name: str) -> str:
 
 
 def interpret(whole: Table, options: Options, vet: Vet) -> Found:
+    """The designs and runs of a table, in whichever layout it has."""
+    if options.preferred:
+        names, both = {column.name for column in whole.columns}, zip(options.preferred, options.outputs, strict=True)
+        options = dataclasses.replace(
+            options, outputs=tuple(first if first in names else other for first, other in both)
+        )
     table = without_summaries(filtered(whole, options.where) if options.where else whole, options)
     for column in table.columns[table.named :]:
         for row in np.flatnonzero(column.mapped(bool, bool, True))[:1]:

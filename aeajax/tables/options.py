@@ -38,6 +38,7 @@ class Options:
     successes_column: str | None = None
     missing_as: tuple[str, ...] = ()
     outputs: tuple[str, ...] = ()  # further columns to read, for constraints
+    preferred: tuple[str, ...] = ()  # for each of those, a column that is read in its place if the table has it
 
     @property
     def names_a_summary(self) -> bool:
@@ -113,6 +114,7 @@ class Found(NamedTuple):
         places: For pairing, each run's rank among all run numbers or seeds.
         summaries: In place of runs, their counts, means and sums of squared deviations [3, K].
         outputs: Like `series`, for each of the options' further outputs.
+        columns: The name of the value's column in a long table, and then the names by which those outputs were read.
         timed: For the value and then each of those outputs, whether it is a duration, in seconds.
         has_commas: With further outputs, whether the table has decimal commas.
         scope: What the answer is limited to, if repeats of a case count as runs.
@@ -135,6 +137,7 @@ class Found(NamedTuple):
     places: list[np.ndarray] | None = None
     summaries: np.ndarray | None = None
     outputs: tuple[list[np.ndarray], ...] = ()
+    columns: tuple[str, ...] = ()
     timed: tuple[bool, ...] = (False,)
     has_commas: bool = False
     scope: str = ""

@@ -12,7 +12,7 @@ import numpy as np
 from aeajax._numerics import axis
 from aeajax._numerics.moments import Moments
 from aeajax.theory.questions.best import OneLeader
-from aeajax.theory.questions.ranking import Leaders
+from aeajax.theory.ways import Leaders
 
 SUMS = 8
 _SHRINKAGE = 5  # runs' worth of the other pairs' correlation in each pair's slope
@@ -37,9 +37,14 @@ class Shared(NamedTuple):
         return Shared(count, self.anchor, self.difference, *(sums * factor for sums in self[3:]))
 
 
+def powers(d: Any) -> list[Any]:
+    """The first four powers of d."""
+    return [d, d * d, d * d * d, (d * d) * (d * d)]
+
+
 def summands(a: Any, d: Any) -> list[Any]:
     """What one shared run adds to a pair's sums."""
-    return [0 * d + 1, a, d, a * a, a * d, d * d, d * d * d, (d * d) * (d * d)]
+    return [0 * d + 1, a, d, a * a, a * d, *powers(d)[1:]]
 
 
 def flipped(sums: Any) -> list[Any]:
@@ -66,6 +71,12 @@ def from_sums(sums: Any, anchor_origin: Any, origins: Any) -> Shared:
     return Shared(n, anchor, difference, *second, cubes, fourths)
 
 
+def alone(count: Any, sums: Any, origins: Any) -> Shared:
+    """Each design's own moments, as the leads of a pair, from sums of the `powers` of its scores less its origin."""
+    none = 0 * count
+    return from_sums([count, none, sums[0], none, none, *sums[1:]], 0.0, -origins)
+
+
 def _ratio(top: Any, bottom: Any) -> Any:
     xp = bottom.__array_namespace__()
     return xp.where(bottom > 0, top / xp.where(bottom > 0, bottom, 1), 0)
@@ -80,13 +91,13 @@ class Contrast(NamedTuple):
     longer_variance: Any  # the part that further runs of that design alone would lower
 
 
-def contrast(own: Moments, anchors: Leaders, shared: Shared) -> Contrast:
+def contrast(own: Moments, anchors: Leaders, shared: Shared, regresses: bool = True) -> Contrast:
     """The mean difference on the shared runs, corrected by regression on the design that has more.
 
         lead = mean(d) + slope (that design's mean over all its runs - its mean over the shared ones)
 
     With equal counts, or noise that cancels, this is the paired difference. With independent runs
-    the slope tends to 1 in size, and the lead to the difference of the means.
+    the slope tends to 1 in size, and the lead to the difference of the means. Unless it `regresses`, the slope is 0.
     """
     xp = own.mean.__array_namespace__()
     first, own = (Moments(*map(side, own)) for side in (anchors.first, anchors.other))
@@ -104,6 +115,7 @@ def contrast(own: Moments, anchors: Leaders, shared: Shared) -> Contrast:
     typical = _ratio(correlation.sum(0, keepdims=True), varied.sum(0, keepdims=True))
     expected = typical * xp.sqrt(variance) * xp.sqrt(shared.squares / freedom)
     slope = _ratio(products + _SHRINKAGE * expected, squares + _SHRINKAGE * variance)
+    slope = slope if regresses else 0 * slope
 
     # A pair that has not varied may hide a rare event, so every pair gets a run's worth of the average.
     residual = xp.maximum(shared.squares - 2 * slope * products + slope**2 * squares, 0)
@@ -130,7 +142,7 @@ class PairSums:
     origins: Any
 
     def sums(self, anchors: Any) -> Any:
-        """Those of each design's pair with the anchor [SUMS, K, ...], or with m of them [SUMS, m K, ...]."""
+        """The sums of each design's pair with the anchor [SUMS, K, ...], or with m of them [SUMS, m K, ...]."""
         raise NotImplementedError
 
     def against(self, anchors: Leaders) -> Shared:
@@ -143,7 +155,7 @@ class PairSums:
         count, mean, _ = self.moments
         return mean.__array_namespace__().where(count == count.max(0, keepdims=True), mean, -math.inf).argmax(0)
 
-    def paired_scores(self) -> Any:
+    def paired_scores(self, regresses: bool = True) -> Any:
         """Pairs alone need not rank designs consistently, so each is ranked by its lead over the busiest."""
         anchor = OneLeader(self.busiest)
-        return -contrast(self.moments, anchor, self.against(anchor)).lead
+        return -contrast(self.moments, anchor, self.against(anchor), regresses).lead

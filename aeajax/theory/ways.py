@@ -54,6 +54,31 @@ class Sides:
         return jnp.where(clear, weights, tied) * (1 / jnp.where(clear, total, jnp.maximum(ties, 1)))
 
 
+class Leaders(Sides):
+    """Pair i K + j is the i-th leader of `b` against design j. Arrays are of JAX or of NumPy."""
+
+    count = 1
+
+    def __init__(self, b: Any) -> None:
+        self.b = b
+
+    def is_self(self, pairs: Any) -> Any:
+        """A mask like `pairs` that is true where a leader meets itself."""
+        raise NotImplementedError
+
+    def is_inside(self, pairs: Any) -> Any:
+        """A mask that is true where a leader meets any leader, so that the pair does not cross the boundary."""
+        return self.is_self(pairs)
+
+    def rows(self, pairs: Any) -> Any:
+        """Values of the pairs as [m, K, ...]."""
+        return pairs.reshape(self.count, -1, *pairs.shape[1:])
+
+    def gather(self, first: Array, other: Array, largest: bool = False) -> Array:
+        reduce = jnp.max if largest else jnp.sum
+        return reduce(self.rows(other), 0).at[self.b.ravel()].set(reduce(self.rows(first), 1))
+
+
 @dataclasses.dataclass(frozen=True)
 class Ways:
     """The ways to err at some shares p. A subclass gives their `parts`.

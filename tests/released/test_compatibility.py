@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from aeajax.evidence import basis
+from aeajax.evidence import laws
 from tests.released import program, program_1_1, program_1_2
 from tests.support import FIXTURES
 
@@ -57,10 +57,12 @@ def test_release_1_0_0(part, tmp_path, monkeypatch):
 def test_release_1_1_0(part, tmp_path, monkeypatch):
     # New work gives the release's answers under its test, as stored work does unasked.
     if not part.startswith("stored"):
-        monkeypatch.setattr(basis, "_TODAY", basis.Basis(guarded=False))
+        monkeypatch.setattr(laws, "_TODAY", laws.Edition.PLAIN)
     assert_kept(program_1_1.answer(part, SECOND, tmp_path), ANSWERS[SECOND][part], part)
 
 
 @pytest.mark.parametrize("part", parts(THIRD, "selecting", "advising", "stored_folder"))
-def test_release_1_2_0(part, tmp_path):
+def test_release_1_2_0(part, tmp_path, monkeypatch):
+    if not part.startswith("stored"):
+        monkeypatch.setattr(laws, "_TODAY", laws.Edition.GUARDED)
     assert_kept(program_1_2.answer(part, THIRD, tmp_path), ANSWERS[THIRD][part], part)

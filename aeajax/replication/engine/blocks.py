@@ -16,7 +16,7 @@ from aeajax._numerics.moments import Moments
 from aeajax._numerics.settings import usable_devices
 from aeajax.replication.engine.experiment import Experiment
 from aeajax.replication.engine.jobs import Job, streams
-from aeajax.replication.engine.paths import SamplePath, is_sound, run
+from aeajax.replication.engine.paths import Ending, SamplePath, is_sound, run
 from aeajax.replication.engine.programs import compiled_for
 from aeajax.replication.engine.sizes import block_size
 
@@ -66,11 +66,11 @@ def run_block(size: int, experiment: Experiment, root: Array, source: Any, start
     counted = numbers < ends[-1]
     experiment = experiment if source is None else experiment._replace(source=source)
 
-    def record(path: SamplePath, moments: Moments, stopped: Array | None) -> Block:
-        unsound = jnp.where(is_sound(experiment, path, stopped), 0, _UNSOUND)
+    def record(path: SamplePath, moments: Moments, ending: Ending) -> Block:
+        unsound = jnp.where(is_sound(experiment, path, ending), 0, _UNSOUND)
         fault = jnp.where(counted, jnp.where(jnp.isfinite(moments.mean).all(0), unsound, _NOT_FINITE), 0)
         counts = jnp.where(counted[None], path.counts, 0).astype(jnp.int64)
-        stops = () if stopped is None else (stopped, counts.sum(0))
+        stops = () if ending.certified is None else (ending.certified, counts.sum(0))
         if len(ends) == 1:
             totals = counts.sum(1, keepdims=True)
         else:
@@ -82,7 +82,7 @@ def run_block(size: int, experiment: Experiment, root: Array, source: Any, start
 
 
 def platform_of(device_number: int = 0) -> str:
-    """That of a local device."""
+    """The platform of a local device."""
     return _device(device_number).platform
 
 

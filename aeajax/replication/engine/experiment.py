@@ -7,8 +7,9 @@ import numpy as np
 
 from aeajax._checks import InputError, sufficient_budget, whole_number
 from aeajax._numerics.pytree import Part
-from aeajax.evidence.basis import GUARDED, Basis, checked_basis
+from aeajax.evidence.certifier import Certifier
 from aeajax.evidence.goal import Goal
+from aeajax.evidence.laws import TEST_NAMES, Edition, Law, new_edition
 from aeajax.families.base import Family
 from aeajax.families.custom import ExponentialFamily
 from aeajax.families.gaussian import Gaussian, estimates_variance
@@ -19,14 +20,14 @@ from aeajax.policies.protocol import Policy
 from aeajax.policies.rule import Need, Rule
 from aeajax.problem import Problem, check_problem, outputs_of
 from aeajax.sources import Source
-from aeajax.theory.questions import question_of
+from aeajax.theory.questions import Question, question_of
 
 MAX_CHECKPOINTS = 10_000
 MAX_PAIRED_DESIGNS = 2000  # a replication's sums take 48 K^2 bytes
 
 
 class Experiment(Part):
-    """Its numbers can change without recompiling."""
+    """All that a replication depends on, but for its key. The numbers in it can change without recompiling."""
 
     problem: Problem
     checkpoints: Any
@@ -35,14 +36,14 @@ class Experiment(Part):
     goal: Goal | None
     batch: Batch | None
     hide_variances: bool
-    basis: Basis
+    edition: Edition
     same_runs: bool = False  # as every other policy gets
     stride: int | None = None  # the most steps from one checkpoint to the next, where loops are to have that length
     sums_squares: bool = False  # even if the rule does not read them
     _data = ("problem", "checkpoints", "rule", "source", "goal", "batch")
 
     @property
-    def question(self) -> Any:
+    def question(self) -> Question:
         return question_of(self.problem)
 
     @property
@@ -51,10 +52,20 @@ class Experiment(Part):
         return self.shown(self.problem.family)
 
     def shown(self, family: Family) -> Family:
-        """What the rule is shown of an output's family. With constraints, a study sees for itself which outputs are
-        constant or 0/1, so that is not hidden."""
+        """What the rule is shown of an output's family. With constraints, an output that has no noise or is 0 or 1
+        counts as declared, as a study's `known` and chances are."""
         is_evident = self.problem.constraints and family.name in ("known", "bernoulli")
         return Gaussian() if self.hide_variances and not is_evident else family
+
+    @property
+    def certifier(self) -> Certifier:
+        """The certifier for what is shown and declared. Earlier editions also saw through hidden Bernoulli runs."""
+        laws = []
+        for number, output in enumerate(outputs_of(self.problem)):
+            is_chance = self.edition < Edition.CURRENT and self.source.family(output).name == "bernoulli"
+            name = "bernoulli" if is_chance else self.shown(output.family).name
+            laws.append(Law.of(name, self.source.bounds_of(number), self.problem.minimize and not number))
+        return Certifier(tuple(laws), self.source.common, self.edition)
 
     @property
     def custom_families(self) -> list[ExponentialFamily]:
@@ -106,7 +117,7 @@ class Experiment(Part):
             **({"batch": str(self.batch)} if self.batch else {}),
             **self.question.settings(),
             **(self.goal._asdict() if self.goal else {}),
-            **({"test": GUARDED} if self.goal and self.basis.guarded else {}),
+            **({"test": TEST_NAMES[self.edition]} if self.goal and self.edition else {}),
             "means": problem.means.tolist(),
             "minimize": problem.minimize,
             "budget": int(self.checkpoints[-1]),
@@ -133,8 +144,8 @@ def plan(
     else:
         whole_number("the number of checkpoints", np.size(checkpoints), 0, MAX_CHECKPOINTS)
         marks = np.array([budget, *(whole_number("a checkpoint", c, start, budget) for c in np.ravel(checkpoints))])
-    hidden, basis = bool(options.get("hide_variances")), checked_basis(options.get("bounds"))
-    experiment = Experiment(problem, np.unique(marks).astype(np.int32), rule, source, goal, batch, hidden, basis)
+    hidden, edition = bool(options.get("hide_variances")), new_edition()
+    experiment = Experiment(problem, np.unique(marks).astype(np.int32), rule, source, goal, batch, hidden, edition)
     if not source.user_code and any(estimates_variance(each.family) for each in outputs_of(problem)):
         raise InputError("cannot simulate Gaussian(): give the true variances with hide_variances=True, or a sampler")
     if not source.user_code and any(family.sampler is None for family in experiment.custom_families):

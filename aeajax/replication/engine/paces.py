@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from aeajax._numerics import axis
-from aeajax._numerics.moments import Moments
 from aeajax.policies.protocol import Statistics
 from aeajax.policies.rule import choose_ahead
 from aeajax.replication.engine.experiment import Experiment
+from aeajax.replication.engine.outputs import Kept
 from aeajax.replication.engine.stepper import Carry, Stepper
 
 
@@ -26,7 +26,7 @@ class ByRuns(Stepper):
         return self.made(carry._replace(state=state), design)
 
     def _goes_on(self, spent: Array, stop: Array, carry: Carry) -> Array:
-        return (spent < stop) & (self.goal is None or ~carry.stopped.all())
+        return (spent < stop) & (carry.stopped is None or ~carry.stopped.all())
 
     def advance(self, start: Array, stop: Array, carry: Carry) -> tuple[Array, Carry, Carry]:
         """The runs and the state from which to go on, and the state to show at the checkpoint."""
@@ -67,10 +67,9 @@ class ByBatches(ByRuns):
         more, state = self.ask(fill, carry.state, stats, self.key(spent))
         carry = carry._replace(state=state)
         if experiment.sums_runs:
-            problem, squares = experiment.problem, experiment.reads_squares
-            carry = carry._replace(others=self.others.after_sums(carry.others, stats.counts, more))
-            sums = self.source.summed(problem, self.stream, stats.counts, more, squares)
-            return self.holding(carry, carry.moments.merged(more, *axis.stored(sums), self.drawn_from.lattice))
+            each = zip(self.outputs, carry.outputs, strict=True)
+            kept = tuple(output.after_sums(own, carry.counts, more) for output, own in each)
+            return carry._replace(counts=carry.counts + more, outputs=kept)
         ends = axis.running_totals(more)
 
         def one_due(number: Array, carry: Carry) -> Carry:
@@ -102,10 +101,13 @@ class ByRounds(Stepper):
     rule: Any
 
     def _holding(self, state: Any, counts: Array) -> Carry:
-        return Carry(state, Moments(counts, self.sign * state.totals / counts, self.zeros), None, None)
+        return Carry(state, counts, (Kept(self.outputs[0].sign * state.totals / counts, self.zeros),))
+
+    def _scores(self, counts: Array) -> Array:
+        return self.outputs[0].sign * self.outputs[0].runs(counts)
 
     def begin(self) -> Carry:
-        first = lax.map(lambda count: self.sign * self.runs(jnp.full_like(self.zeros, count)), jnp.arange(self.rule.n0))
+        first = lax.map(lambda count: self._scores(jnp.full_like(self.zeros, count)), jnp.arange(self.rule.n0))
         return self._holding(self.rule.first_rounds(first, self.goal), self.zeros + self.rule.n0)
 
     def advance(self, start: Array, stop: Array, carry: Carry) -> tuple[Array, Carry, Carry]:
@@ -117,10 +119,10 @@ class ByRounds(Stepper):
 
         def one_round(at: tuple[Any, Array]) -> tuple[Any, Array]:
             (state, counts), running = at, runners(*at)
-            scores, counts = jnp.where(running, self.sign * self.runs(counts), 0), counts + running.astype(counts.dtype)
+            scores, counts = jnp.where(running, self._scores(counts), 0), counts + running.astype(counts.dtype)
             return self.rule.next_round(state, scores, counts, self.goal), counts
 
-        first = carry.state, carry.moments.count
+        first = carry.state, carry.counts
         carry = self._holding(*lax.while_loop(lambda at: runners(*at).any(), one_round, first))
         return stop, carry, carry
 

@@ -10,7 +10,6 @@ from aeajax._numerics import axis
 from aeajax._numerics.moments import Moments
 from aeajax._random.streams import Stream
 from aeajax.replication.engine.experiment import Experiment
-from aeajax.replication.engine.outputs import all_moments
 from aeajax.replication.engine.paces import pace_of
 from aeajax.replication.engine.stepper import Carry
 
@@ -34,9 +33,15 @@ class SamplePath(NamedTuple):
     means: Array
 
 
-def run(experiment: Experiment, stream: Stream, record: Callable[[SamplePath, Moments, Any], Record]) -> Record:
-    """Spend the budget, and stack what `record` keeps of each checkpoint: the path, all outputs' moments, and
-    with a goal, whether the replication has stopped with a certificate."""
+class Ending(NamedTuple):
+    """Whether a replication has stopped, and whether it has a certificate. Both are None if it seeks none."""
+
+    stopped: Array | None
+    certified: Array | None
+
+
+def run(experiment: Experiment, stream: Stream, record: Callable[[SamplePath, Moments, Ending], Record]) -> Record:
+    """Spend the budget, and stack what `record` keeps of each checkpoint, given the path and all outputs' moments."""
     stepper, rule = pace_of(experiment)(experiment, stream), experiment.rule
 
     def to_checkpoint(at: tuple[Array, Carry], stop: Array) -> tuple[tuple[Array, Carry], Record]:
@@ -48,19 +53,20 @@ def run(experiment: Experiment, stream: Stream, record: Callable[[SamplePath, Mo
             if rule.selects_itself:  # NaN would be passed over in silence
                 answer = jnp.where(lax.broadcast_to_rank(jnp.isnan(scores).any(0), answer.ndim), -1, answer)
         else:
-            answer = stats._pairing.answer
+            answer = jnp.asarray(stats._pairing.answer)
         path = SamplePath(stop, answer, stats.counts, stats.means)
-        return (spent, carry), record(path, all_moments(stats), rule.done(shown.state, stats))
+        ending = Ending(rule.done(shown.state, stats), stepper.certified(stats, shown))
+        return (spent, carry), record(path, shown.moments, ending)
 
     start = jnp.int32(len(stepper.zeros) * rule.n0), stepper.begin()
     return lax.scan(to_checkpoint, start, experiment.checkpoints)[1]
 
 
-def is_sound(experiment: Experiment, path: SamplePath, stopped: Array | None) -> Array:
+def is_sound(experiment: Experiment, path: SamplePath, ending: Ending) -> Array:
     """Whether every step and the selection named designs."""
     whole = axis.totals(path.counts)[0] == path.spent.astype(path.counts.dtype)
     named = (path.selected >= 0).reshape(-1, *whole.shape).all(0)
-    return named & (whole if stopped is None else whole | stopped | experiment.in_rounds)
+    return named & (whole if ending.stopped is None else whole | ending.stopped | experiment.in_rounds)
 
 
 def spoilt_unless(sound: Any, path: SamplePath) -> SamplePath:
@@ -72,4 +78,4 @@ def spoilt_unless(sound: Any, path: SamplePath) -> SamplePath:
 
 def whole_paths(experiment: Experiment, stream: Stream) -> SamplePath:
     """The whole path of each replication, spoilt from where it is not sound."""
-    return run(experiment, stream, lambda path, _, stopped: spoilt_unless(is_sound(experiment, path, stopped), path))
+    return run(experiment, stream, lambda path, _, ending: spoilt_unless(is_sound(experiment, path, ending), path))

@@ -7,44 +7,58 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from aeajax._numerics import axis
 from aeajax._numerics.moments import Moments
 from aeajax._numerics.pytree import cast
 from aeajax._random.streams import Stream
+from aeajax.evidence.certifier import Sample
+from aeajax.evidence.laws import Edition
+from aeajax.evidence.verdict import Verdict
 from aeajax.policies.protocol import Pairing, Statistics
-from aeajax.replication.engine import pair_table
+from aeajax.policies.rule import Need
+from aeajax.problem import outputs_of
 from aeajax.replication.engine.experiment import Experiment
-from aeajax.replication.engine.outputs import Constrained, Kept
+from aeajax.replication.engine.outputs import Kept, Output
 from aeajax.sources import DECISIONS, TIES
-from aeajax.theory.questions import question_of
+from aeajax.theory.claims import Beats, Passes
+from aeajax.theory.paired import Shared
+from aeajax.theory.questions import Ranking, question_of
+from aeajax.theory.questions.base import Estimate
 
 
 class Carry(NamedTuple):
-    state: Any  # the rule's
-    moments: Moments
-    table: Any  # of pairs, if one is kept
-    stopped: Any  # with a goal, whether the last step found a certificate
-    others: Kept = ()  # constrained outputs
+    """A replication between two steps.
+
+    Attributes:
+        state: The rule's.
+        stopped: With a goal, whether the last step found nothing more to show.
+    """
+
+    state: Any
+    counts: Array
+    outputs: tuple[Kept, ...]
+    stopped: Array | None = None
+
+    @property
+    def moments(self) -> Moments:
+        """The moments of all outputs, one after another [(1 + L) K, ...]."""
+        each = ((self.counts, kept.mean, kept.squares) for kept in self.outputs)
+        return Moments(*map(jnp.concatenate, zip(*each, strict=True)))
 
 
 class Stepper:
-    """Arrays are [K], or [K, R] for a block of R streams. Those of the problem may be either."""
+    """Makes a replication's runs. Arrays are [K], or [K, R] for a block of R streams; the problem's may be either."""
 
     def __init__(self, experiment: Experiment, stream: Stream) -> None:
         self.experiment, self.stream, self.rule, problem = experiment, stream, experiment.rule, experiment.problem
         self.zeros = jnp.zeros((len(problem.means), *stream.shape), problem.means.dtype)
-        self.source, self.others = (
-            experiment.source.of_output(0, stream)[0],
-            Constrained(experiment, stream, self.zeros),
-        )
-        self.goal, self.sign = cast(experiment.goal, self.zeros.dtype), -1 if problem.minimize else 1
-        self.drawn_from, self._everyone = experiment.source.family(problem), axis.indices(self.zeros).astype(jnp.int32)
-        self._assumed, self._origins = axis.aligned((experiment.assumed, self.sign * problem.means), self.zeros)
-        tested = self.drawn_from if self.drawn_from.name == "bernoulli" else self._assumed
-        test = experiment.basis.test(tested.name, experiment.source.common)
-        self.weigh = self.goal and functools.partial(self.goal.surplus, test)
+        self.outputs = [Output(experiment, n, stream, self.zeros) for n in range(len(outputs_of(problem)))]
+        self.goal, self._certifier = cast(experiment.goal, self.zeros.dtype), experiment.certifier
+        self._assumed = axis.aligned(experiment.assumed, self.zeros)
+        self.weigh = self.goal and functools.partial(self._certifier.weigh, self.goal)
 
     def ask(self, method: Callable[..., Any], state: Any, stats: Statistics, *key: Array) -> Any:
         """Call a method of the rule, mapped over the block if a user's functions take one replication."""
@@ -61,62 +75,86 @@ class Stepper:
     def key(self, spent: Array) -> Array:
         return self.stream.fork(DECISIONS, spent).key()
 
-    def runs(self, counts: Array, design: Array | None = None) -> Array:
-        """The run that follows each design's count, or one design's."""
-        design = self._everyone if design is None else design
-        return self.source.run(self.experiment.problem, self.stream, design, counts)
-
-    def _centred_scores(self, counts: Array) -> Array:
-        return self.sign * self.runs(counts) - self._origins
-
     def answer(self, stats: Statistics, scores: Array, spent: Any) -> Array:
         """Ties are broken afresh at each checkpoint, but alike at all where a leader is followed from step to step."""
         priorities = self.stream.fork(TIES, 0 if self.experiment.keeps_pairs else spent).uniform(self.zeros)
         return question_of(stats).answer(scores, priorities)
 
+    def _verdict(self, stats: Statistics, carry: Carry, answer: Array, shared: Shared | None) -> Verdict:
+        """The verdict on an answer. `shared` has the objective's pairs, if they are at hand."""
+        table, counts, samples = question_of(stats).claims(answer, self.zeros), carry.counts, list[Sample]()
+        for output, kept in zip(self.outputs, carry.outputs, strict=True):
+            paired, pairs = None if samples else shared, output.pairs(kept, counts)
+            if paired is None and pairs is not None:
+                paired = pairs.against(table.leaders)
+            samples.append(Sample(output.scores(kept, counts), paired, output.alone(kept, counts)))
+        return self._certifier(self.goal, table, samples)
+
+    def _pairing(self, stats: Statistics, carry: Carry, spent: Array) -> Pairing:
+        pairs, question = self.outputs[0].pairs(carry.outputs[0], carry.counts), question_of(stats)
+        scores = pairs.paired_scores() if pairs and self.experiment.source.common else stats.scores
+        answer = self.answer(stats, axis.stored(scores), spent)
+        shared = pairs.against(question.sides(answer)) if pairs and isinstance(question, Ranking) else None
+        if self.goal is None:
+            return Pairing(answer, shared)
+        verdict = self._verdict(stats, carry, answer, shared)
+        doubts = (verdict.in_doubt, verdict.sets_pace(self.zeros)) if Need.DOUBTS in self.rule.needs else ()
+        return Pairing(answer, shared, axis.stored(verdict.surplus), *doubts)
+
     def statistics(self, spent: Any, carry: Carry) -> Statistics:
-        experiment, problem, moments, table = self.experiment, self.experiment.problem, carry.moments, carry.table
+        """What the rule is shown."""
+        experiment, problem, (first, *others) = self.experiment, self.experiment.problem, carry.outputs
         spent, budget = (jnp.asarray(runs, self.zeros.dtype) for runs in (spent, experiment.checkpoints[-1]))
-        asked = {"top": problem.top, "_question": self.others.question(carry.others, moments.count)}
-        stats = Statistics(*moments, spent, budget, self._assumed, problem.minimize, **asked)
-        if table is None:
-            return stats
-        origins = jnp.broadcast_to(self._origins, self.zeros.shape)
-        sums = pair_table.PairTable(table, moments._replace(mean=stats.scores), origins)
-        answer = self.answer(
-            stats, axis.stored(sums.paired_scores() if experiment.source.common else stats.scores), spent
+        further = zip(self.outputs[1:], others, strict=True)
+        estimates = [Estimate(output.shown, output.scores(kept, carry.counts)) for output, kept in further]
+        asked: dict[str, Any] = {
+            "top": problem.top,
+            "_question": experiment.question.seeing(estimates) if others else problem._question,
+        }
+        stats = Statistics(
+            carry.counts, first.mean, first.squares, spent, budget, self._assumed, problem.minimize, **asked
         )
-        shared = sums.against(sides := experiment.question.sides(answer))
-        surplus = None if self.weigh is None else axis.stored(self.weigh(sides, shared))
-        return dataclasses.replace(stats, _pairing=Pairing(answer, shared, surplus))
+        if not experiment.keeps_pairs or experiment.in_rounds:
+            return stats
+        return dataclasses.replace(stats, _pairing=self._pairing(stats, carry, spent))
+
+    def certified(self, stats: Statistics, carry: Carry) -> Array | None:
+        """Whether a study with these runs would report a certificate; None if none is sought. Folders of earlier
+        editions count the replications that have stopped."""
+        if self.goal is None or stats._pairing is None or self.experiment.edition < Edition.CURRENT:
+            return self.rule.done(carry.state, stats)
+        answer, shared, *_ = stats._pairing
+        assert answer is not None
+        verdict = self._verdict(stats, carry, answer, shared)
+        certified = verdict.certified
+        if not verdict.has_second_test:
+            return certified
+        may_gain = (verdict.on_all_runs(splits=1).certified & ~certified).any()
+        return lax.cond(may_gain, lambda: verdict.on_all_runs().certified, lambda: certified)
+
+    def _needs(self) -> list[tuple[bool, bool]]:
+        """For each output, whether the sums of its pairs are needed, and whether its higher moments are."""
+        question, designs = self.experiment.question, len(self.zeros)
+        if self.goal is None:
+            return [(self.experiment.keeps_pairs and not number, False) for number in range(len(self.outputs))]
+        table = question.claims(question.answer_of(list(range(question.top)), designs), np.zeros(designs))
+        laws = enumerate(self._certifier.laws)
+        return [
+            (table.has(Beats, n) and not law.is_known, table.has(Passes, n) and not law.is_known) for n, law in laws
+        ]
 
     def begin(self) -> Carry:
-        """After the first n0 runs of every design."""
-        none, n0, whole = Moments(*[self.zeros] * 3), self.rule.n0, self.drawn_from.lattice_at(self._everyone)
-
-        def one_round(_: int, kept: tuple[Moments, Kept]) -> tuple[Moments, Kept]:
-            moments, others = kept
-            others = self.others.after_run(others, moments.count, self._everyone)
-            return moments.after(self.runs(moments.count), whole), others
-
-        moments, others = lax.fori_loop(0, n0, one_round, (none, self.others.empty))
-        table = pair_table.opened(self._centred_scores, n0, self.zeros) if self.experiment.keeps_pairs else None
-        stats = self.statistics(len(self.zeros) * n0, Carry((), moments, None, None, others))
-        state = self.ask(lambda _, stats: self.rule.start(stats), (), stats)
-        return Carry(state, moments, table, self.goal and jnp.zeros(self.stream.shape, bool), others)
+        """The replication after the first n0 runs of every design."""
+        n0 = self.rule.n0
+        kept = tuple(output.opened(n0, *needs) for output, needs in zip(self.outputs, self._needs(), strict=True))
+        carry = Carry((), self.zeros + n0, kept, self.goal and jnp.zeros(self.stream.shape, bool))
+        stats = self.statistics(len(self.zeros) * n0, carry)
+        return carry._replace(state=self.ask(lambda _, stats: self.rule.start(stats), (), stats))
 
     def made(self, carry: Carry, design: Array) -> Carry:
-        """After one more run of `design`. A replication that has stopped stays as it is."""
-        moments, table = carry.moments, carry.table
+        """The replication after one more run of `design`. One that has stopped stays as it is."""
         design = design if carry.stopped is None else jnp.where(carry.stopped, len(self.zeros), design)
-        table = None if table is None else pair_table.entered(self._centred_scores, table, moments.count, design)
-        own = axis.take(moments, design)
-        others = self.others.after_run(carry.others, own.count, design)
-        own = own.after(self.runs(own.count, design), self.drawn_from.lattice_at(design))
-        updated = Moments(*(axis.put(all_of, design, new) for all_of, new in zip(moments, own, strict=True)))
-        return self.holding(carry._replace(table=table, others=others), updated)
-
-    def holding(self, carry: Carry, moments: Moments) -> Carry:
-        """With these moments, but for squares that nothing reads, which XLA then leaves out."""
-        squares = (moments if self.experiment.reads_squares else carry.moments).squares
-        return carry._replace(moments=moments._replace(squares=squares))
+        count, own = axis.take((carry.counts, [kept[:2] for kept in carry.outputs]), design)
+        each = zip(self.outputs, carry.outputs, own, strict=True)
+        kept = tuple(output.after_run(kept, carry.counts, design, Moments(count, *own)) for output, kept, own in each)
+        return carry._replace(counts=axis.put(carry.counts, design, count + 1), outputs=kept)

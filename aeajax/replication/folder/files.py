@@ -11,6 +11,7 @@ so that a later release can draw from it. It also adds the settings in _OPTIONAL
 `certified` and `run_squares` to the tallies. With `top`, they count the `outcomes` of sets.
 
 Format 3 adds the settings `test` and `bounds` to folders with a tolerance, and `constraints`.
+Format 4 adds a constraint's `slack`, constraints with a tolerance, and `bounds` for several outputs.
 A folder has the least format that it needs.
 """
 
@@ -32,15 +33,15 @@ import aeajax
 from aeajax._checks import InputError, finite_number
 from aeajax._numerics.settings import default_platform
 from aeajax._output import write_atomically, write_csv
+from aeajax.evidence.laws import Edition, edition_named
 from aeajax.problem import Problem
 from aeajax.replication.engine.digests import undecided
 from aeajax.replication.folder.arrays import from_file, to_bytes
 from aeajax.replication.instances import constraint_of
 from aeajax.replication.results.comparison import Comparison, assemble
 from aeajax.replication.results.progress import Entry
-from aeajax.theory.questions import question_of
 
-FORMAT = 3
+FORMAT = 4
 _OPTIONAL = ("correlation", "shared_noise", "tolerance", "confidence", "batch", "top", "test", "bounds", "constraints")
 _KEYS = {"aeajax_format", "instance", "settings", "versions", "checksum"}
 _SETTINGS = ("means", "minimize", "budget", "seed", "common_random_numbers", "user_code")
@@ -61,7 +62,7 @@ def _read_record(folder: Path) -> dict[str, Any]:
                 f"{folder} has format {version} and this aeajax reads up to format {FORMAT}; upgrade aeajax"
             )
         settings = record["settings"]
-        whole = version in (1, 2, 3) and record.keys() <= _KEYS and all(key in settings for key in _SETTINGS)
+        whole = version in (1, 2, 3, 4) and record.keys() <= _KEYS and all(key in settings for key in _SETTINGS)
         whole = whole and np.array(settings["means"], float).ndim == 1 and isinstance(settings["budget"], int)
         if whole and record.get("checksum", _checksum(record)) == _checksum(record):
             return record
@@ -107,10 +108,10 @@ def write_tables(folder: Path, delta: float) -> None:
     write_csv(folder / "curves.csv", comparison.curve_records())
 
 
-def has_plain_test(folder: Path) -> bool:
-    """Whether it holds certificates of a release before the guarded test."""
+def stored_edition(folder: Path) -> Edition | None:
+    """The edition of the test that made the folder's certificates, if it has any."""
     settings = _read_record(folder)["settings"] if (folder / "settings.json").is_file() else {}
-    return "tolerance" in settings and "test" not in settings
+    return edition_named(settings.get("test")) if "tolerance" in settings else None
 
 
 def stored_code(folder: Path) -> list[str]:
@@ -119,7 +120,7 @@ def stored_code(folder: Path) -> list[str]:
 
 
 def store_code(folder: Path, digests: list[str]) -> None:
-    """Replace those digests by newer ones of the same code."""
+    """Replace the folder's digests by newer ones of the same code."""
     record = _read_record(folder)
     record["settings"]["user_code"] = digests
     _write_record(folder, record)
@@ -127,6 +128,12 @@ def store_code(folder: Path, digests: list[str]) -> None:
 
 def _write_record(folder: Path, record: Mapping[str, Any]) -> None:
     write_atomically(folder / "settings.json", json.dumps({**record, "checksum": _checksum(record)}, indent=1).encode())
+
+
+def _least_format(settings: Mapping[str, Any]) -> int:
+    if any("tolerance" in settings or "slack" in constraint for constraint in settings.get("constraints", ())):
+        return 4
+    return 3 if settings.keys() & {"test", "constraints"} else 2 if settings.keys() & _OPTIONAL else 1
 
 
 def _admit(folder: Path, instance: str, settings: Mapping[str, Any]) -> None:
@@ -140,8 +147,7 @@ def _admit(folder: Path, instance: str, settings: Mapping[str, Any]) -> None:
                 )
         return
     versions = {module.__name__: module.__version__ for module in (aeajax, jax, np)}
-    version = 3 if settings.keys() & {"test", "constraints"} else 2 if settings.keys() & _OPTIONAL else 1
-    record = {"aeajax_format": version, "instance": instance, "settings": settings}
+    record = {"aeajax_format": _least_format(settings), "instance": instance, "settings": settings}
     record["versions"] = versions | {"python": platform.python_version(), "backend": default_platform()}
     _write_record(folder, record)
 
@@ -174,4 +180,4 @@ def load_comparison(folder: str | os.PathLike[str], *, delta: float = 0.0) -> Co
     problem = Problem._build(means=np.array(settings["means"]), minimize=settings["minimize"], top=top)
     problem = problem._replace(constraints=tuple(map(constraint_of, settings.get("constraints", ()))))
     delta, entries = finite_number("delta", delta, 0), read_entries(Path(folder))
-    return assemble(record["instance"], settings, delta, entries, question_of(problem).losses(problem), {})
+    return assemble(record["instance"], settings, delta, entries, problem, {})

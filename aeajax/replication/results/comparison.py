@@ -7,10 +7,12 @@ from typing import Any
 from aeajax._checks import InputError, unknown
 from aeajax._output import Record, html_table, printable, probability, table
 from aeajax.policies.names import is_default
+from aeajax.problem import Problem
 from aeajax.replication.engine.jobs import Job
-from aeajax.replication.results.inference import LEVEL, fisher_less, gamma_less, holm
+from aeajax.replication.results.inference import LEVEL, fisher_less, gamma_less, holm, wrong
 from aeajax.replication.results.policy_result import COUNTING, PolicyResult, distrust
 from aeajax.replication.results.progress import Entry
+from aeajax.theory.questions import question_of
 
 
 def _p_less(ours: PolicyResult, other: PolicyResult) -> float:
@@ -147,7 +149,8 @@ class Comparison(Mapping[str, PolicyResult]):
         )
         title += ", with constraints" * ("constraints" in settings)
         title += f", batches of {settings.get('batch')}" * ("batch" in settings)
-        title += ", runs from {:g} to {:g}".format(*settings["bounds"]) if "bounds" in settings else ""
+        if bounds := settings.get("bounds"):
+            title += ", runs from {:g} to {:g}".format(*bounds) if isinstance(bounds, list) else " and bounds"
         title += ", shared noise" * ("shared_noise" in settings)
         notes = ["* errs less than every other policy (one-sided tests, Holm, 5%)"] if winner else []
         notes += [
@@ -171,10 +174,18 @@ class Comparison(Mapping[str, PolicyResult]):
 
 
 def assemble(
-    instance: str, settings: Mapping[str, Any], delta: float, entries: list[Entry], losses: Any, jobs: Mapping[str, Job]
+    instance: str,
+    settings: Mapping[str, Any],
+    delta: float,
+    entries: list[Entry],
+    problem: Problem,
+    jobs: Mapping[str, Job],
 ) -> Comparison:
     """The comparison that these entries make."""
     labels = [entry.label for entry in entries]  # `default` may have stood for different rules
     entries = [e._replace(label=e.name) if labels.count(e.label) > 1 else e for e in entries]
-    results = {e.label: PolicyResult(e, losses, delta, jobs.get(e.name), settings.get("tolerance")) for e in entries}
+    question, tolerance = question_of(problem), settings.get("tolerance")
+    losses = question.losses(problem)
+    is_bad = wrong(losses) if tolerance is None else wrong(question.shortfalls(problem), tolerance)
+    results = {e.label: PolicyResult(e, losses, delta, is_bad, jobs.get(e.name)) for e in entries}
     return Comparison(instance, settings, delta, results)

@@ -12,7 +12,7 @@ from aeajax._output import printable, probability
 from aeajax.replication.engine.jobs import Job, streams
 from aeajax.replication.engine.paths import SamplePath
 from aeajax.replication.engine.sweeps import paths
-from aeajax.replication.results.inference import Sums, replications_to_count, within, wrong
+from aeajax.replication.results.inference import Sums, replications_to_count, wrong
 from aeajax.replication.results.progress import Entry
 
 COUNTING, SAMPLING = "counting", "importance sampling"
@@ -29,8 +29,8 @@ class PolicyResult:
     _entry: Entry
     _losses: np.ndarray
     _delta: float
+    _is_bad: np.ndarray  # 1 for each outcome of which a certificate would be false
     _job: Job | None = None
-    _tolerance: float | None = None
 
     @property
     def _wrong(self) -> np.ndarray:
@@ -76,7 +76,7 @@ class PolicyResult:
 
     @property
     def real_replications(self) -> int:
-        """Those of the real problem, from which `shares` and `failures` come."""
+        """The replications of the real problem, from which `shares` and `failures` come."""
         return self._entry.tally.replications
 
     @property
@@ -97,7 +97,7 @@ class PolicyResult:
 
     @property
     def ci_high(self) -> np.ndarray:
-        """Its upper end [C]."""
+        """The upper end of the 95% interval of PICS [C]."""
         return self._interval[1]
 
     @property
@@ -131,10 +131,10 @@ class PolicyResult:
 
     @property
     def _bad(self) -> np.ndarray:
-        return self._beyond(self._delta)
+        return self._fraction(wrong(self._losses, self._delta))
 
-    def _beyond(self, margin: float) -> np.ndarray:
-        return np.minimum(self._entry.sums(wrong(self._losses, margin)).mean, 1)
+    def _fraction(self, outcomes: np.ndarray) -> np.ndarray:
+        return np.minimum(self._entry.sums(outcomes).mean, 1)
 
     @property
     def mean_runs(self) -> np.ndarray:
@@ -143,7 +143,7 @@ class PolicyResult:
 
     @property
     def mean_runs_error(self) -> np.ndarray:
-        """Its standard error [C]."""
+        """The standard error of `mean_runs` [C]."""
         squares, n = self._entry.tally.run_squares, self.real_replications
         if squares is None:
             return np.zeros(len(self.checkpoints))
@@ -156,18 +156,19 @@ class PolicyResult:
 
     @property
     def certified(self) -> np.ndarray:
-        """The fraction of replications that have stopped with a certificate [C]; NaN with no tolerance."""
+        """The fraction of replications that have a certificate [C]; NaN with no tolerance."""
         return self._certified(np.arange(len(self._losses)))
 
     @property
     def bad_certificates(self) -> np.ndarray:
-        """The fraction that have certified a design further than the tolerance from the best [C]."""
-        return self._certified(~within(self._losses, self._tolerance or 0))
+        """The fraction that have a false certificate [C]: for a design further than the tolerance from the best, or
+        beyond the slack of a limit."""
+        return self._certified(self._is_bad > 0)
 
     @property
     def bad_selections(self) -> np.ndarray:
         """The fraction that select a design further than the tolerance from the best, certified or not [C]."""
-        return self._beyond(self._tolerance or 0)
+        return self._fraction(self._is_bad)
 
     @property
     def shares(self) -> np.ndarray:

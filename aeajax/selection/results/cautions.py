@@ -8,7 +8,9 @@ from aeajax._output import clipped, printable
 from aeajax.evidence.assumptions import Fault
 from aeajax.evidence.guarded import Guarded, is_lopsided
 from aeajax.evidence.sequential import UNVARIED_RUNS, student
+from aeajax.evidence.verdict import Contest
 from aeajax.selection.results.findings import Findings
+from aeajax.selection.results.phrases import active_name, listed
 
 _FAILING = 5
 REPEATS = (
@@ -24,8 +26,9 @@ _FAULTS = {
     Fault.OVERDISPERSED: "the runs vary more than Poisson counts do. Use the Gaussian family",
 }
 _UNVARIED = "by the same amount in every run, which could hide a rare event"
+_REVOKED = "an earlier release of aeajax certified this study, but its runs do not support that"
 _LOPSIDED = (
-    "mostly through one or two extreme runs, so more of those may be unseen. Give bounds if you know them, or let each "
+    "one or two extreme runs, so more of those may be unseen. Give bounds if you know them, or let each "
     "run be the average of several"
 )
 _DRIFT = "the runs drift with time, so designs that were run at different times cannot be compared. "
@@ -42,9 +45,15 @@ _UNLIKE = (
 def fault(selection: Findings) -> str | None:
     """How the runs break the assumptions of the guarantee, and what to do."""
     now = selection._assessment
-    if now.fault is not Fault.DRIFT:
-        return now.fault and _FAULTS[now.fault]
-    return _UNLIKE if now.reading.in_step else _DRIFT + (_FOR_TABLES if now.numbers is None else _FOR_STUDIES)
+    if now.flaw is None:
+        return None
+    asked, (kind, output) = now.description, now.flaw
+    where = f"in the output {asked.outputs[output].name!r:.60}, " * bool(output)
+    if kind is not Fault.DRIFT:
+        return where + _FAULTS[kind]
+    if output:
+        return f"{where}the runs drift with time, so there is no one mean to limit. Find what changed, and start again"
+    return _UNLIKE if asked.in_step else _DRIFT + (_FOR_TABLES if asked.is_table else _FOR_STUDIES)
 
 
 def _failures(selection: Findings) -> Iterator[str]:
@@ -77,43 +86,70 @@ def _withdrawals(selection: Findings) -> Iterator[str]:
 def _may_take_logs(selection: Findings) -> bool:
     """Whether the runs are those of a table's cases, all above 0, and not yet logarithms."""
     now = selection._assessment
-    is_table = now.numbers is None and now.reading.in_step and not selection._scale.is_log
+    is_table = now.description.is_table and now.description.in_step and not selection._scale.is_log
     return is_table and all((values > 0).all() for values in selection.observations)
+
+
+def _signs(selection: Findings, contest: Contest, is_void: np.ndarray) -> Iterator[str]:
+    """Signs that large values may be unseen, in the runs behind some claims of which nothing is declared."""
+    now, shared, claim = selection._assessment, contest.shared, contest.claim
+    if not contest.has_partners:
+        for design in np.flatnonzero(is_lopsided(shared) & ~is_void & (shared.cubes < 0) & (shared.difference > 0))[:1]:
+            output = now.description.outputs[claim.output].name or "the output"
+            name = active_name(selection, design)
+            yield f"the guarantee may not hold: in {output!r:.60}, the mean of design {name} goes by {_LOPSIDED}"
+        return
+    # The guarded test waits for a rare event as soon as any pair has shown one.
+    is_unvaried = (shared.squares == 0) & (shared.count >= UNVARIED_RUNS) & ~now.sides.is_self(shared.count)
+    is_unvaried &= (contest.test is student or not shared.squares.any()) and not now.observed.is_constant
+    for sign, pairs in ((f"mostly through {_LOPSIDED}", is_lopsided(shared)), (_UNVARIED, is_unvaried)):
+        for pair in np.flatnonzero(pairs & claim.applies)[:1]:
+            name, anchor = active_name(selection, pair), selection._words.anchor
+            yield f"the guarantee may not hold: design {name} differs from the {anchor} {sign}"
+            if sign is not _UNVARIED and _may_take_logs(selection):
+                yield "if the cases are on different scales, --log compares the designs by ratios"
 
 
 def doubts(selection: Findings) -> Iterator[str]:
     """Signs in the values that the figures cannot be trusted."""
     now = selection._assessment
-    shared, anchor = now.verdict.shared, now.reading.question.words.anchor
     if reason := fault(selection):
         yield f"{'nothing is guaranteed' if now.is_void else 'the guarantee may not hold'}: {reason}"
     elif now.repeats:
         yield REPEATS
-    elif now.test is student or isinstance(now.test, Guarded):
-        # The guarded test waits for a rare event as soon as any pair has shown one.
-        is_unvaried = (
-            (shared.squares == 0) & (shared.count >= UNVARIED_RUNS) & ~now.verdict.leaders.is_self(shared.count)
+    else:
+        rows = zip(now.verdict.table.rows, now.verdict.contests, strict=True)
+        each = (
+            (c, own.void)
+            for own, contests in rows
+            for c in contests
+            if c.test is student or isinstance(c.test, Guarded)
         )
-        is_unvaried &= not selection.constraints and (now.test is student or not shared.squares.any())
-        for sign, pairs in ((_LOPSIDED, is_lopsided(shared)), (_UNVARIED, is_unvaried)):
-            for pair in np.flatnonzero(pairs)[:1]:
-                name = printable(selection.names[selection._history.active[pair % len(now.counts)]])
-                yield f"the guarantee may not hold: design {name:.80} differs from the {anchor} {sign}"
-                if sign is _LOPSIDED and _may_take_logs(selection):
-                    yield "if the cases are on different scales, --log compares the designs by ratios"
+        yield from dict.fromkeys(sign for contest, is_void in each for sign in _signs(selection, contest, is_void))
+
+
+def _strangers(selection: Findings) -> Iterator[str]:
+    """The designs that were never run in a round with the leader."""
+    now = selection._assessment
+    if now.description.in_rounds:
+        is_apart = (now.runs.against(now.sides).count == 0)[-len(now.counts) :] & (now.runs.moments.count > 1)
+        if names := [active_name(selection, design) for design in np.flatnonzero(is_apart).tolist()]:
+            yield f"no round has both the leader and {listed(names)}, so they cannot be compared; raise the budget"
 
 
 def warnings(selection: Findings) -> Iterator[str]:
     """Reasons to distrust the result."""
-    now = selection._assessment
+    now, asked = selection._assessment, selection._history.description
     yield from _failures(selection)
     yield from _withdrawals(selection)
-    if (settings := selection._history.settings) and selection.top < settings.top:
-        yield f"top is {settings.top:,}, but all designs except {selection.top:,} have been retired"
-    ignores_pairs = now.reading.reports_pairs and not now.reading.selects_pairs
-    if settings and settings.select and now.own_scores is None:
+    yield from _strangers(selection)
+    if now.is_revoked and not selection.certified:
+        yield _REVOKED
+    if selection.top < asked.top:
+        yield f"top is {asked.top:,}, but all designs except {selection.top:,} have been retired"
+    if asked.select and now.own_scores is None:
         yield "the policy selects by scores of its own, which need its code and its first runs; this is the best mean"
-    elif now.own_scores is None and ignores_pairs and now.favoured is not None:
-        other = printable(selection.names[selection._history.active[now.favoured]])
-        yield f"paired differences favour {other:.80}; the policy that was asked for selects by the means alone"
+    elif now.own_scores is None and now.reports_pairs and not now.selects_pairs and now.favoured is not None:
+        other = active_name(selection, now.favoured)
+        yield f"paired differences favour {other}; the policy that was asked for selects by the means alone"
     yield from doubts(selection)

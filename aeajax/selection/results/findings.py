@@ -9,12 +9,14 @@ from typing import Any, Generic
 import numpy as np
 
 from aeajax._output import Record
+from aeajax.evidence.limits import Limit
 from aeajax.selection.outputs import restored
 from aeajax.selection.results.scale import Scale
 from aeajax.selection.state.assessment import Assessment
 from aeajax.selection.state.ledger import History
-from aeajax.selection.state.limited import Limited
 from aeajax.selection.trial import Design
+from aeajax.theory.questions import Feasible
+from aeajax.theory.questions.base import Words
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -69,43 +71,43 @@ class Findings(Generic[Design]):
     @property
     def top(self) -> int:
         """How many designs are chosen: as many as were asked for, unless too many have been retired."""
-        return self._assessment.reading.question.top
+        return self._assessment.description.top
 
     @property
     def chosen_indices(self) -> list[int]:
         """The positions of the `top` best designs, from `best` down."""
-        return self._leading if self._assessment.has_answer else []
+        return self._history.active[list(self._assessment.chosen)].tolist()
 
     @property
     def _leading(self) -> list[int]:
         """The chosen designs, or else the nearest to being feasible. Differences are from the last."""
-        return self._history.active[list(self._assessment.chosen)].tolist()
+        return self._history.active[list(self._assessment.leading)].tolist()
 
     @property
     def chosen(self) -> list[Design]:
-        """Those designs."""
+        """The `top` best designs, from `best` down."""
         return [self.designs[i] for i in self.chosen_indices]
 
     @property
     def confidence(self) -> float:
-        """That of `certified`, `gap` and `shortlist`: 0.95 unless the study set another."""
+        """The confidence of `certified`, `gap` and `shortlist`: 0.95 unless the study set another."""
         return self._assessment.verdict.goal.confidence
 
     @property
     def tolerance(self) -> float:
-        """That of `certified`: 0 unless the study set another."""
+        """The tolerance of `certified`: 0 unless the study set another."""
         return self._assessment.verdict.goal.tolerance
 
     @property
     def certified(self) -> bool:
         """Whether `best` has been shown to be within `tolerance` of the true best."""
-        return self._assessment.verdict.certified
+        return self._assessment.proof.certified
 
     @property
     def gap(self) -> float:
         """The most by which `best` falls short of the true best, or a chosen design of one left out. Infinite
         while the runs are too few, or if they visibly break the test's assumptions."""
-        return self._assessment.verdict.gap
+        return self._assessment.proof.gap
 
     @property
     def shortlist(self) -> list[Design]:
@@ -114,7 +116,7 @@ class Findings(Generic[Design]):
 
     @functools.cached_property
     def _contenders(self) -> np.ndarray:
-        return self._spread(self._assessment.verdict.contenders, False)
+        return self._spread(self._assessment.proof.contenders, False)
 
     @property
     def _shortlisted(self) -> list[int]:
@@ -128,9 +130,8 @@ class Findings(Generic[Design]):
     @property
     def intervals(self) -> np.ndarray:
         """The test's lower and upper bounds on the true differences [K, 2]."""
-        verdict = self._assessment.verdict
-        floors, ceilings = verdict.at_anchor(verdict.floors), verdict.at_anchor(verdict.ceilings)
-        return self._spread(np.stack([-ceilings, -floors] if self.minimize else [floors, ceilings], 1), np.nan) + 0.0
+        ranges = self._assessment.proof.ranges[-len(self._history.active) :]
+        return self._spread(-ranges[:, ::-1] if self.minimize else ranges, np.nan) + 0.0
 
     @property
     def runs_needed(self) -> float:
@@ -138,7 +139,7 @@ class Findings(Generic[Design]):
         Infinite for a tie at tolerance 0. NaN until every design has two runs, where more would not help, and with
         constraints."""
         now = self._assessment
-        return 0.0 if self.certified else now.verdict.runs_needed(now.pair_leads, now.counts)
+        return 0.0 if self.certified else now.proof.runs_needed(now.pair_leads, now.counts)
 
     @functools.cached_property
     def probability_best(self) -> np.ndarray:
@@ -147,29 +148,41 @@ class Findings(Generic[Design]):
         return self._spread(self._assessment.chances, 0)
 
     @property
-    def _limited(self) -> Limited | None:
-        return self._assessment if isinstance(self._assessment, Limited) else None
+    def _words(self) -> Words:
+        return self._assessment.question.words
+
+    @property
+    def _limits(self) -> tuple[Limit, ...]:
+        return self._assessment.description.limits or ()
 
     @property
     def constraints(self) -> list[str]:
         """The limits on other outputs, as text."""
-        return [str(output.limit) for output in self._limited.outputs] if self._limited else []
+        return list(map(str, self._limits))
 
     @property
     def constraint_means(self) -> dict[str, np.ndarray]:
-        """Each constrained output's sample means; NaN for a design with no run."""
-        moments = {o.limit.output: o.observed.moments for o in self._limited.outputs} if self._limited else {}
-        return {name: self._spread(np.where(m.count > 0, m.mean, np.nan), np.nan) for name, m in moments.items()}
+        """Each constrained output's sample means, by its name; NaN for a design with no run."""
+        moments = zip(self._limits, (record.observed.moments for record in self._assessment.records[1:]), strict=True)
+        return {limit.output: self._spread(np.where(m.count > 0, m.mean, np.nan), np.nan) for limit, m in moments}
 
     @property
     def feasible(self) -> np.ndarray:
         """Whether each design's sample means meet the constraints."""
-        return self._spread(self._limited.feasible, False) if self._limited else np.ones(len(self.designs), bool)
+        question = self._assessment.question
+        return (
+            self._spread(question.feasible, False)
+            if isinstance(question, Feasible)
+            else np.ones(len(self.designs), bool)
+        )
 
     @property
     def probability_feasible(self) -> np.ndarray:
-        """The posterior probability that its true means do. Like `probability_best`, it is an estimate."""
-        return self._spread(self._limited.chances_feasible, np.nan) if self._limited else np.ones(len(self.designs))
+        """The posterior probability that each design's true means meet the constraints. Like `probability_best`, it is
+        an estimate."""
+        if not self._limits:
+            return np.ones(len(self.designs))
+        return self._spread(self._assessment.beliefs.chances_feasible, np.nan)
 
     @functools.cached_property
     def _ranking(self) -> list[int]:
@@ -181,7 +194,7 @@ class Findings(Generic[Design]):
     @property
     def _compares(self) -> bool:
         """Whether tables show differences."""
-        return self._assessment.reading.reports_pairs or self._assessment.reading.goal is not None
+        return self._assessment.reports_pairs or self._assessment.description.goal is not None
 
     def records(self) -> list[Record]:
         """One dictionary per design, with its name as text. In a paired study, or with a tolerance, it also has
@@ -195,7 +208,7 @@ class Findings(Generic[Design]):
             columns |= {"geometric_mean": np.exp(self.means), "ratio": np.exp(self.differences)}
         if self.top > 1:
             columns["chosen"] = np.isin(np.arange(len(self.designs)), self.chosen_indices)
-        if self._limited:
+        if self._limits:
             columns |= {f"mean_of_{name}": means for name, means in self.constraint_means.items()}
             columns |= {"feasible": self.feasible, "probability_feasible": self.probability_feasible}
         if self._compares:
@@ -210,17 +223,17 @@ class Findings(Generic[Design]):
     def runs(self) -> list[dict[str, object]]:
         """One dictionary per finished run, for `pandas.DataFrame`: the design's name, the run's number and seeds,
         the design's items if it is a mapping, and the outputs, or `value`. A name that is taken gains an underscore."""
-        rows, settings = list[dict[str, object]](), self._history.settings
-        if settings is None:  # read from a table
+        rows, description = list[dict[str, object]](), self._history.description
+        if description.is_table:
             return [
                 {"design": name, "run": run, "value": value}
                 for name, values in zip(self.names, self.observations, strict=True)
                 for run, value in enumerate(values.tolist())
             ]
-        numeric = [settings.objective, *self.constraint_means]
+        numeric = [output.source for output in description.outputs]
         for run, (kind, index, _, value, outputs) in self._history.finished:
             assert index is not None
-            seed, short = settings.seeds(index, run) if kind == "tell" else (None, None)
+            seed, short = description.seeds(index, run) if kind == "tell" else (None, None)
             row: dict[str, object] = {"design": self.names[index], "run": run, "seed": seed, "seed32": short}
             design, extras = self.designs[index], json.loads(outputs) if outputs else {"value": value}
             extras |= {name: restored(extras[name]) for name in numeric if name in extras}

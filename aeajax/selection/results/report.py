@@ -7,16 +7,11 @@ from typing import Any
 import numpy as np
 
 from aeajax._output import printable, rounded, table
-from aeajax.selection.results import cautions, feasibility
+from aeajax.selection.results import cautions, likelihood, sureness
 from aeajax.selection.results.findings import Findings
-from aeajax.selection.results.sureness import name_of, sureness
+from aeajax.selection.results.phrases import breaches, chance, figure, name_of
 
 _SHOWN = 20
-
-
-def words(selection: Findings) -> Any:
-    """How to speak of the answer."""
-    return selection._assessment.reading.question.words
 
 
 def _ratio(selection: Findings) -> list[str]:
@@ -28,38 +23,36 @@ def _ratio(selection: Findings) -> list[str]:
     return [f"Its geometric mean is {ratio:#.3g} times that of {name_of(selection, second)}."] * bool(ratio > 0)
 
 
-def summary(selection: Findings) -> list[str]:
-    """The first lines: the best design, what is guaranteed of it, and any warnings."""
-    now, says = selection._assessment, words(selection)
-    kind = "paired " * now.reading.selects_pairs + "geometric " * selection._scale.is_log
+def _headline(selection: Findings) -> str:
+    now, says, runs = selection._assessment, selection._words, f"after {selection.counts.sum():,} runs"
+    limits = printable(" and ".join(map(selection._scale.limit, selection._limits)))
+    if limits and selection.best_index is None:
+        nearest = selection._leading[0]
+        broken = ", ".join(breaches(selection, nearest))
+        return (
+            f"No design seems to meet {limits}. Nearest {runs}: {name_of(selection, nearest)}"
+            + f" ({broken})" * bool(broken)
+        )
+    kind = "paired " * now.selects_pairs + "geometric " * selection._scale.is_log
     basis = f"{'smallest' if selection.minimize else 'largest'} {kind}{says.means}"
     if now.own_scores is not None:
         basis = "the policy's choice"
     elif now.favoured is not None and now.certified is not None:
         basis = "certified"
-    early = ", stopped early" * selection.stopped_early
-    chosen = "; ".join(printable(selection.names[i]) for i in selection.chosen_indices)
-    basis += f" after {selection.counts.sum():,} runs{early}"
-    lines = [feasibility.headline(selection, basis) if selection.constraints else f"{says.title}: {chosen} ({basis})"]
-    lines += _ratio(selection)
+    chosen = "; ".join(printable(selection.names[i]) for i in selection.chosen_indices) or "none"
+    title = says.title + f" that {'meets' if now.proof.is_safe else 'seems to meet'} {limits}" * bool(limits)
+    return f"{title}: {chosen} ({basis} {runs}{', stopped early' * selection.stopped_early})"
+
+
+def summary(selection: Findings) -> list[str]:
+    """The first lines: the best design, what is proved, what is likely, the way on, and any warnings."""
+    lines = ["No clear answer yet. " * likelihood.is_unclear(selection) + _headline(selection), *_ratio(selection)]
     void = f"nothing is guaranteed: {cautions.fault(selection)}"
-    if now.is_void:
+    if selection._assessment.is_void:
         lines.append(f"Not certified, and {void}.")
     else:
-        lines += (feasibility.sureness if selection.constraints else sureness)(selection)
+        lines += [*sureness.proved(selection), *likelihood.likely(selection), *sureness.way_on(selection)]
     return lines + [f"Warning: {warning}" for warning in cautions.warnings(selection) if warning != void]
-
-
-def chance(probability: float, digits: int = 3) -> str:
-    """An estimate is never shown as certain."""
-    least = 10.0**-digits
-    if least <= probability <= 1 - least or np.isnan(probability):
-        return _figure(probability, f".{digits}f")
-    return f"<{least:g}" if probability < least else f">{1 - least:g}"
-
-
-def _figure(number: float, form: str) -> str:
-    return "-" if np.isnan(number) else format(number, form)
 
 
 def columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
@@ -68,7 +61,7 @@ def columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
     def mean(index: int) -> str:
         value, error = selection.means[index], selection.standard_errors[index]
         digits = int(np.clip(np.log10(abs(value) / error) + 3, 4, 15)) if error > 0 and value else 10
-        return _figure(value, f".{digits}g")
+        return figure(value, f".{digits}g")
 
     scale = selection._scale
 
@@ -80,15 +73,15 @@ def columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
         "design": [selection.names[i] for i in designs],
         "runs": [f"{selection.counts[i]:,}" for i in designs],
         scale.objective: [mean(i) for i in designs],
-        "std. error": [_figure(selection.standard_errors[i], ".3g") for i in designs],
-        f"P({words(selection).goal})": [chance(selection.probability_best[i]) for i in designs],
+        "std. error": [figure(selection.standard_errors[i], ".3g") for i in designs],
+        f"P({selection._words.goal})": [chance(selection.probability_best[i]) for i in designs],
     }
     if scale.is_log:
         shown[f"geometric mean{scale.unit(form=' ({})')}"] = [
-            _figure(np.exp(selection.means[i]), ".4g") for i in designs
+            figure(np.exp(selection.means[i]), ".4g") for i in designs
         ]
     for name, means in selection.constraint_means.items():
-        shown[f"mean {printable(name)}{scale.unit(name, ' ({})')}"] = [_figure(means[i], ".4g") for i in designs]
+        shown[scale.heading(name, printable(name), selection._limits)] = [figure(means[i], ".4g") for i in designs]
     if selection.constraints:
         feasible, chances = selection.feasible, selection.probability_feasible
         shown["feasible"] = ["yes" if feasible[i] else "no" for i in designs]
@@ -104,7 +97,7 @@ def columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
         if scale.is_log:
             with np.errstate(over="ignore"):
                 differences, intervals = np.exp(differences), np.exp(intervals)
-        shown[title] = ["" if i == best else _figure(differences[i], form) for i in designs]
+        shown[title] = ["" if i == best else figure(differences[i], form) for i in designs]
         shown["interval"] = ["" if i == best else interval(*intervals[i]) for i in designs]
     return shown
 
@@ -142,4 +135,7 @@ def page(selection: Findings) -> tuple[list[str], dict[str, list[str]], list[str
     """The summary, the table of the leading designs, and a line for the rest."""
     order = selection._ranking
     rest = [f"... and {len(order) - _SHOWN:,} more; see .records()"] if len(order) > _SHOWN else []
-    return summary(selection), columns(selection, order[:_SHOWN]), rest
+    shown, likeliest = order[:_SHOWN], likelihood.likeliest_other(selection)
+    if likeliest is not None and likeliest not in shown:
+        shown[-1] = likeliest
+    return summary(selection), columns(selection, shown), rest

@@ -1,6 +1,7 @@
 """What a selection's figures are measured in, so that a report can say so wherever it compares them."""
 
 import decimal
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,13 @@ class Scale(NamedTuple):
         return f"{amount:g}{self.unit()}"
 
     def limit(self, limit: Limit) -> str:
+        """A limit in words, with its unit."""
         return f"{limit}{self.unit(limit.output)}"
+
+    def heading(self, output: str, shown: str, limits: Sequence[Limit]) -> str:
+        """What a constrained output's means are called, given its name as it is to be shown."""
+        is_chance = any(limit.chance for limit in limits if limit.output == output)
+        return shown if is_chance else f"mean {shown}{self.unit(output, ' ({})')}"
 
     @property
     def objective(self) -> str:

@@ -58,14 +58,14 @@ def summarize(
     """The result, from an assessment that no later run will change."""
     if not now.has_result:
         failures = [f"; one failed: {message}" for messages in history.messages for message in messages if message]
-        top = now.reading.question.top
+        top = now.description.top
         lack = f"fewer than {top} designs have a run" if now.counts.any() else "no run has finished"
         raise InputError(f"there is no result yet, as {lack}{''.join(failures[:1])}")
     (counts, means, squares), best = (
         history.observed.moments,
-        int(history.active[now.chosen[0]]) if now.has_answer else None,
+        int(history.active[now.chosen[0]]) if now.chosen else None,
     )
     errors = np.sqrt(squares / np.where(counts > 1, counts * (counts - 1.0), np.nan))
     values = tuple(map(np.asarray, history.observed.values))
     figures = counts.astype(int), np.where(counts > 0, means, np.nan), errors, values
-    return Selection(tuple(designs), best, *figures, now.reading.minimize, stopped_early, now, history, names)
+    return Selection(tuple(designs), best, *figures, now.description.minimize, stopped_early, now, history, names)

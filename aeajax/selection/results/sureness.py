@@ -1,40 +1,28 @@
-"""How sure a selection is, in words. A figure is given only where it tells the reader something."""
+"""What a report says is proved, and what it would take to prove more. It gives only figures that tell something."""
 
 import decimal
 import math
 
 import numpy as np
 
-from aeajax._output import printable, rounded
+from aeajax._output import rounded
+from aeajax.selection.results import likelihood, remedies
 from aeajax.selection.results.findings import Findings
+from aeajax.selection.results.phrases import listed, name_of
 
-_NAMED = 8
 _ONE_LOOK = " If the runs were fixed beforehand and you will make no more, --one-look gives the classical answer."
 
 
-def name_of(selection: Findings, design: int) -> str:
-    return printable(selection.names[design])[:60]
-
-
-def level_of(selection: Findings) -> str:
+def _level(selection: Findings) -> str:
     is_final, has_retired = (
-        selection._assessment.reading.basis.one_look,
+        selection._assessment.description.one_look,
         len(selection._history.active) < len(selection.designs),
     )
     level = f"{100 * selection.confidence:.10g}% confidence" + " (classical, for one look at fixed runs)" * is_final
     return level + " and leaving out the retired designs" * has_retired
 
 
-def bound_of(selection: Findings) -> str:
-    gap = selection._scale.difference(rounded(selection.gap, 3, decimal.ROUND_UP))
-    return selection._assessment.reading.question.words.bounded.format(gap)
-
-
-def listed(names: list[str]) -> str:
-    return "; ".join(names[:_NAMED]) + f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
-
-
-def gap_tells(selection: Findings) -> bool:
+def _gap_tells(selection: Findings) -> bool:
     """Whether the gap is small beside the spread of the means, the noise of one run, or the tolerance."""
     counts, means, squares = selection._assessment.observed.moments
     noise = math.sqrt(np.median(squares / np.maximum(counts - 1, 1)))
@@ -43,43 +31,77 @@ def gap_tells(selection: Findings) -> bool:
 
 def _forecast_tells(selection: Findings) -> bool:
     """Whether every open pair's lead, with the tolerance, is known to within a half. The runs go with its square."""
-    verdict, leads = selection._assessment.verdict, np.maximum(selection._assessment.pair_leads, 0)
-    errors = np.sqrt(verdict.shared.squares) / np.maximum(verdict.shared.count, 1)
-    is_known = np.minimum(errors, leads) <= (leads + selection.tolerance) / 2
-    return math.isfinite(selection.runs_needed) and bool(is_known[verdict.ceilings > selection.tolerance].all())
-
-
-def _way_on(selection: Findings) -> str:
     now = selection._assessment
+    if now.proof.pairs is None or not math.isfinite(selection.runs_needed):
+        return False
+    shared, leads, (is_open,) = (
+        now.proof.pairs.shared,
+        np.maximum(now.pair_leads, 0),
+        now.proof.verdict.open_ways(selection.tolerance),
+    )
+    errors = np.sqrt(shared.squares) / np.maximum(shared.count, 1)
+    return bool((np.minimum(errors, leads) <= (leads + selection.tolerance) / 2)[is_open].all())
+
+
+def _facts(selection: Findings, rivals: list[int]) -> list[str]:
+    """All that is proved and worth saying."""
+    says, proof, facts = selection._words, selection._assessment.proof, []
+    if says.empty and not selection.chosen_indices:
+        facts = [says.empty] * selection.certified
+    elif proof.is_safe or not says.premise:
+        facts = [says.premise] * bool(says.premise)
+        if selection.certified and not rivals:
+            return [*facts, says.alone]
+        if selection.certified or _gap_tells(selection):
+            return [
+                *facts,
+                says.bounded.format(selection._scale.difference(rounded(selection.gap, 3, decimal.ROUND_UP))),
+            ]
+    out = int((~proof.contenders).sum()) * (not selection.certified)
+    return facts + [f"{out:,} of {len(proof.contenders):,} designs {'are' if out > 1 else 'is'} ruled out"] * bool(out)
+
+
+def proved(selection: Findings) -> list[str]:
+    """The lines on what the promise covers."""
+    says, tolerance, chosen = selection._words, selection.tolerance, selection.chosen_indices
+    if not selection._assessment.description.one_look and not any(map(len, selection.observations)):
+        return ["Summaries give a guarantee only with --one-look, for runs that were fixed beforehand."]
+    rivals = [design for design in selection._shortlisted if design not in chosen]
+    claim = says.within.format(selection._scale.difference(tolerance)) if tolerance else says.certified
+    status = ("Certified" if selection.certified else "Not certified") + f" {claim}" * bool(chosen or not says.empty)
+    if not (facts := _facts(selection, rivals)):
+        return [f"{status}. With {_level(selection)}, these runs rule out no design."]
+    remaining = f"Not ruled out: {listed([name_of(selection, design) for design in rivals])}."
+    return [f"{status}. Proved with {_level(selection)}: {', and '.join(facts)}.", *[remaining] * bool(rivals)]
+
+
+def _more_runs(selection: Findings) -> str:
+    now, says = selection._assessment, selection._words
+    if says.premise and selection.chosen_indices and not now.proof.is_safe:
+        remedy = " If it lies right on a limit, only a slack can settle that."
+        return f"More runs are needed to show that {says.premise}." + remedy * (
+            not all(each.slack for each in selection._limits)
+        )
     if _forecast_tells(selection):
         runs = max(1, rounded(selection.runs_needed, 1, decimal.ROUND_UP))
         return f"A certificate would take roughly {runs:,.0f} more run{'s' * (runs > 1)}."
-    if now.counts.min() < 10 and not gap_tells(selection):
+    if now.counts.min() < 10 and not _gap_tells(selection):
         return "More runs would help: try at least 10 of each design."
-    if selection.tolerance:
+    if selection.tolerance or selection.constraints:
         return "More runs would help, but these do not show how many."
     return "The leading designs are too close to say how many runs would part them. A tolerance would limit that."
 
 
-def sureness(selection: Findings) -> list[str]:
-    now, tolerance, level, bound = selection._assessment, selection.tolerance, level_of(selection), bound_of(selection)
-    says, is_final = now.reading.question.words, now.reading.basis.one_look
-    rivals = [name_of(selection, i) for i in selection._shortlisted[selection.top :]]
-    if not is_final and not any(map(len, selection.observations)):
-        return ["Summaries give a guarantee only with --one-look, for runs that were fixed beforehand."]
-    claim = (
-        f"within {selection._scale.difference(tolerance)} of the {says.goal}" if tolerance else f"as the {says.goal}"
-    )
-    remaining = [f"Not ruled out: {listed(rivals)}."] * bool(rivals)
-    if selection.certified:
-        return [f"Certified {claim}. With {level}, {bound + '.' if rivals else says.alone}", *remaining]
-    if gap_tells(selection):
-        lines = [f"Not certified {claim}. With {level}, {bound}.", *remaining]
-    elif len(rivals) + selection.top < len(now.counts):
-        lines = [f"Not certified {claim}. With {level}, only some designs are ruled out.", *remaining]
-    elif is_final:
-        lines = [f"Not certified {claim}. With {level}, these runs rule out no design."]
-    else:
-        lines = ["It is too early to be sure: these runs rule out no design."]
-    is_small_table = now.numbers is None and now.counts.min() < 10 and not now.reading.basis.bounds
-    return lines if is_final else [*lines, _way_on(selection) + _ONE_LOOK * bool(is_small_table)]
+def way_on(selection: Findings) -> list[str]:
+    """Why there is no certificate, and what would give one."""
+    now, asked = selection._assessment, selection._assessment.description
+    if selection.certified or not (asked.one_look or any(map(len, selection.observations))):
+        return []
+    why = "A proof takes more runs than that estimate, as it must hold whatever the true means are"
+    why += "." if asked.one_look else ", and however often you look."
+    lines = [why] * (likelihood.answer_chance(selection) >= likelihood.CLEAR and not now.hold)
+    if asked.one_look:
+        return lines
+    is_small_table = asked.is_table and now.counts.min() < 10 and not (asked.bounds or asked.limits or asked.known)
+    held = remedies.held_back(selection)
+    return [*lines, (held or _more_runs(selection)) + _ONE_LOOK * is_small_table, *remedies.hints(selection)]

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import logging
 import os
 import queue
 import threading
@@ -15,10 +16,9 @@ from typing import Any
 
 from aeajax._checks import InputError, finite_number, unknown
 from aeajax._progress import progress_bar
-from aeajax.selection.outputs import NoObjective
-from aeajax.selection.results import cautions
+from aeajax.selection.outputs import NoObjective, checked_run
+from aeajax.selection.results import cautions, remedies
 from aeajax.selection.results.selection import Selection
-from aeajax.selection.state.aims import Aims
 from aeajax.selection.state.events import Event
 from aeajax.selection.state.ledger import Ledger
 from aeajax.selection.storage.locks import Presence
@@ -72,17 +72,18 @@ class _Driver:
     ) -> None:
         self.study, self.start, self.workers, self.skip = study, start, workers, skip
         self.presence = presence
-        self.aims = study._journal.read(Aims().over)._replace(bounds=None)  # a run outside those is not one to skip
+        self.description = study._journal.read(lambda ledger: ledger.description)
         self.running: dict[int, tuple[Trial, Any]] = {}
         self.ended: queue.SimpleQueue[int] = queue.SimpleQueue()
         self.errors: list[Exception] = []
-        self.warned = False
+        self.warned = self._has_looked = False
 
     def _settle(self, trial: Trial, future: Any, advice: list[str]) -> None:
         """Record how the run ended. If this raises, `advice` has what to tell the user."""
         try:
             value = future.result()
-            self.study._checked(self.aims, trial.index, value)
+            # A run that belies what was declared is not one to skip, so `tell` checks that.
+            checked_run(self.description, value, (self.study._names or self.study.designs)[trial.index])
         except Exception as error:
             can_skip = not isinstance(error, BrokenExecutor | CancelledError | NoObjective)
             if not (self.skip and can_skip):
@@ -113,7 +114,7 @@ class _Driver:
             presence.announce()
             alive = presence.living(ledger.owners)
             busy = bool(alive - {presence.name})
-            for number, (design, _, owner) in ledger.pending.items():
+            for number, (design, *_, owner) in ledger.pending.items():
                 if owner not in alive and (owner or number < unowned_before):
                     return [Event("claim", design, number, None, presence.name)]
             return study._planner.asks(ledger, 1, presence.name)
@@ -135,10 +136,14 @@ class _Driver:
         return busy and not self.errors
 
     def _look(self, ledger: Ledger) -> int:
-        """The finished runs. A simulator that repeats itself is named early, as it may be slow."""
-        if not self.warned and len(ledger.finished) == 10 * len(ledger.counts) and ledger.assessed(False).repeats:
-            self.warned = True
-            warnings.warn(cautions.REPEATS, RuntimeWarning, stacklevel=2)
+        """The finished runs. A simulator or an output that repeats itself is named early, as runs may be slow."""
+        if not self._has_looked and len(ledger.finished) == 10 * len(ledger.counts):
+            now, self._has_looked = ledger.assessed(False), True
+            if now.repeats:
+                self.warned = True
+                warnings.warn(cautions.REPEATS, RuntimeWarning, stacklevel=2)
+            elif notice := remedies.early_notice(now):
+                logging.getLogger("aeajax").warning("%s", notice)
         return ledger.spent - len(ledger.pending)
 
     def run(self, show: Callable[[int], None]) -> None:
@@ -193,7 +198,7 @@ def drive(
             vars(error)["study"] = study
             _note(error, "The finished runs are in this error's .study.")
             raise
-    if result._assessment.reading.goal or result._assessment.repeats:
+    if result._assessment.description.goal or result._assessment.repeats:
         for doubt in cautions.doubts(result):
             if not (driver.warned and cautions.REPEATS in doubt):
                 warnings.warn(doubt, RuntimeWarning, stacklevel=3)

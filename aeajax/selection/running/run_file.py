@@ -41,6 +41,7 @@ _STUDY = (
     "top",
     "bounds",
     "constraints",
+    "known",
 )
 _RUNNING = ("workers", "timeout", "on_error", "progress", "executor", "warm_up")
 _KEYS = ("command", "budget", "grid", "designs", "names", "path", "family", "variance", *_STUDY, *_RUNNING)

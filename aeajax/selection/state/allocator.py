@@ -16,15 +16,15 @@ from aeajax._numerics.platforms import jit_soon
 from aeajax._numerics.settings import on_host
 from aeajax._numerics.tracing import jit_afresh
 from aeajax._random.streams import Stream
-from aeajax.evidence.sequential import Test
+from aeajax.evidence.certifier import Certifier
 from aeajax.families.base import Family
 from aeajax.families.gaussian import estimates_variance
-from aeajax.policies.margin import Margin
 from aeajax.policies.protocol import Pairing, Policy, Statistics
 from aeajax.policies.rule import Need, Rule, choose_ahead, rule_of, with_pending
-from aeajax.selection.state.assessment import Assessment, Unpacked
-from aeajax.selection.state.limited import Limited
+from aeajax.selection.state.assessment import Assessment
+from aeajax.selection.state.packed import Unpacked
 from aeajax.selection.trial import derive_seed
+from aeajax.theory.questions import Question, Ranking
 
 _LOOP = 4096  # the most choices in one compiled call
 
@@ -35,10 +35,25 @@ class _Fixed(NamedTuple):
     rule: Any  # its structure as a pytree
     minimize: bool
     top: int
-    test: Test | None
+    certifier: Certifier | None  # if the rule weighs the evidence of pairs
 
 
-def _unpacked(fixed: _Fixed, shown: tuple[Family, Any], packed: Array, pairs: Array | None) -> tuple[Any, ...]:
+class _Shown(NamedTuple):
+    """What a rule sees beside the objective's moments.
+
+    Attributes:
+        question: With its further outputs, if it is no ranking.
+        pairs: Packed, if the rule reads them.
+        doubts: `in_doubt` and `sets_pace` [2, K], if the rule reads them.
+    """
+
+    family: Family
+    question: Question | None
+    pairs: Array | np.ndarray | None
+    doubts: Array | np.ndarray | None
+
+
+def _unpacked(fixed: _Fixed, shown: _Shown, packed: Array) -> tuple[Any, ...]:
     """The rule, the statistics, what weighs evidence, the counts with pending runs, the seed and the trial's number.
 
     What changes comes in few arrays, as each argument costs microseconds.
@@ -47,18 +62,20 @@ def _unpacked(fixed: _Fixed, shown: tuple[Family, Any], packed: Array, pairs: Ar
     counts, finished, means, squares = packed[:-scalars].reshape(4, -1)
     budget, *options, seed, number = packed[-scalars:]
     pairing = weigh = None
-    if pairs is not None:
-        finished, scores, squares = (sums := Unpacked(pairs, fixed.top)).moments
+    if shown.doubts is not None:
+        pairing = Pairing(in_doubt=jnp.asarray(shown.doubts[0]), sets_pace=jnp.asarray(shown.doubts[1]))
+    if shown.pairs is not None:
+        finished, scores, squares = (sums := Unpacked(jnp.asarray(shown.pairs), fixed.top)).moments
         means, pairing = -scores if fixed.minimize else scores, Pairing(sums.leaders.b, sums.shared, None)
-        weigh = fixed.test and functools.partial(sums.goal.surplus, fixed.test)
-    seen = finished, means, squares, finished.sum(), budget, shown[0], fixed.minimize
-    stats = Statistics(*seen, top=fixed.top, _question=shown[1], _pairing=pairing)
+        weigh = fixed.certifier and functools.partial(fixed.certifier.weigh, sums.goal)
+    seen = finished, means, squares, finished.sum(), budget, shown.family, fixed.minimize
+    stats = Statistics(*seen, top=fixed.top, _question=shown.question, _pairing=pairing)
     return fixed.rule.unflatten(options), stats, weigh, counts, seed, number
 
 
-def _choices(fixed: _Fixed, shown: Any, packed: Array, pairs: Any, state: Any, how_many: Any) -> tuple[Array, Any]:
+def _choices(fixed: _Fixed, shown: _Shown, packed: Array, state: Any, how_many: Any) -> tuple[Array, Any]:
     """The next design, or with `how_many`, a list that begins with that many; and the new state."""
-    rule, stats, weigh, counts, seed, number = _unpacked(fixed, shown, packed, pairs)
+    rule, stats, weigh, counts, seed, number = _unpacked(fixed, shown, packed)
 
     def step(state: Any, seen: Statistics, offset: Array) -> tuple[Array, Any]:
         return rule(state, seen, Stream((seed.astype(jnp.uint64),)).fork(number + offset.astype(number.dtype)).key())
@@ -72,8 +89,8 @@ def _choices(fixed: _Fixed, shown: Any, packed: Array, pairs: Any, state: Any, h
     return chosen, state
 
 
-def _final_scores(fixed: _Fixed, shown: Any, packed: Array, pairs: Any, state: Any) -> Array:
-    rule, stats, *_ = _unpacked(fixed, shown, packed, pairs)
+def _final_scores(fixed: _Fixed, shown: _Shown, packed: Array, state: Any) -> Array:
+    rule, stats, *_ = _unpacked(fixed, shown, packed)
     return rule.final_scores(rule.start(stats) if state is None else state, stats)
 
 
@@ -97,15 +114,22 @@ class Allocator:
 
     def _bound(self, f: Callable[..., Any], now: Assessment, counts: np.ndarray, budget: int) -> tuple[Any, np.ndarray]:
         """The compiled function with its arguments up to the state, and the array whose ends may be changed."""
-        reading, pairs = now.reading, now.packed_chosen if self.reads_pairs else None
-        test = now.test if self.reads_pairs and reading.goal else None
-        fixed = _Fixed(self._structure, reading.minimize, reading.question.top, test)
+        asked, question = now.description, None if isinstance(now.question, Ranking) else now.question
+        pairs, doubts = now.packed_pairs if self.reads_pairs else None, None
+        if Need.DOUBTS in self.rule.needs:
+            doubts = np.array([now.verdict.in_doubt, now.verdict.sets_pace(now.counts)])
+        shown = _Shown(now.beliefs.families[0], question, pairs, doubts)
+        if doubts is not None:  # such a rule goes by counts alone, so one program serves it whatever the outputs seem
+            shown = shown._replace(family=asked.family, question=None)
+        fixed = _Fixed(
+            self._structure, asked.minimize, asked.top, now.certifier if self.reads_pairs and asked.goal else None
+        )
         packed = np.concatenate([counts, *now.observed.moments, [budget, *self._options, self._seed, 0]])
         if self._traced is None:
-            return functools.partial(_built_in_choices, fixed, now.for_policy, packed, pairs), packed
+            return functools.partial(_built_in_choices, fixed, shown, packed), packed
         if (f, fixed) not in self._traced:
             self._traced[f, fixed] = jit_afresh(functools.partial(f, fixed))
-        return functools.partial(self._traced[f, fixed], now.for_policy, packed, pairs), packed
+        return functools.partial(self._traced[f, fixed], shown, packed), packed
 
     def _is_informed(self, now: Assessment) -> bool:
         return (now.runs.moments.count if self.reads_pairs else now.counts).min() >= self._least
@@ -118,15 +142,13 @@ class Allocator:
         Until every design has its initial runs under way and enough of them back, the design with
         the fewest comes next.
         """
-        if isinstance(now, Limited) and not self.rule.heeds_limits:
+        if now.description.limits and not self.rule.heeds_limits:
             raise InputError("constraints have been added to this study's file; open it again")
         choices, packed = self._bound(_choices, now, counts, budget)
         counts, informed, chosen = packed[: len(counts)], self._is_informed(now), list[int]()
         while len(chosen) < how_many and (not informed or counts.min() < self.rule.n0):
             counts[design := int(counts.argmin())] += 1
             chosen.append(design)
-        if isinstance(now, Limited) and now.reading.goal and isinstance(self.rule, Margin):
-            return chosen + now.in_rounds(counts, how_many - len(chosen)), state
         loops = how_many - len(chosen) > 1
         if state is None and self.rule.given is None and type(self.rule).init is Rule.init:
             state = ()  # as it will be after the first step, which then needs no program of its own

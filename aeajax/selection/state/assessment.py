@@ -1,75 +1,34 @@
-"""Who leads a study, and the evidence for it. `Study` and `aeajax next` both read their runs through this."""
+"""Who leads a study, and what is proved of that. `Study` and `aeajax next` both read their runs through this."""
 
 import dataclasses
 import functools
-from collections.abc import Iterator
-from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from aeajax._numerics.moments import Moments
-from aeajax._numerics.platforms import jit_soon
 from aeajax._numerics.settings import on_host
-from aeajax.evidence.assumptions import Course, Fault, first_fault, is_overdispersed
-from aeajax.evidence.basis import Basis
+from aeajax.evidence.assumptions import Fault
+from aeajax.evidence.certifier import Certifier, Sample
 from aeajax.evidence.goal import Goal
-from aeajax.evidence.guarded import Guarded, radii_on_all_runs
+from aeajax.evidence.holds import Hold, Reason, gravest_hold
+from aeajax.evidence.laws import Edition, Law
+from aeajax.evidence.proof import Proof, untested
 from aeajax.evidence.runs import Runs
-from aeajax.evidence.sequential import Test, dependent_poisson, never, poisson
 from aeajax.evidence.series import Series
-from aeajax.evidence.verdict import Reach, Verdict
-from aeajax.families.base import Family
+from aeajax.evidence.verdict import Verdict
 from aeajax.families.gaussian import estimates_variance
+from aeajax.families.known import Known
+from aeajax.selection.description import Description
+from aeajax.selection.state import packed
+from aeajax.selection.state.beliefs import Beliefs, seems_a_chance
+from aeajax.selection.state.faults import Flaw, first_flaw
+from aeajax.selection.state.records import Record
 from aeajax.selection.trial import derive_seed
-from aeajax.theory.paired import SUMS, PairSums, contrast
-from aeajax.theory.questions import ranking
+from aeajax.theory.claims import Beats, Passes
+from aeajax.theory.questions import Question, Ranking, ranking
+from aeajax.theory.ways import Leaders
 
-
-class Unpacked(PairSums):
-    """What `Assessment.packed` holds, with this many anchors. It has the sums of those alone."""
-
-    def __init__(self, packed: Array, top: int) -> None:
-        rows, anchors = packed[: -2 - top].reshape(4 + SUMS * top, -1), packed[-2 - top : -2].astype(jnp.int32)
-        self.moments, self.origins, self._sums = Moments(*rows[:3]), rows[3], rows[4:].reshape(SUMS, -1)
-        self.leaders, self.goal = ranking(top).sides(anchors.squeeze()), Goal(*packed[-2:])
-        self.shared = self.against(self.leaders)
-
-    def sums(self, anchors: Any) -> Array:
-        return self._sums
-
-
-@jit_soon
-def _paired_scores(packed: Array) -> Array:
-    return Unpacked(packed, 1).paired_scores()
-
-
-@functools.partial(jit_soon, static_argnums=(0, 1))
-def _least_surplus(test: Test, top: int, packed: Array) -> Array:
-    pairs = Unpacked(packed, top)
-    return pairs.goal.surplus(test, pairs.leaders, pairs.shared).min()
-
-
-class Reading(NamedTuple):
-    """How runs are to be read."""
-
-    question: Any
-    family: Family
-    minimize: bool
-    seed: int
-    goal: Goal | None
-    common: bool  # the designs' k-th runs share their noise
-    reports_pairs: bool  # differences and `probability_best` go by the shared runs
-    pairs_runs: bool  # so does the policy
-    basis: Basis
-    in_step: bool  # the designs' k-th runs were made under like conditions, so a drift of all cancels
-
-    @property
-    def selects_pairs(self) -> bool:
-        """Whether the leader is chosen on paired differences. A policy that is asked for by name selects
-        the best mean, as in `compare`, unless a certificate is sought."""
-        return self.common and (self.pairs_runs or self.goal is not None)
+_LAST = -float(np.finfo(float).max)  # the score of a design that has runs, but none to be compared by
+_PLAIN_SKEW = 2.0  # in standard errors
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,180 +36,229 @@ class Assessment:
     """A view of the runs, which holds until the next one arrives.
 
     Attributes:
-        observed: The values, in the order in which they arrived.
+        reads_pairs: Whether the policy goes by paired differences.
+        certified: The designs that have been certified under this description.
         numbers: Those of the trials that gave the values, or NaN for an added one. A table has none.
-        certified: The designs that have been certified at this goal.
-        own_scores: Those of a policy that selects by its own.
+        own_scores: The scores of a policy that selects by its own.
+        is_revoked: Whether an earlier release gave a certificate that the runs did not earn.
     """
 
-    observed: Series
-    runs: Runs
-    reading: Reading
+    description: Description
+    records: tuple[Record, ...]
+    reads_pairs: bool = False
     certified: tuple[int, ...] | None = None
     numbers: Series | None = None
     own_scores: np.ndarray | None = None
+    is_revoked: bool = False
+
+    @property
+    def observed(self) -> Series:
+        """The objective's values."""
+        return self.records[0].observed
+
+    @property
+    def runs(self) -> Runs:
+        """The objective's evidence."""
+        return self.records[0].runs
 
     @property
     def counts(self) -> np.ndarray:
         return self.observed.moments.count
 
-    def packed(self, anchors: tuple[int, ...]) -> np.ndarray:
-        """The pairs with these anchors in one array, as each argument of a compiled call costs microseconds."""
-        runs, goal = self.runs, self.reading.goal or Goal()
-        return np.concatenate([*runs.moments, runs.origins, runs.sums(anchors).ravel(), [*anchors, *goal]])
+    @functools.cached_property
+    def beliefs(self) -> Beliefs:
+        return Beliefs(self.description, self.records)
+
+    @property
+    def question(self) -> Question:
+        return self.beliefs.question
+
+    @property
+    def selects_pairs(self) -> bool:
+        """Whether the leader is chosen on paired differences. A policy that is asked for by name selects the best mean,
+        as in `compare`, unless a certificate is sought."""
+        asked = self.description
+        is_paired = (
+            self.reads_pairs or asked.in_rounds or asked.goal is not None or bool(asked.limits and asked.default)
+        )
+        return asked.common and is_paired and not asked.outputs[0].law.is_known
+
+    @property
+    def reports_pairs(self) -> bool:
+        """Whether differences and chances go by the shared runs. A policy that does not pair makes the runs that it
+        always made, so its `stop_at` stays unpaired."""
+        asked = self.description
+        return self.selects_pairs or (asked.common and asked.default is not None and asked.stop_at is None)
 
     def _scores(self) -> np.ndarray:
         if self.own_scores is not None:
             return self.own_scores
-        if self.reading.selects_pairs and (counts := self.runs.moments.count).any():
-            with on_host():
-                return np.where(counts > 0, np.asarray(_paired_scores(self.packed((int(self.runs.busiest),)))), -np.inf)
-        return np.where(self.counts > 0, self.runs.sign * self.observed.moments.mean, -np.inf)
+        runs = self.runs
+        if not (self.selects_pairs and runs.moments.count.any()):
+            return np.where(self.counts > 0, runs.sign * self.observed.moments.mean, -np.inf)
+        with on_host():
+            scores = np.asarray(packed.paired_scores(runs.regresses, packed.pack(runs, [int(runs.busiest)], None)))
+        compared = runs.sums(runs.busiest)[0] if self.description.in_rounds else runs.moments.count
+        return np.where(compared > 0, scores, np.where(self.counts > 0, _LAST, -np.inf))
 
     @functools.cached_property
-    def chosen(self) -> tuple[int, ...]:
-        """The designs to select now, best first. A tie for the last place is broken by the seed."""
-        scores, question = self._scores(), self.reading.question
-        if self.certified:
-            return tuple(sorted(self.certified, key=lambda design: -scores[design]))
-        (tied,) = np.nonzero(scores == np.partition(scores, -question.top)[-question.top])
-        priorities = np.ones(len(scores))
+    def _answers(self) -> tuple[np.ndarray, tuple[int, ...], tuple[int, ...]]:
+        """The answer, the designs that it selects, and those or else the nearest. The seed breaks ties."""
+        question, scores = self.question, self._scores()
+        merits, priorities = question.merits(scores), np.ones(len(scores))
+        (tied,) = np.nonzero(merits == np.partition(merits, -question.top)[-question.top])
         if len(tied) > 1:
-            first = derive_seed(self.reading.seed, "tie") % len(tied)
+            first = derive_seed(self.description.seed, "tie") % len(tied)
             priorities[np.roll(tied, -first)] = np.arange(len(tied), 0, -1)
-        return tuple(question.answer(scores, priorities).ravel().tolist())
+        if self.certified is None:
+            answer = np.asarray(question.answer(scores, priorities))
+        else:
+            answer = question.answer_of(sorted(self.certified, key=lambda design: -merits[design]), len(scores))
+        chosen = tuple(question.chosen(answer, merits))
+        return answer, chosen, chosen or (int(ranking(1).answer(merits, priorities)),)
+
+    @property
+    def chosen(self) -> tuple[int, ...]:
+        """The designs to select now, best first. There may be none."""
+        return self._answers[1]
+
+    @property
+    def leading(self) -> tuple[int, ...]:
+        """The chosen designs, or else the one that is nearest to being chosen. Differences are from the last."""
+        return self._answers[2]
+
+    @property
+    def sides(self) -> Leaders:
+        """The pairs in which differences are reported."""
+        return ranking(self.question.top).sides(np.squeeze(self.leading[-self.question.top :]))
 
     @functools.cached_property
-    def packed_chosen(self) -> np.ndarray:
-        return self.packed(self.chosen)
+    def packed_pairs(self) -> np.ndarray:
+        """A ranking's pairs, for a compiled call."""
+        return packed.pack(self.runs, self.chosen, self.description.goal)
 
     @property
     def has_result(self) -> bool:
         """Whether enough designs have a run to choose from."""
-        return int(np.count_nonzero(self.counts)) >= self.reading.question.top
-
-    @property
-    def has_answer(self) -> bool:
-        """Whether those that are `chosen` answer the question."""
-        return True
-
-    @property
-    def for_policy(self) -> tuple[Family, Any]:
-        """The family that a policy is shown, and any question that `top` does not ask."""
-        return self.reading.family, None
+        return int(np.count_nonzero(self.counts)) >= self.description.question.top
 
     @property
     def repeats(self) -> bool:
-        """Whether the runs show no noise at all."""
-        return self.observed.repeat
-
-    @property
-    def test(self) -> Test:
-        """Runs that are all 0 or 1 get the exact test, whether or not the family says so."""
-        family = self.reading.family
-        name = "bernoulli" if self.runs.binary and estimates_variance(family) else family.name
-        return self.reading.basis.test(name, self.reading.common)
-
-    def _courses(self, series: Series) -> Iterator[Course]:
-        """Each design's runs. Those that were added have no time in common with the others."""
-        for design, values in enumerate(map(np.array, series.values)):
-            if self.numbers is None:
-                yield Course(values)
-            else:
-                is_added = np.isnan(numbers := np.array(self.numbers.values[design]))
-                yield from (Course(values[is_added]), Course(values[~is_added], numbers[~is_added]))
+        """Whether the runs show no noise at all, though some output may have some."""
+        is_noiseless = self.observed.repeat and all(isinstance(each, Known) for each in self.beliefs.families[1:])
+        return is_noiseless and not all(output.law.is_known for output in self.description.outputs)
 
     @functools.cached_property
-    def fault(self) -> Fault | None:
-        """The way in which the runs visibly break the test's assumptions, if they do."""
-        runs, anchor = self.runs, self.chosen[-1]
-        if not runs.lengths.any():
-            return None
-        if self.repeats and not runs.binary:
-            return Fault.CONSTANT
-        if self.test in (poisson, dependent_poisson) and is_overdispersed(runs.moments):
-            return Fault.OVERDISPERSED
-        varied = np.flatnonzero(self._paired.at_anchor(self._paired.shared.squares)) if self.reading.in_step else None
-        tested = None if varied is None else [Course(runs.differences(anchor, j)) for j in (anchor, *varied)]
-        return first_fault(list(self._courses(self.observed)), self.reading.common, tested)
-
-    @property
-    def is_void(self) -> bool:
-        """Whether a fault leaves nothing guaranteed. A certificate once given stands, and older studies only warn."""
-        return self.reading.basis.guarded and self.certified is None and self.fault is not None
-
-    @property
-    def _tested(self) -> tuple[Test, Goal, Any, Any, bool]:
-        leaders, goal = self.reading.question.sides(np.squeeze(self.chosen)), self.reading.goal or Goal()
-        return self.test, goal, leaders, self.runs.against(leaders), self.certified is not None
-
-    @functools.cached_property
-    def _paired(self) -> Verdict:
-        """What the test says on the shared runs, if its assumptions hold."""
-        return Verdict(*self._tested)
+    def certifier(self) -> Certifier:
+        """The description's certifier. A study of an earlier edition goes on taking runs of 0 and 1 for a chance, once
+        it has seen both. Runs that are all 0 showed no such thing, so they get today's test."""
+        description, certifier = self.description, self.description.certifier
+        if certifier.edition is Edition.CURRENT:
+            return certifier
+        laws = list(certifier.laws)
+        for number, (output, record) in enumerate(zip(description.outputs, self.records, strict=True)):
+            is_objective = not number and estimates_variance(description.family) and record.observed.is_binary
+            if is_objective and record.observed.is_flat:
+                return dataclasses.replace(certifier, edition=Edition.CURRENT)
+            if (is_objective or seems_a_chance(output, record)) and not (
+                record.observed.is_flat or output.law.is_known
+            ):
+                bounds = (description.bounds or {}).get(output.name)
+                laws[number] = Law.of("bernoulli", bounds, description.minimize and is_objective)
+        return dataclasses.replace(certifier, laws=tuple(laws))
 
     @functools.cached_property
     def verdict(self) -> Verdict:
-        paired, (counts, means, squares) = self._paired, self.observed.moments
-        goal, leaders, shared = paired.goal, paired.leaders, paired.shared
-        if self.is_void:
-            return dataclasses.replace(paired, test=never)
-        if self.reading.basis.one_look:
-            from aeajax.evidence.one_look import one_look  # SciPy is slow to import
-
-            scores = Moments(counts, self.runs.sign * means, squares)
-            return one_look(scores, self.runs if self.reading.common else None, goal, leaders, shared)
-        if self.test != Guarded(independent=True):
-            return paired
-        own = self.runs.moments
-        radii = radii_on_all_runs(own, leaders, shared, float(goal.threshold(leaders, shared)))
-        return dataclasses.replace(paired, beside=Reach(leaders.first(own.mean) - leaders.other(own.mean), radii))
+        """What the tests say on the shared runs, if their assumptions hold."""
+        table, samples = self.question.claims(self._answers[0], self.counts), []
+        for number, (law, (_, runs)) in enumerate(zip(self.certifier.laws, self.records, strict=True)):
+            leaders = table.leaders if table.has(Beats, number) and not law.is_known else None
+            alone = runs.alone() if table.has(Passes, number) else None
+            samples.append(Sample(runs.moments, runs.against(leaders) if leaders else None, alone))
+        return self.certifier(self.description.goal or Goal(), table, samples)
 
     def passes(self) -> bool:
-        """Whether the test clears every pair on the shared runs. It is quick to say no, for the sake of every ask."""
-        if self.certified is None:
+        """Whether the tests have nothing more to ask for. For a ranking it is quick to say no."""
+        if self.certified is not None:
+            return True
+        if isinstance(self.question, Ranking):
             with on_host():
-                if not np.asarray(_least_surplus(self.test, len(self.chosen), self.packed_chosen)) > -1e-6:
+                if not np.asarray(packed.least_surplus(self.certifier, len(self.chosen), self.packed_pairs)) > -1e-6:
                     return False
-        return self._paired.certified
+        return bool((self.verdict.surplus >= 0).all())
+
+    @functools.cached_property
+    def flaw(self) -> Flaw | None:
+        """The way in which the runs visibly break the tests' assumptions, if they do."""
+        if not self.runs.lengths.any():
+            return None
+        if self.repeats and not self.observed.is_binary and not all(law.is_declared for law in self.certifier.laws):
+            return Flaw(Fault.CONSTANT)
+        return first_flaw(self.description, self.records, self.numbers, self.leading[-1])
+
+    @property
+    def is_void(self) -> bool:
+        """Whether a flaw leaves nothing guaranteed. A certificate stands, and the oldest studies only warn."""
+        return self.description.edition > Edition.PLAIN and self.certified is None and self.flaw is not None
+
+    @functools.cached_property
+    def proof(self) -> Proof:
+        """What the promise covers."""
+        description, is_chosen = self.description, np.isin(np.arange(len(self.counts)), self.chosen)
+        if self.is_void:
+            return Proof(self.verdict.changed(untested), is_chosen)
+        if not description.one_look:
+            return Proof(self.verdict.on_all_runs(), is_chosen, earned=self.certified is not None)
+        from aeajax.evidence.one_look import one_look  # SciPy is slow to import
+
+        scores = self.observed.moments._replace(mean=self.runs.sign * self.observed.moments.mean)
+        return one_look(Proof(self.verdict, is_chosen), scores, self.runs, description.common, self.certifier.laws[0])
+
+    @functools.cached_property
+    def hold(self) -> Hold | None:
+        """The gravest safeguard that keeps a certificate back, if one does."""
+        return None if self.proof.certified else gravest_hold(self.proof.verdict)
+
+    @property
+    def is_unearned(self) -> bool:
+        """Whether an earlier release's certificate rests on runs that have not varied, or on a plainly skewed mean."""
+        hold = gravest_hold(self.verdict)
+        if hold is None or (isinstance(hold.contest.claim, Beats) and self.certifier.edition < Edition.CURRENT):
+            return False
+        return hold.size > _PLAIN_SKEW if hold.reason is Reason.SKEW else hold.reason is not Reason.JUMPS
 
     @functools.cached_property
     def pair_leads(self) -> np.ndarray:
-        """Each chosen design's estimated lead over each design [m K]; NaN if either has no run."""
-        leaders = self.verdict.leaders
-        if self.reading.reports_pairs:
-            counts, leads = self.runs.moments.count, contrast(self.runs.moments, leaders, self.verdict.shared).lead
+        """The estimated lead in each pair of `sides` [m K]; NaN if either design has no run."""
+        sides = self.sides
+        if self.reports_pairs:
+            counts, leads = self.runs.moments.count, self.runs.contrast(sides).lead
         else:
             counts, means, _ = self.observed.moments
-            leads = self.runs.sign * (leaders.first(means) - leaders.other(means))
-        return np.where(leaders.fewer(counts) > 0, leads, np.nan)
+            leads = self.runs.sign * (sides.first(means) - sides.other(means))
+        return np.where(sides.fewer(counts) > 0, leads, np.nan)
 
     @property
     def leads(self) -> np.ndarray:
-        """Those of the last design chosen [K]."""
-        return self.verdict.at_anchor(self.pair_leads)
+        """The last leading design's lead over each design [K]."""
+        return self.pair_leads[-len(self.counts) :]
 
     @property
     def favoured(self) -> int | None:
-        """A design that was not chosen, and looks better than one that was."""
-        outside = np.where(self.verdict.leaders.is_inside(self.pair_leads), np.nan, self.pair_leads)
-        return int(np.nanargmin(outside)) % len(self.counts) if (outside < 0).any() else None
+        """A design that was not chosen but could be, and looks better than one that was."""
+        is_out = np.isin(np.arange(len(self.counts)), self.chosen) | np.isinf(self.question.merits(0 * self.counts))
+        outside = np.where(self.sides.other(is_out), np.nan, self.pair_leads)
+        return int(np.nanargmin(outside)) % len(self.counts) if self.chosen and (outside < 0).any() else None
 
     @functools.cached_property
     def chances(self) -> np.ndarray:
-        """Each design's probability of being best, or among the best m."""
-        from aeajax.evidence.posterior import probability_best  # SciPy is slow to import
-
-        reading = self.reading
-        if reading.reports_pairs:
-            from aeajax.evidence.paired_posterior import paired_probability_best
-
-            return paired_probability_best(self.runs, self.chosen[-1], reading.question.top)
-        return probability_best(reading.family, reading.minimize, *self.observed.moments, reading.question.top)
+        """Each design's probability of being best, or in the true answer."""
+        is_paired = self.reports_pairs and not (self.description.limits and self.description.edition < Edition.CURRENT)
+        return self.beliefs.chances(self.leading[-1] if is_paired else None)
 
     def frozen(self) -> "Assessment":
         """A copy that later runs leave unchanged."""
-        numbers = self.numbers and self.numbers.copy()
-        copy = dataclasses.replace(self, observed=self.observed.copy(), runs=self.runs.copy(), numbers=numbers)
-        vars(copy).update(vars(self) | vars(copy))  # keep what has been worked out
+        records, numbers = tuple(record.copy() for record in self.records), self.numbers and self.numbers.copy()
+        copy = dataclasses.replace(self, records=records, numbers=numbers)
+        vars(copy).update({name: kept for name, kept in vars(self).items() if name in ("_answers", "chances", "flaw")})
         return copy

@@ -1,7 +1,11 @@
 """The log of everything that has happened in a study, from which it is rebuilt."""
 
+import json
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+from aeajax.evidence.limits import checked_limits
 
 Outcome = TypeVar("Outcome")
 
@@ -12,8 +16,9 @@ class Event(NamedTuple):
     - "ask" and "claim": which `select` is making the run; "fail": the message;
     - "tell" and "add": all outputs as JSON, if they have names;
     - "design": its name, fingerprint and known variance, as JSON; "command": that of `aeajax run`;
-    - "bounds": the two, as JSON; "constraints": their texts, as JSON;
-    - "budget", "tolerance", "confidence", "certify" and "withdraw": nothing.
+    - "bounds": the objective's two, or a mapping by output; "constraints": their texts; "known": names; all as JSON;
+    - "certify": all designs of the answer, as JSON. Before aeajax 1.3 it held nothing;
+    - "budget", "tolerance", "confidence", "withdraw" and "rounds" (see `Rounds`): nothing.
     """
 
     kind: str
@@ -22,9 +27,30 @@ class Event(NamedTuple):
     value: float | None = None
     detail: str | None = None
 
+    @property
+    def least_format(self) -> int:
+        """The first format of study files that can hold the event."""
+        if self.kind == "bounds":
+            return 3 if isinstance(json.loads(self.detail or ""), list) else 4
+        if self.kind == "constraints":
+            return 4 if any(limit.chance for limit in checked_limits(json.loads(self.detail or ""))) else 3
+        return {"withdraw": 3, "known": 4, "rounds": 4}.get(self.kind, 2)
+
 
 class Damage(Exception):
     """A log that cannot be what was written."""
+
+
+class Store(Protocol):
+    """Where a study's log is kept. Reads and writes happen inside `transact`, all or nothing."""
+
+    @property
+    def path(self) -> Path | None: ...
+    def transact(self, work: Callable[[], Outcome], write: bool) -> Outcome: ...
+    def events(self, start: int) -> list[Event]: ...
+    def policy_state(self) -> Any: ...
+    def append(self, events: Sequence[Event], policy_state: Any) -> None: ...
+    def close(self) -> None: ...
 
 
 class MemoryStore:

@@ -4,19 +4,21 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from aeajax.selection.state.events import Event, Outcome
+from aeajax.selection.description import Description
+from aeajax.selection.state.events import Event, Outcome, Store
 from aeajax.selection.state.ledger import Asked, Ledger
-from aeajax.selection.state.settings import Settings
 
 
 class Journal:
-    def __init__(self, store: Any, designs: int, settings: Settings) -> None:
-        self.store, self.settings, self._designs, self._lock = store, settings, designs, threading.RLock()
+    """Reads and changes a study through its store. `first` is its description before any event."""
+
+    def __init__(self, store: Store, designs: int, first: Description) -> None:
+        self.store, self.first, self._designs, self._lock = store, first, designs, threading.RLock()
         self.policy_state: Any = None  # a change that asks for runs sets this, to have it stored with its events
         self._kept: Ledger | None = None  # None while it may be half changed, so that it is rebuilt from the log
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Journal, (self.store, self._designs, self.settings)
+        return Journal, (self.store, self._designs, self.first)
 
     def _applied(self, ledger: Ledger, events: list[Event]) -> Ledger:
         self._kept = None
@@ -27,7 +29,7 @@ class Journal:
 
     def _caught_up(self) -> Ledger:
         """The ledger, with what was logged before this object was made, or since by another writer."""
-        ledger = self._kept or Ledger(self._designs, self.settings)
+        ledger = self._kept or Ledger(self._designs, self.first)
         return self._applied(ledger, self.store.events(ledger.events))
 
     def read(self, look: Callable[[Ledger], Outcome], with_state: bool = False) -> Outcome:
@@ -49,7 +51,8 @@ class Journal:
         with self._lock:
             ledger, events = self.store.transact(commit, write=True)
             self._applied(ledger, events)
-            return [(e.trial, ledger.pending[e.trial]) for e in events if e.kind in ("ask", "claim")]
+            begun = (event.trial or 0 for event in events if event.kind in ("ask", "claim"))
+            return [(number, ledger.pending[number]) for number in begun]
 
     def close(self) -> None:
         with self._lock:

@@ -1,7 +1,7 @@
 """The state of a study, which changes only by applying events."""
 
+import dataclasses
 import json
-import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -10,19 +10,14 @@ import jax
 import numpy as np
 
 from aeajax._checks import LARGEST, MAX_BUDGET, InputError
-from aeajax.evidence.basis import Basis
-from aeajax.evidence.goal import Goal
-from aeajax.evidence.limits import Limit, checked_limits
-from aeajax.evidence.runs import Runs
 from aeajax.evidence.series import Series
-from aeajax.policies.names import SHUFFLED
-from aeajax.selection.outputs import limited_values
-from aeajax.selection.state.assessment import Assessment, Reading
-from aeajax.selection.state.constrained import Constrained
+from aeajax.selection.description import Description
+from aeajax.selection.outputs import limited_values, stored_outputs
+from aeajax.selection.state.amending import amended, amendments
+from aeajax.selection.state.assessment import Assessment
 from aeajax.selection.state.events import Damage, Event
-from aeajax.selection.state.limited import Limited
-from aeajax.selection.state.settings import Settings
-from aeajax.theory.questions import ranking
+from aeajax.selection.state.places import Places, Rounds
+from aeajax.selection.state.records import Records
 
 # A design is retired after this many failures in a row, or twice as many if it has ever succeeded. They
 # must span several rounds of asking, so that one lost batch retires nothing.
@@ -30,8 +25,11 @@ RETIRING_FAILURES, _RETIRING_ROUNDS = 10, 3
 
 
 class Asked(NamedTuple):
+    """A run that has been asked for."""
+
     design: int
     run: int
+    place: int
     owner: str | None  # the `select` that is making the run
 
 
@@ -44,25 +42,24 @@ class _Streak(NamedTuple):
 class History(NamedTuple):
     """What has happened to all designs, the retired ones included."""
 
+    description: Description
     observed: Series
     active: np.ndarray  # the designs that the assessment is of
     messages: tuple[dict[str, int], ...]
     retired: frozenset[int] = frozenset()
     finished: Sequence[tuple[int, Event]] = ()  # with each run's number
-    settings: Settings | None = None
     withdrawn: Sequence[Event] = ()  # as they were told
 
 
 class Ledger:
     """What a sequence of events adds up to. The same events always give the same ledger."""
 
-    def __init__(self, designs: int, settings: Settings) -> None:
-        self.settings, self.budget = settings, settings.budget
-        self.observed, self.runs = Series(designs), Runs(designs, settings.minimize)
-        self.numbers = Series(designs, exact=False)  # of the trials that gave the observed values
-        self.constrained = Constrained((), designs)
-        self.goal: Goal | None = None
-        self.bounds: tuple[float, float] | None = None
+    def __init__(self, designs: int, description: Description) -> None:
+        self.description, self.budget = description, description.budget
+        self.records, self.places = (
+            Records(description, designs),
+            (Rounds if description.in_rounds else Places)(designs),
+        )
         self.certified: tuple[int, ...] | None = None
         self.command: str | None = None
         self.counts = np.zeros(designs)  # finished and pending runs
@@ -70,43 +67,49 @@ class Ledger:
         self.told: dict[int, Asked] = {}
         self.withdrawn: dict[int, Event] = {}  # the events that told them
         self.finished: list[tuple[int, Event]] = []  # with each run's number
+        self.runs: list[dict[int, Event]] = [{} for _ in range(designs)]  # the same by design and place
         self.failures: dict[int, Counter[str]] = {}
         self.retired: set[int] = set()
         self.events = self.asked = self.spent = self.added = 0
-        self._runs = [0] * designs  # failed ones too, so that no seed comes twice
-        self._entered = [0] * designs  # the run numbers that have gone into `runs`
-        self._early: dict[tuple[int, int], float] = {}  # runs that ended before an earlier one of their design
         self._streaks: dict[int, _Streak] = {}
+        self._is_inherited = False  # whether the certificate was given by a release before 1.3
 
-    def _end(self, design: int, run: int, value: float) -> None:
-        """Runs are evidence in the order of their numbers, as quick ones may differ from slow ones.
-        A failed run, NaN, keeps its place only if its partners share its seed."""
-        self._early[design, run] = value
-        while (ended := self._early.pop((design, self._entered[design]), None)) is not None:
-            self.constrained.enter(design, self._entered[design])
-            self._entered[design] += 1
-            if self.settings.common or not math.isnan(ended):
-                self.runs.append(design, ended)
+    @property
+    def observed(self) -> Series:
+        """The objective's values."""
+        return self.records.outputs[0].observed
 
-    def _begin(self, design: int) -> int:
-        self._runs[design] += 1
+    def _vector(self, event: Any) -> tuple[float, ...]:
+        limits = self.description.limits
+        return event.value, *(limited_values(stored_outputs(event.detail), limits, event.design) if limits else ())
+
+    def _begin(self, design: int, owner: str | None = None, is_added: bool = False) -> Asked:
+        first_free = self.places.free[design]
+        run, place = self.places.take(design, is_added)
+        for missed in range(first_free, place):
+            self.records.end(design, missed, None)
         self.counts[design] += 1
-        return self._runs[design] - 1
+        return Asked(design, run, place, owner)
 
-    def _observe(self, design: int, event: Any) -> None:
-        self.observed.append(design, event.value)
-        self.numbers.values[design].append(math.nan if event.trial is None else event.trial)
+    def _read_limits_as_named(self) -> None:
+        """An output may itself be called "P(late > 0)". The first run shows whether one is."""
+        if self.finished and (limits := self.description.limits):
+            names = stored_outputs(self.finished[0][1].detail)
+            self.description = self.description.replace(limits=tuple(limit.among(names) for limit in limits))
 
-    def _succeed(self, design: int, run: int, value: float, event: Event) -> None:
-        self.constrained.observe(design, run, event.detail)
-        self._end(design, run, value)
-        self._observe(design, event)
-        self.finished.append((run, event))
+    def _succeed(self, asked: Asked, event: Event) -> None:
+        design, values = asked.design, self._vector(event)
+        self.records.end(design, asked.place, values)
+        self.records.observe(design, event.trial, values)
+        self.finished.append((asked.run, event))
+        self.runs[design][asked.place] = event
+        if len(self.finished) == 1:
+            self._read_limits_as_named()
         if self._streaks.pop(design, None) and design in self.retired:
             self._retire(self.retired - {design})
 
     def _fail(self, design: int, number: int, message: str) -> None:
-        self._end(design, self.pending.pop(number).run, math.nan)
+        self.records.end(design, self.pending.pop(number).place, None)
         self.counts[design] -= 1
         self.spent -= 1
         self.failures.setdefault(design, Counter())[message] += 1
@@ -117,49 +120,43 @@ class Ledger:
         if rounds >= _RETIRING_ROUNDS and failures + 1 >= limit:
             self._retire(self.retired | {design})
 
-    def _withdraw(self, design: int, number: int) -> None:
-        """The design's evidence is built again, as if that run had failed."""
-        kept: dict[int, Any] = {run: event for run, event in self.finished if event.design == design}
-        self.constrained.withdraw(design, run := self.told.pop(number).run, list(kept), self._entered[design])
-        self.withdrawn[number] = kept.pop(run)
+    def _enter_again(self, design: int) -> None:
+        """Give a design that has no records those of its finished runs."""
+        vectors = {place: self._vector(event) for place, event in self.runs[design].items()}
+        for place, values in vectors.items():
+            self.records.observe(design, self.runs[design][place].trial, values)
+        waiting = {asked.place for asked in self.pending.values() if asked.design == design}
+        for place in (place for place in range(self.places.free[design]) if place not in waiting):
+            self.records.end(design, place, vectors.get(place))
+
+    def _withdraw(self, number: int) -> None:
+        """Build the design's evidence again, as if that trial had failed."""
+        design, run, place, _ = self.told.pop(number)
+        self.withdrawn[number] = self.runs[design].pop(place)
         self.finished.remove((run, self.withdrawn[number]))
         self.counts[design] -= 1
         self.spent, self.certified = self.spent - 1, None
-        for series in (self.observed, self.numbers, self.runs):
-            series.clear(design)
-        for event in kept.values():
-            self._observe(design, event)
-        entered, self._entered[design] = self._entered[design], 0
-        for again in range(entered) if run < entered else [*range(entered), run]:
-            self._end(design, again, kept[again].value if again in kept else math.nan)
+        self.records.clear(design)
+        self._enter_again(design)
 
-    def _constrain(self, limits: tuple[Limit, ...]) -> None:
-        """Read the finished runs' outputs afresh."""
-        self.constrained, self.certified = Constrained(limits, len(self.counts)), None
-        for run, event in self.finished if limits else ():
-            self.constrained.observe(event.design or 0, run, event.detail)
-        for design, entered in enumerate(self._entered if limits else ()):
-            for run in range(entered):
-                self.constrained.enter(design, run)
+    def _amend(self, description: Description) -> None:
+        has_other_outputs = description.limits != self.description.limits
+        self.description, self.certified = description, None
+        if has_other_outputs:
+            self._read_limits_as_named()
+            self.records = Records(self.description, len(self.counts))
+            for design in range(len(self.counts)):
+                self._enter_again(design)
 
-    def limiting(self, limits: tuple[Limit, ...] | None, names: Sequence[Any]) -> list[Event]:
-        """The event that sets these limits, if they are new and the finished runs have their outputs."""
-        if limits is None or limits == self.constrained.limits:
-            return []
-        for _, event in self.finished if limits else ():
-            limited_values(json.loads(event.detail or "{}"), limits, names[event.design or 0])
-        return [Event("constraints", detail=json.dumps(list(map(str, limits))))]
+    def _certify(self, design: int | None, answer: str | None) -> None:
+        """There is an event for each design chosen, in one transaction; or one for no design."""
+        others = [other for other in self.certified or () if other != design]
+        so_far = () if design is None else (*others, design)[-self.description.top :]
+        self.certified, self._is_inherited = tuple(json.loads(answer)) if answer else so_far, not answer
 
-    def seeking(self, goal: Goal | None, bounds: tuple[float, float] | None) -> list[Event]:
-        """The events that set this goal and these bounds, if they are new."""
-        news = goal._asdict() if goal and goal != self.goal else {}
-        events = [Event(name, value=value) for name, value in news.items()]
-        if bounds is None or bounds == self.bounds:
-            return events
-        for value in (value for values in self.observed.values for value in values):
-            if not bounds[0] <= value <= bounds[1]:
-                raise InputError(f"the study holds a run of {value!r}, outside the bounds {bounds}; widen them")
-        return [*events, Event("bounds", detail=json.dumps(bounds))]
+    def amendments(self, asked: Description, names: Sequence[object]) -> list[Event]:
+        """The events that enter what is new in a call's description, if the finished runs allow it."""
+        return amendments(self.description, asked, [list(own.values()) for own in self.runs], names)
 
     def fate(self, number: int) -> str:
         """What has become of a trial, in words."""
@@ -174,6 +171,7 @@ class Ledger:
             self.retired, self.certified = designs, None
 
     def apply(self, event: Event) -> None:
+        """Enter the next event of the log."""
         kind, design, number, value, detail = event
         if kind == "design" and isinstance(design, int) and design >= len(self.counts):
             raise InputError("designs have been added to this study's file; open it again with all of them")
@@ -181,42 +179,38 @@ class Ledger:
         is_open = known and number in self.pending and self.pending[number].design == design
         match event:
             case Event("ask", int(design)) if known and number == self.asked:
-                self.pending[self.asked] = Asked(design, self._begin(design), detail)
+                self.pending[self.asked] = self._begin(design, detail)
                 self.asked += 1
                 self.spent += 1
             case Event("claim", int(), int(number)) if is_open:
                 self.pending[number] = self.pending[number]._replace(owner=detail)
             case Event("tell", int(design), int(number), float(value)) if is_open and abs(value) <= LARGEST:
                 self.told[number] = self.pending.pop(number)
-                self._succeed(design, self.told[number].run, value, event)
+                self._succeed(self.told[number], event)
             case Event("withdraw", int(design), int(number)) if (
                 number in self.told and self.told[number].design == design
             ):
-                self._withdraw(design, number)
+                self._withdraw(number)
             case Event("fail", int(design), int(number)) if is_open:
                 self._fail(design, number, detail or "")
             case Event("add", int(design), None, float(value)) if known and abs(value) <= LARGEST:
-                self._succeed(design, self._begin(design), value, event)
+                self._succeed(self._begin(design, is_added=True), event)
                 self.added += 1
                 self.certified = None
             case Event("budget", value=float(value)) if self.budget <= value <= MAX_BUDGET:
                 self.budget = int(value)
                 self._retire(set())  # their streaks stand, so one more failure retires them again
-            case Event("tolerance" | "confidence", None, None, float(value)):
-                self.goal, self.certified = (self.goal or Goal())._replace(**{kind: value}), None
-            case Event("bounds", detail=str(detail)):
-                self.bounds, self.certified = tuple(json.loads(detail)), None
-            case Event("constraints", detail=str(detail)):
-                self._constrain(checked_limits(json.loads(detail)))
-            case Event("certify", None) if self.constrained.limits:  # that no design is feasible
-                self.certified = ()
-            case Event("certify", int(design)) if known:  # one for each design chosen, in one transaction
-                others = [other for other in self.certified or () if other != design]
-                self.certified = (*others, design)[-self.settings.top :]
+            case Event("certify") if known or design is None:
+                self._certify(design, detail)
             case Event("design"):
+                self.places.note(event)
                 self.certified = None
+            case Event("rounds"):
+                self.places.note(event)
             case Event("command"):
                 self.command = detail
+            case _ if description := amended(self.description, event):
+                self._amend(description)
             case _:
                 raise Damage(f"event {self.events} is {tuple(event)!r:.120}")
         self.events += 1
@@ -237,30 +231,22 @@ class Ledger:
         """For each design, how often it failed with each message."""
         return tuple(dict(self.failures.get(design, {})) for design in range(len(self.counts)))
 
-    def assessed(self, pairs_runs: bool, stops_at: bool = False) -> Assessment:
-        """The active designs, under a policy that pairs runs or does not."""
-        settings, observed, runs, certified = self.settings, self.observed, self.runs, self.certified
-        # A policy that does not pair makes the runs that it always made, so its `stop_at` stays unpaired.
-        reports = settings.common and (
-            pairs_runs or self.goal is not None or not (settings.default is None or stops_at)
-        )
-        family, numbers, outputs = settings.family, self.numbers, self.constrained.outputs
-        pairs_runs = pairs_runs or bool(outputs and settings.default)  # the default selects on paired differences
+    def assessed(self, reads_pairs: bool) -> Assessment:
+        """The assessment of the active designs, under a policy that reads paired differences or does not."""
+        description, certified = self.description, self.certified
+        records, numbers = self.records.outputs, self.records.numbers
         if self.retired:
             active = self.active
-            observed, runs, numbers = observed.among(active), runs.among(active), numbers.among(active)
-            outputs = tuple(output.among(active) for output in outputs)
-            family = jax.tree.map(lambda leaf: leaf[active], family)
+            records, numbers = tuple(record.among(active) for record in records), numbers.among(active)
+            family = jax.tree.map(lambda leaf: leaf[active], description.family)
+            description = description.replace(family=family, top=min(description.top, len(active)))
             certified = certified and tuple(active.searchsorted(certified).tolist())
-        question = ranking(min(settings.top, len(observed.values)))
-        basis = Basis(settings.guarded, self.bounds)
-        in_step = settings.common and settings.policy.partition(":")[0] == SHUFFLED
-        pairing = settings.common, reports, pairs_runs
-        reading = Reading(question, family, settings.minimize, settings.seed, self.goal, *pairing, basis, in_step)
-        given = observed, runs, reading, certified, numbers
-        return Limited(*given, outputs=outputs) if outputs else Assessment(*given)
+        now = Assessment(description, records, reads_pairs, certified, numbers)
+        if certified is not None and self._is_inherited and (self.places.have_moved or now.is_unearned):
+            return dataclasses.replace(now, certified=None, is_revoked=True)
+        return now
 
     def history(self) -> History:
         """A copy that later events leave unchanged."""
-        runs = self.finished[:], self.settings, list(self.withdrawn.values())
-        return History(self.observed.copy(), self.active, self.messages, frozenset(self.retired), *runs)
+        runs = frozenset(self.retired), self.finished[:], list(self.withdrawn.values())
+        return History(self.description, self.observed.copy(), self.active, self.messages, *runs)

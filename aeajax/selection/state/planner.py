@@ -1,5 +1,6 @@
 """Decides, from a study's ledger, whether to stop and which runs to ask for."""
 
+import json
 from typing import Any
 
 from aeajax.selection.state.allocator import Allocator
@@ -7,30 +8,29 @@ from aeajax.selection.state.assessment import Assessment
 from aeajax.selection.state.events import Event
 from aeajax.selection.state.journal import Journal
 from aeajax.selection.state.ledger import Ledger
-from aeajax.selection.state.limited import Limited
+from aeajax.theory.questions import Ranking
 
 
 class Planner:
-    def __init__(self, journal: Journal, allocator: Allocator, stop_at: float | None) -> None:
-        self.journal, self.allocator, self.stop_at = journal, allocator, stop_at
-        self._thawed: tuple[Any, Any] = None, None  # the policy's state as the store holds it, and as it is used
+    """Turns a ledger into the events that come next, with a policy's choices."""
 
-    def _assessed(self, ledger: Ledger) -> Assessment:
-        return ledger.assessed(self.allocator.reads_pairs, self.stop_at is not None)
+    def __init__(self, journal: Journal, allocator: Allocator) -> None:
+        self.journal, self.allocator = journal, allocator
+        self._thawed: tuple[Any, Any] = None, None  # the policy's state as the store holds it, and as it is used
 
     @staticmethod
     def _is_contest(now: Assessment) -> bool:
         """Whether there is anything to decide. Even the last design must meet any limits."""
-        return len(now.counts) > now.reading.question.top or isinstance(now, Limited)
+        return len(now.counts) > now.description.top or not isinstance(now.description.question, Ranking)
 
     def _is_settled(self, now: Assessment) -> bool:
         """Whether there is a reason to stop before the budget."""
-        goal, contest = now.reading.goal, self._is_contest(now)
-        if (goal is None and self.stop_at is None and contest) or now.counts.min() < self.allocator.rule.n0:
+        goal, stop_at, contest = now.description.goal, now.description.stop_at, self._is_contest(now)
+        if (goal is None and stop_at is None and contest) or now.counts.min() < self.allocator.rule.n0:
             return False
         if goal:
             return now.passes()
-        return not contest or bool(now.chances[now.chosen[0]] >= self.stop_at)
+        return not contest or bool(now.chances[now.chosen[0]] >= stop_at)
 
     def _policy_state(self, now: Assessment) -> Any:
         """None, a fresh start, if the number of designs in the running has changed."""
@@ -43,24 +43,28 @@ class Planner:
         """Up to this many runs, or the certificate that ends the study. If that is denied, more runs would not help."""
         if len(ledger.retired) == len(ledger.counts):
             return []
-        now, active = self._assessed(ledger), ledger.active
+        now, active = ledger.assessed(self.allocator.reads_pairs), ledger.active
         if self._is_settled(now):
-            is_news = ledger.goal and ledger.certified is None and not now.is_void
-            answer = [active.item(design) for design in now.chosen] if now.has_answer else [None]
-            return [Event("certify", design) for design in answer] if is_news else []
-        how_many, counts = min(wanted, ledger.budget - ledger.spent), ledger.counts[active]
+            is_news = now.description.goal and now.certified is None and now.verdict.certified and not now.is_void
+            answer: list[int | None] = [active.item(design) for design in now.chosen]
+            return (
+                [Event("certify", design, detail=json.dumps(answer)) for design in answer or [None]] if is_news else []
+            )
+        how_many = min(wanted, ledger.budget - ledger.spent)
+        counts, first = ledger.places.before_asking(ledger.counts[active], active)
         if not self._is_contest(now):  # their first runs show that they work; there is nothing to compare
-            how_many = min(how_many, int((self.allocator.rule.n0 - counts).clip(0).sum()))
+            how_many = min(how_many, int((self.allocator.rule.n0 - ledger.counts[active]).clip(0).sum()))
         budget, state = ledger.budget + ledger.added, self._policy_state(now)
         chosen, state = self.allocator.choose(now, counts, budget, ledger.asked, how_many, state)
         sized = len(active), state
         self.journal.policy_state = sized if self.journal.store.path is None else self.allocator.freeze(state)
         self._thawed = self.journal.policy_state, sized
-        return [Event("ask", active.item(i), number, None, owner) for number, i in enumerate(chosen, ledger.asked)]
+        asks = [Event("ask", active.item(i), number, None, owner) for number, i in enumerate(chosen, ledger.asked)]
+        return first + asks if asks else []
 
     def outcome(self, ledger: Ledger) -> tuple[Assessment, bool]:
         """The assessment for a result, and whether the study has stopped early."""
-        now = self._assessed(ledger)
+        now = ledger.assessed(self.allocator.reads_pairs)
         if self.allocator.rule.selects_itself:
             now = self.allocator.selecting(now, ledger.budget + ledger.added, self._policy_state(now))
         early = ledger.spent < ledger.budget and self._is_settled(now)

@@ -8,6 +8,7 @@ policy's state moves to `head`, beside a `seal`: a digest of the settings, every
 A file of format 1 is read as it is, and migrated by the first change. Since aeajax 1.2 the settings name a `test`.
 
 Format 3 adds the events "withdraw", "bounds" and "constraints". A file has format 2 until it holds one.
+Format 4, in the same way, adds "known", "rounds", bounds by output, and limits on a chance.
 """
 
 import contextlib
@@ -29,7 +30,7 @@ from aeajax._output import write_atomically
 from aeajax.selection.state.events import Damage, Event, Outcome
 from aeajax.selection.storage import locks
 
-FORMAT = 3
+FORMAT = 4
 _APPLICATION_ID = int.from_bytes(b"aeaj", "big")
 _PATIENCE = 30  # seconds of waiting for the file's lock before saying so
 _UNLOCKED_TRIES, _LACKS_LOG = 100, (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY)
@@ -268,10 +269,10 @@ class FileStore:
         """Log events after those just read, with the policy's new state if there is one."""
         assert self._connection is not None
         assert self._verified is not None
-        for statement in _SECOND if self._version() < 2 else ():
+        for statement in _SECOND if (version := self._version()) < 2 else ():
             self._execute(statement)
-        if any(event.kind in ("withdraw", "bounds", "constraints") for event in events):
-            self._execute("PRAGMA user_version = 3")
+        if (needed := max(event.least_format for event in events)) > max(version, 2):
+            self._execute(f"PRAGMA user_version = {needed}")
         done, digest = self._verified
         # SQLite drops the sign of a zero.
         rows = [(n, *e._replace(value=None if e.value is None else e.value + 0.0)) for n, e in enumerate(events, done)]

@@ -10,16 +10,15 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from aeajax._checks import MAX_BUDGET, MAX_SEED, InputError, flag, whole_number
-from aeajax.evidence.basis import GUARDED
+from aeajax.evidence.laws import TEST_NAMES, Edition, edition_named
 from aeajax.families.named import describe_family, named_family
-from aeajax.policies.names import DEFAULT, is_built_in, is_default, make_policy, real_name
+from aeajax.policies.names import DEFAULT, is_built_in, is_default, make_policy, policy_for, real_name
 from aeajax.policies.protocol import Policy
 from aeajax.policies.rule import rule_of
-from aeajax.selection.state.aims import Aims
+from aeajax.selection.description import Description
 from aeajax.selection.state.events import Damage, Event
 from aeajax.selection.state.journal import Journal
 from aeajax.selection.state.ledger import Ledger
-from aeajax.selection.state.settings import Settings
 from aeajax.selection.storage.file import FileStore
 from aeajax.selection.storage.fingerprints import fingerprints, has_fingerprint, identity, is_plain, is_vague, label
 
@@ -34,15 +33,40 @@ class Entry(NamedTuple):
 
 
 class Stored(NamedTuple):
-    settings: Settings
+    """The content of a study file."""
+
+    description: Description  # before any event
     entries: list[Entry]
     identities: list[Any]  # of the designs of a file that began in format 1
     events: list[Event]
 
 
+def _settings(description: Description) -> dict[str, Any]:
+    """What a file records when a study begins, under the names of `Study`'s arguments.
+
+    A default is recorded as the rule that it is with no tolerance, if it races. `test` stays as aeajax 1.2 knows it, so
+    that it does not take a newer study for an older one.
+    """
+    fields = {
+        name: getattr(description, name)
+        for name in ("minimize", "seed", "objective", "policy", "default", "budget", "top")
+    }
+    fields |= describe_family(description.family) | {"common_random_numbers": description.common}
+    if description.default and description.limits:
+        fields["policy"] = real_name(DEFAULT + "".join(description.policy.partition(":")[1:]))
+    if description.select:
+        fields["select"] = True
+    if description.edition > Edition.PLAIN:
+        fields["test"] = TEST_NAMES[Edition.GUARDED]
+    if description.edition > Edition.GUARDED:
+        fields["revision"] = TEST_NAMES[description.edition]
+    return fields
+
+
 def read(store: FileStore) -> Stored:
     """Everything in the file. Call it inside a transaction."""
     fields, events = store.settings(), store.events(0)
+    edition = edition_named(fields.get("revision", fields.get("test")) if isinstance(fields, dict) else None)
     try:
         if (state := store.policy_state()) and zipfile.ZipFile(io.BytesIO(state)).testzip():
             raise Damage("the policy's state does not match its checksum")
@@ -51,29 +75,31 @@ def read(store: FileStore) -> Stored:
         entries = {i: Entry(label(design), False, None, variances[i]) for i, design in enumerate(identities)}
         entries |= {event.design: Entry(**json.loads(event.detail)) for event in events if event.kind == "design"}  # type: ignore[arg-type, misc]
         listed = [entries[i] for i in range(len(entries))]
-        settings = Settings(
-            named_family(fields["family"], fields["variance"] and ([e.variance for e in listed] or fields["variance"])),
-            flag("minimize", fields["minimize"]),
-            whole_number("seed", fields["seed"], 0, MAX_SEED),
-            flag("common_random_numbers", fields["common_random_numbers"]),
-            fields.get("objective"),
-            str(fields["policy"]),
-            fields.get("default"),
-            whole_number("budget", fields["budget"], 1, MAX_BUDGET),
-            whole_number("top", fields.get("top", 1), 1, MAX_BUDGET),
-            flag("select", fields.get("select", False)),
-            fields.get("test") == GUARDED,
+        description = Description(
+            family=named_family(
+                fields["family"], fields["variance"] and ([e.variance for e in listed] or fields["variance"])
+            ),
+            minimize=flag("minimize", fields["minimize"]),
+            seed=whole_number("seed", fields["seed"], 0, MAX_SEED),
+            common=flag("common_random_numbers", fields["common_random_numbers"]),
+            objective=fields.get("objective"),
+            policy=str(fields["policy"]),
+            default=fields.get("default"),
+            budget=whole_number("budget", fields["budget"], 1, MAX_BUDGET),
+            top=whole_number("top", fields.get("top", 1), 1, MAX_BUDGET),
+            select=flag("select", fields.get("select", False)),
+            edition=edition,
         )
     except Damage:
         raise
     except Exception as error:  # only format 1 gets here, as it has no checksum
         raise Damage(f"its settings or its policy's state cannot be read: {error!r}") from None
-    return Stored(settings, listed, identities, events)
+    return Stored(description, listed, identities, events)
 
 
-def _entries_for(designs: tuple[Any, ...], names: Sequence[str] | None, settings: Settings) -> list[Entry]:
+def _entries_for(designs: tuple[Any, ...], names: Sequence[str] | None, description: Description) -> list[Entry]:
     """What a file is to know of the designs."""
-    marks, variances = fingerprints(designs), describe_family(settings.family)["variance"] or [None] * len(designs)
+    marks, variances = fingerprints(designs), describe_family(description.family)["variance"] or [None] * len(designs)
     if names is None and None in marks:
         raise InputError(
             f"design {designs[marks.index(None)]!r:.80} could not be recognised on resuming, as its content cannot be "
@@ -129,14 +155,14 @@ def _spelled(policy: str) -> str | None:
         return None
 
 
-def _check_settings(store: FileStore, stored: Settings, ours: Settings, asked: str | Policy) -> None:
+def _check_settings(store: FileStore, stored: Description, ours: Description, asked: str | Policy) -> None:
     """Raise unless the call's settings are the file's. The default policy stands for the file's own."""
-    theirs, same = stored.described() | {"select": stored.select}, {"default", "budget", "variance", "test"}
+    theirs, same = _settings(stored) | {"select": stored.select}, {"default", "budget", "variance", "test", "revision"}
     if isinstance(asked, str) and is_default(asked):
         base, options = stored.policy.partition(":")[0], asked.partition(":")[2]
         if is_built_in(stored.policy) and (not options or _spelled(f"{base}:{options}") == stored.policy):
             same.add("policy")
-    for key, value in (ours.described() | {"select": ours.select}).items():
+    for key, value in (_settings(ours) | {"select": ours.select}).items():
         if key not in same and theirs[key] != value:
             raise InputError(
                 f"{store.path} is a study with {key} = {theirs[key]!r:.200}, not {value!r:.200}; "
@@ -148,31 +174,33 @@ def _check_settings(store: FileStore, stored: Settings, ours: Settings, asked: s
         )
 
 
-def own_rule(stored: Settings, aims: Aims) -> Policy:
-    """The built-in rule that a study began with; but a default gives way to the one that serves its aims."""
-    rule = make_policy(stored.policy)
-    was_default = stored.policy == "aea-robust" if stored.default is None else stored.default
-    gives_way = not rule_of(rule).heeds_limits if aims.limits else aims.goal is not None
-    return make_policy(real_name(DEFAULT, pairs=not aims.limits), n0=rule.n0) if gives_way and was_default else rule
+def own_rule(held: Description) -> Policy:
+    """The built-in rule that a study began with; but a default gives way to the one that serves its goal and limits."""
+    rule, has_goal = make_policy(held.policy), held.goal is not None
+    was_default = held.policy == "aea-robust" if held.default is None else held.default
+    is_fit = bool(held.limits) and rule_of(rule).heeds_limits
+    if not was_default or not (has_goal or (held.limits and not is_fit)):
+        return rule
+    options = held.policy.partition(":")[2] if is_fit else f"n0={rule.n0}"
+    return policy_for(f"{DEFAULT}:{options}", pairs=not held.limits, races=has_goal)
 
 
 def resumed(
     path: str | os.PathLike[str],
     designs: tuple[Any, ...],
     names: Sequence[str] | None,
-    ours: Settings,
+    ours: Description,
     asked: str | Policy,
     policy: Policy,
-    aims: Aims,
 ) -> tuple[Journal, Policy]:
     """The journal of a new file, or of one for the same study with any new designs, budget and goal entered; and
     the policy that goes on."""
     store, entries = FileStore(path), _entries_for(designs, names, ours)
-    store.create(ours.described())
+    store.create(_settings(ours))
 
     def examine() -> tuple[Stored, list[Event]]:
         stored = read(store)
-        _check_settings(store, stored.settings, ours, asked)
+        _check_settings(store, stored.description, ours, asked)
         return stored, _changed_designs(store, stored, designs, entries)
 
     def news(ledger: Ledger, stored: Stored, changes: list[Event]) -> list[Event]:
@@ -182,17 +210,17 @@ def resumed(
         return [
             *changes,
             *[Event("budget", value=float(ours.budget))] * (ours.budget > ledger.budget),
-            *aims.events(ledger, names or designs),
+            *ledger.amendments(ours, names or designs),
         ]
 
     with contextlib.closing(store):
         stored, _ = first = store.transact(examine, write=False)
-        journal = Journal(store, len(designs), stored.settings._replace(family=ours.family))
-        if (held := journal.read(aims.over)).goal and aims.stop_at:
+        journal = Journal(store, len(designs), stored.description.replace(family=ours.family, stop_at=ours.stop_at))
+        if (held := journal.read(lambda ledger: ours.over(ledger.description))).goal and ours.stop_at:
             raise InputError(f"{store.path} is a study that seeks a certificate; leave out stop_at")
-        policy = own_rule(stored.settings, held) if is_default(asked) else policy
-        if held.limits or aims.limits is not None:
-            held.parts(policy, ours.family, len(designs), ours.top, ours.common, ours.objective)
+        policy = own_rule(held) if is_default(asked) else policy
+        if held.limits or ours.limits is not None:
+            held.parts(policy, len(designs))
         if journal.read(lambda ledger: news(ledger, *first)):
             # Another process may have entered designs since the first look.
             journal.change(lambda ledger: news(ledger, *(first if ledger.events == len(stored.events) else examine())))

@@ -18,7 +18,7 @@ def ranking(top: int) -> Ranking:
 
 
 def question_of(holder: Any) -> Any:
-    """That of a `Problem` or of `Statistics`."""
+    """The question that a `Problem` or some `Statistics` ask."""
     limits = getattr(holder, "constraints", ())
     return holder._question or (Feasible(limits) if limits else ranking(holder.top))
 

@@ -1,14 +1,55 @@
 """What every question provides."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from jax import Array
 
 from aeajax._checks import InputError
+from aeajax._numerics.arrays import AnyArray
+from aeajax._numerics.moments import Moments
 from aeajax._numerics.pytree import Part
+from aeajax.families.base import Family
 from aeajax.problem import Problem
+from aeajax.theory.claims import Table
 from aeajax.theory.ways import Ways
+
+
+class Words(NamedTuple):
+    """How reports speak of an answer.
+
+    Attributes:
+        goal: What a design has a probability of being, in the head of a column.
+        belongs: The same in a sentence.
+        certified: What follows "Certified" if there is no tolerance.
+        within: What follows it if there is one, which it takes.
+        bounded: What is proved of the answer. It takes the gap.
+        alone: What is proved once no other design is left.
+        premise: What must be proved of a leader before it can rule out others, if anything.
+        empty: What is proved if no design is chosen.
+        anchor: The design with which tables compare the others.
+    """
+
+    goal: str = "in the answer"
+    belongs: str = "in the answer"
+    title: str = "Chosen designs"
+    means: str = "means"
+    certified: str = "as right"
+    within: str = "as right to within {}"
+    bounded: str = "no choice is wrong by more than {}"
+    alone: str = "no other design belongs"
+    premise: str = ""
+    empty: str = ""
+    anchor: str = "leader"
+    tie: str = ""
+
+
+class Estimate(NamedTuple):
+    """The runs of one further output, as a policy is shown them."""
+
+    family: Family
+    moments: Moments
 
 
 class Question(Part):
@@ -17,7 +58,16 @@ class Question(Part):
     Scores are means, negated when minimising. Arrays have any replications on a last axis.
     """
 
-    def answer(self, scores: Any, priorities: Any) -> Any:
+    if TYPE_CHECKING:  # a subclass may make it a field
+
+        @property
+        def top(self) -> int:
+            """The fewest designs that must have a run for there to be an answer."""
+
+    else:
+        top = 1
+
+    def answer(self, scores: AnyArray, priorities: AnyArray) -> AnyArray:
         """Whole numbers from 0, of one fixed shape: a design, a list of them, or K for none. Positive random
         `priorities` [K, ...] break ties."""
         raise NotImplementedError
@@ -34,6 +84,39 @@ class Question(Part):
         """The loss of each outcome; 0 for a right one."""
         raise NotImplementedError
 
+    def claims(self, answer: AnyArray, like: AnyArray) -> Table:
+        """What a certificate of this answer must show. `like` has the shape of the scores. A question that leaves
+        this out has no certificates."""
+        raise NotImplementedError
+
+    @property
+    def has_claims(self) -> bool:
+        return type(self).claims is not Question.claims
+
+    def shortfalls(self, problem: Problem) -> np.ndarray:
+        """For each outcome, the least tolerance at which a certificate of it is true."""
+        return self.losses(problem)
+
+    def seeing(self, further: Sequence[Estimate]) -> "Question":
+        """The question with these estimates of its further outputs in the place of their true means."""
+        return self
+
+    def merits(self, scores: np.ndarray) -> np.ndarray:
+        """What a study lists the designs by, largest first [K]."""
+        return scores
+
+    def chosen(self, answer: np.ndarray, merits: np.ndarray) -> list[int]:
+        """The designs that an answer selects, best first. By default an answer is 1 for each of them [K]."""
+        return sorted(np.flatnonzero(answer).tolist(), key=lambda design: -merits[design])
+
+    def answer_of(self, chosen: list[int], designs: int) -> np.ndarray:
+        """The answer that selects these designs."""
+        return np.isin(np.arange(designs), chosen).astype(int)
+
+    @property
+    def words(self) -> Words:
+        return Words()
+
     def true_ways(self, problem: Problem, p: Array) -> Ways:
         """The ways for the static theory, in which no designs are tied but shares may be 0."""
         return self.ways(problem, p)
@@ -47,7 +130,7 @@ class Question(Part):
         return np.zeros(len(scores), bool)
 
     def tie(self, designs: list[int]) -> str:
-        """Why the theory refuses those."""
+        """Why the theory refuses these tied designs."""
         raise NotImplementedError
 
     def estimated(self, pooling: Any, geometric: bool) -> "Question":
@@ -59,7 +142,7 @@ class Question(Part):
         raise InputError(f"the maximin allocation is not known for {self}; use maximize_soft_min with a large t")
 
     def settings(self) -> dict[str, Any]:
-        """What results record of it."""
+        """What results record of the question."""
         return {"question": repr(self)}
 
     def __str__(self) -> str:

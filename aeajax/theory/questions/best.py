@@ -1,6 +1,6 @@
 """Which design is best? The answer is a design [...], and it loses its shortfall."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import chex
 import jax.numpy as jnp
@@ -14,8 +14,9 @@ from aeajax.theory.optima.mixed_families import solve_between_families
 from aeajax.theory.optima.one_family import solve_within_a_family
 from aeajax.theory.pairs import Pairs
 from aeajax.theory.projection import Designs
-from aeajax.theory.questions.ranking import Leaders, Ranking, Words
-from aeajax.theory.ways import Ways
+from aeajax.theory.questions.base import Words
+from aeajax.theory.questions.ranking import Ranking
+from aeajax.theory.ways import Leaders, Ways
 
 
 class OneLeader(Leaders):
@@ -41,17 +42,17 @@ class OneLeader(Leaders):
 
 
 class Best(Ranking):
-    top: ClassVar[int] = 1
-
     @property
     def words(self) -> Words:
         return Words(
             goal="best",
+            belongs="the best",
             title="Best design",
             means="mean",
-            anchor="leader",
+            certified="as the best",
+            within="within {} of the best",
             tie="for best; the theory needs a single best",
-            alone="no other design can be the best.",
+            alone="no other design can be the best",
             bounded="it is at most {} worse than the best",
         )
 

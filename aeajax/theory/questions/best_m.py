@@ -16,8 +16,10 @@ from aeajax.problem import Problem, scores
 from aeajax.theory.optima.interior_point import solve_across
 from aeajax.theory.pairs import Pairs
 from aeajax.theory.projection import Designs
+from aeajax.theory.questions.base import Words
 from aeajax.theory.questions.best import OneLeader
-from aeajax.theory.questions.ranking import Leaders, Ranking, Words
+from aeajax.theory.questions.ranking import Ranking
+from aeajax.theory.ways import Leaders
 
 
 class SeveralLeaders(Leaders):
@@ -57,11 +59,13 @@ class BestM(Ranking):
     def words(self) -> Words:
         return Words(
             goal=f"best {self.top:,}",
+            belongs=f"among the best {self.top:,}",
             title=f"Best {self.top:,} designs",
-            means="means",
+            certified=f"as the best {self.top:,}",
+            within=f"within {{}} of the best {self.top:,}",
             anchor="last chosen",
             tie=f"across the boundary of {self}; the theory needs a gap",
-            alone=f"no other design can be among the best {self.top:,}.",
+            alone=f"no other design can be among the best {self.top:,}",
             bounded="each is at most {} worse than any left out",
         )
 

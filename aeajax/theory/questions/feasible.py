@@ -8,6 +8,7 @@ Way K + l is that b seems to break limit l, with the rate p_b d_bl(limit l). Out
 """
 
 import functools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -15,15 +16,19 @@ import numpy as np
 from jax import Array
 
 from aeajax._numerics import axis
+from aeajax._numerics.arrays import AnyArray, namespace
+from aeajax._numerics.moments import Moments
 from aeajax.constraint import Constraint
+from aeajax.families.base import Family
 from aeajax.families.gaussian import Student, estimates_variance, sample_variances
 from aeajax.families.known import Known
 from aeajax.problem import Problem, scores
+from aeajax.theory.claims import Beats, Passes, Rows, Table
 from aeajax.theory.optima.constrained import solve_with_limits
 from aeajax.theory.pairs import Pairs, TruePairs
 from aeajax.theory.projection import Designs
-from aeajax.theory.questions.base import Question
-from aeajax.theory.questions.best import OneLeader
+from aeajax.theory.questions.base import Estimate, Question, Words
+from aeajax.theory.questions.best import Best, OneLeader
 from aeajax.theory.ways import Listed, Sides, Ways
 
 
@@ -74,6 +79,63 @@ class Feasible(Question):
     @property
     def feasible(self) -> Any:
         return functools.reduce(lambda one, other: one & other, (each.met for each in self.constraints))
+
+    def seeing(self, further: Sequence[Estimate]) -> "Feasible":
+        def shown(each: Constraint, family: Family, runs: Moments) -> Constraint:
+            limit = each._limit if np.ndim(each._limit) else np.full_like(runs.mean, each._limit)
+            return axis.aligned(each._replace(family=family, _limit=limit, means=None), runs.mean)._replace(
+                means=runs.mean
+            )
+
+        constraints = tuple(shown(each, *estimate) for each, estimate in zip(self.constraints, further, strict=True))
+        return Feasible(constraints, further[0].moments.count, tuple(runs.squares for _, runs in further))
+
+    def claims(self, answer: AnyArray, like: AnyArray) -> Table:
+        """The leader meets each limit to within its slack. Every other design loses to it, or does not meet some limit
+        with the slack to spare.
+
+        Let j be the best design with the slack to spare. A false certificate either shows that j fails one of L limits,
+        or is for one of K - 1 other designs: by clearing a given limit that it breaks, or if it breaks none, by its
+        beating j. This union bound needs no independence between outputs.
+        """
+        designs = len(like)
+        leaders = OneLeader(namespace(like).minimum(answer, designs - 1))
+        has_leader = (answer < designs)[None]
+        is_leader = leaders.is_self(like) & has_leader
+        fails, meets = [], []
+        for output, each in enumerate(self.constraints, 1):
+            outwards = each.slack if each._is_upper else -each.slack
+            fails.append(Passes(output, each._limit - outwards, each._is_upper, is_strict=True, risks=1))
+            meets.append(Rows((Passes(output, each._limit + outwards, not each._is_upper),), ~is_leader))
+        return Table((Rows((Beats(0, has_leader), *fails), is_leader), *meets), max(designs - 1, 1), leaders)
+
+    def merits(self, scores: np.ndarray) -> np.ndarray:
+        """If no design seems feasible, the nearest comes first, in the deviations of a typical run."""
+        if self.feasible.any():
+            return np.where(self.feasible, scores, -np.inf)
+        excesses = []
+        for each, squares in zip(self.constraints, self.squares, strict=True):
+            unit = np.sqrt(squares.sum() / max(self.counts.sum(), 1)) or np.ptp(np.nan_to_num(each.means)) or 1.0
+            excesses.append((each.means - each._limit) / (unit if each._is_upper else -unit))
+        return np.where(self.counts > 0, -np.max(excesses, axis=0), -np.inf)
+
+    def chosen(self, answer: np.ndarray, merits: np.ndarray) -> list[int]:
+        return [int(answer)] if answer < len(merits) else []
+
+    def answer_of(self, chosen: list[int], designs: int) -> np.ndarray:
+        return np.asarray(chosen[0] if chosen else designs)
+
+    @property
+    def words(self) -> Words:
+        has_slack = any(each.slack for each in self.constraints)
+        within, spare = " to within their slack" * has_slack, " with the slack to spare" * has_slack
+        return Best().words._replace(
+            belongs="the best that meets the limits",
+            premise=f"it meets the limits{within}",
+            bounded=f"no design that meets them{spare} is better by more than {{}}",
+            alone=f"no design that meets them{spare} is better",
+            empty=f"no design meets the limits{spare}",
+        )
 
     def estimated(self, pooling: Any, geometric: bool) -> "Feasible":
         """A sample mean at the end of its family's range moves in by a hair, which keeps its side of the limit."""
@@ -165,6 +227,15 @@ class Feasible(Question):
         return np.append(
             np.where(feasible, values[feasible].max(initial=-np.inf) - values, whole), whole * feasible.any()
         )
+
+    def shortfalls(self, problem: Problem) -> np.ndarray:
+        def meets(slacks: int) -> np.ndarray:
+            excesses = ((c.means - c._limit) * (1 if c._is_upper else -1) - slacks * c.slack for c in self.constraints)
+            return functools.reduce(np.maximum, excesses) <= 0
+
+        values = scores(problem)
+        best = values[meets(-1)].max(initial=-np.inf)
+        return np.append(np.where(meets(1), (best - values).clip(0), np.inf), np.inf if best > -np.inf else 0)
 
     def settings(self) -> dict[str, Any]:
         return {"constraints": [each._described() for each in self.constraints]}

@@ -1,65 +1,39 @@
 """What the best and the best m share: the answer is some leaders, and a way to err is a leader against a design."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from aeajax._numerics import axis
+from aeajax._numerics.arrays import AnyArray, namespace
 from aeajax.problem import Problem
+from aeajax.theory.claims import Beats, Rows, Table
 from aeajax.theory.pairs import Pairs, TruePairs
 from aeajax.theory.questions.base import Question
-from aeajax.theory.ways import Sides
-
-
-class Leaders(Sides):
-    """Pair i K + j is the i-th leader of `b` against design j. Arrays are of JAX or of NumPy."""
-
-    count = 1
-
-    def __init__(self, b: Any) -> None:
-        self.b = b
-
-    def is_self(self, pairs: Any) -> Any:
-        """A mask like `pairs` that is true where a leader meets itself."""
-        raise NotImplementedError
-
-    def is_inside(self, pairs: Any) -> Any:
-        """One that is true where a leader meets any leader, so that the pair does not cross the boundary."""
-        return self.is_self(pairs)
-
-    def rows(self, pairs: Any) -> Any:
-        """Values of the pairs as [m, K, ...]."""
-        return pairs.reshape(self.count, -1, *pairs.shape[1:])
-
-    def gather(self, first: Array, other: Array, largest: bool = False) -> Array:
-        reduce = jnp.max if largest else jnp.sum
-        return reduce(self.rows(other), 0).at[self.b.ravel()].set(reduce(self.rows(first), 1))
-
-
-class Words(NamedTuple):
-    """How reports speak of an answer."""
-
-    goal: str
-    title: str
-    means: str
-    anchor: str  # the design with which tables compare the others
-    tie: str
-    alone: str
-    bounded: str  # takes the gap
+from aeajax.theory.ways import Leaders
 
 
 class Ranking(Question):
-    """Its subclasses have `top`, the number of leaders."""
+    """Its answer is the `top` designs with the best scores."""
 
-    @property
-    def words(self) -> Words:
-        raise NotImplementedError
-
-    def sides(self, answer: Any) -> Leaders:
+    def sides(self, answer: AnyArray) -> Leaders:
         """The pairs of an answer."""
         raise NotImplementedError
+
+    def claims(self, answer: AnyArray, like: AnyArray) -> Table:
+        """A false certificate needs one of the m (K - m) pairs across the true boundary to be cleared wrongly."""
+        leaders, designs = self.sides(answer), len(like)
+        pairs = namespace(like).broadcast_to(like[:1], (self.top * designs, *like.shape[1:]))
+        return Table((Rows((Beats(),), leaders.is_inside(pairs)),), max(self.top * (designs - self.top), 1), leaders)
+
+    def chosen(self, answer: np.ndarray, merits: np.ndarray) -> list[int]:
+        return answer.ravel().tolist()
+
+    def answer_of(self, chosen: list[int], designs: int) -> np.ndarray:
+        return np.squeeze(chosen)
 
     def ways(self, problem: Problem, p: Array, divergence: str = "cramer") -> Pairs:
         raise NotImplementedError
@@ -72,7 +46,7 @@ class Ranking(Question):
 
     def tied(self, scores: Any) -> Any:
         xp = scores.__array_namespace__()
-        return self.tied_at(scores, xp.sort(scores)[-self.top, None])  # type: ignore[attr-defined]
+        return self.tied_at(scores, xp.sort(scores)[-self.top, None])
 
     def tie(self, designs: list[int]) -> str:
         return f"designs {designs[0]} and {designs[1]} are tied {self.words.tie}"
@@ -80,4 +54,4 @@ class Ranking(Question):
     def tied_at(self, scores: Any, boundary: Any) -> Any:
         """The designs that share the `boundary` score [1, ...], if they are too many to be all leaders."""
         (leading,) = axis.totals((scores >= boundary).astype(scores.dtype))
-        return (scores == boundary) & (leading > self.top)[None]  # type: ignore[attr-defined]
+        return (scores == boundary) & (leading > self.top)[None]

@@ -1,0 +1,132 @@
+"""The one certifier. It tests a table of claims on the runs, in NumPy for a study and in JAX for the engine."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from aeajax._numerics.arrays import AnyArray, namespace
+from aeajax._numerics.moments import Moments
+from aeajax.evidence import guarded
+from aeajax.evidence.goal import Goal
+from aeajax.evidence.guarded import Guarded, is_unvaried, jumps
+from aeajax.evidence.laws import Edition, Law
+from aeajax.evidence.sequential import exact, student
+from aeajax.evidence.verdict import Contest, Verdict
+from aeajax.policies.protocol import Statistics
+from aeajax.theory.claims import Beats, Claim, Passes, Table
+from aeajax.theory.paired import Shared
+from aeajax.theory.questions import question_of
+from aeajax.theory.ways import Leaders
+
+
+class Sample(NamedTuple):
+    """What the runs show of one output's scores. A known output needs only `own`.
+
+    Attributes:
+        paired: Against the table's leaders, if a claim sets them against others on this output.
+        alone: Each design's own higher moments, if a claim has a level on this output.
+    """
+
+    own: Moments
+    paired: Shared | None = None
+    alone: Shared | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Certifier:
+    """All that is fixed before the runs: each output's declared law, and whether designs share their noise."""
+
+    laws: tuple[Law, ...]
+    common: bool
+    edition: Edition
+
+    def __call__(self, goal: Goal, table: Table, samples: Sequence[Sample]) -> Verdict:
+        """The verdict on these runs of each output."""
+        contests = tuple(
+            tuple(self._contest(claim, table.leaders, samples[claim.output]) for claim in rows.claims)
+            for rows in table.rows
+        )
+        threshold = namespace(samples[0].own.count).log(self._count(table) / (1 - goal.confidence))
+        return Verdict(goal, table, contests, threshold)
+
+    def weigh(self, goal: Goal, stats: Statistics, shared: Shared) -> AnyArray:
+        """The surplus of each way to err in a ranking, if its leaders' pairs had these moments."""
+        assert stats._pairing is not None
+        table = question_of(stats).claims(stats._pairing.answer, stats.counts)
+        return self(goal, table, [Sample(Moments(stats.counts, stats.scores, stats.squares), shared)]).surplus
+
+    @property
+    def _is_as_in_1_2(self) -> bool:
+        """Release 1.2 counted each rival twice if there were limits, and then had no test on all runs."""
+        return self.edition < Edition.CURRENT and len(self.laws) > 1
+
+    def _count(self, table: Table) -> int:
+        """The claims among which the allowed error is shared out. Those of a known output cannot err."""
+        claims = (claim for rows in table.rows for claim in rows.claims if isinstance(claim, Passes))
+        risks = sum(claim.risks for claim in claims if not self.laws[claim.output].is_known)
+        return table.rivals * (1 + self._is_as_in_1_2) + risks
+
+    def _contest(self, claim: Claim, leaders: Leaders | None, sample: Sample) -> Contest:
+        if isinstance(claim, Passes):
+            return self._against_level(claim, self.laws[claim.output], sample)
+        assert leaders is not None
+        return self._against_leaders(claim, self.laws[claim.output], leaders, sample)
+
+    def _against_leaders(self, claim: Beats, law: Law, leaders: Leaders, sample: Sample) -> Contest:
+        own, shared = sample.own, sample.paired
+        if law.is_known:
+            lead = leaders.first(own.mean) - leaders.other(own.mean)
+            return Contest(claim, exact, Shared(leaders.fewer(own.count), 0 * lead, lead, *[0 * lead] * 5))
+        assert shared is not None
+        if (test := law.test(self.common)) or self.edition is Edition.PLAIN:
+            return Contest(claim, test or student, shared)
+        xp, all_runs = namespace(own.count), not self.common and not self._is_as_in_1_2
+        share = 1 - guarded.ALL_RUNS * all_runs
+        if self.edition is Edition.CURRENT:
+            unvaried = is_unvaried(own)
+            contest = self._guarded(claim, own, shared, leaders.first(unvaried) | leaders.other(unvaried), share)
+        else:
+            waits = xp.where(shared.squares.max(0, keepdims=True) == 0, guarded.QUIET_RUNS, 0)
+            guard = Guarded(jumps(shared).max(0, keepdims=True), waits, guarded.Wariness(), share)
+            contest = Contest(claim, guard, shared)
+        return contest._replace(all_runs=own if all_runs else None)
+
+    def _against_level(self, claim: Passes, law: Law, sample: Sample) -> Contest:
+        """The claim as a pair with a design whose runs are all the same: at the level, or if the law has a test of its
+        own, at the end of the law's range."""
+        own, side = sample.own, 1 if claim.is_above else -1
+        xp, none = namespace(own.count), 0 * own.mean
+        if law.is_known:
+            offset = -float(xp.finfo(own.mean.dtype).tiny) * claim.is_strict
+            return Contest(claim, exact, Shared(own.count, none, side * (own.mean - claim.level), *[none] * 5), offset)
+        assert sample.alone is not None
+        test, means = law.test(False), sample.alone.difference
+        end = claim.level if test is None else law.bounds[claim.is_above] if law.bounds else 0.0
+        shared = sample.alone._replace(
+            anchor=means if claim.is_above else none + end,
+            difference=side * (means - end),
+            cubes=side * sample.alone.cubes,
+        )
+        if test is not None:
+            offset = side * (end - claim.level)
+            if claim.is_strict and law.bounds:  # a mean at the far end of the range is only refuted by a run
+                offset = xp.minimum(
+                    offset, (law.bounds[1] - law.bounds[0]) * (1 - 4 * float(xp.finfo(means.dtype).eps))
+                )
+            return Contest(claim, test, shared, offset)
+        return self._guarded(claim, own, shared, is_unvaried(own), 1.0)
+
+    def _guarded(self, claim: Claim, own: Moments, shared: Shared, unvaried: AnyArray, share: float) -> Contest:
+        """The contest of an output of which nothing is declared. `unvaried` says which claims have such a design.
+
+        Jumps in any design hold back all, as designs of one model tend to have the same rare events. A design that has
+        not varied may hide any step that another has shown. If none has, nothing bounds what is hidden.
+        """
+        xp = namespace(own.count)
+        jump = xp.where(unvaried, guarded.steps(shared).max(0, keepdims=True), jumps(shared).max(0, keepdims=True))
+        is_constant = is_unvaried(own).all(0, keepdims=True)
+        # One value in all runs of all designs is what a rare event looks like, so the study goes on looking for it.
+        is_flat = is_constant & (own.mean == own.mean[:1]).all(0, keepdims=True)
+        waits = xp.where(is_flat, xp.inf, xp.where(unvaried | (shared.squares == 0), guarded.QUIET_RUNS, 0))
+        guard = Guarded(jump, waits, guarded.OF_PAIRS if isinstance(claim, Beats) else guarded.OF_LEVELS, share)
+        return Contest(claim, guard, shared, is_moot=is_constant if self.edition is Edition.CURRENT else is_flat)

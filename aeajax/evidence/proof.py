@@ -1,0 +1,136 @@
+"""What a study's verdict proves: who may still belong, by how much, and what a certificate would cost."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from aeajax.evidence.sequential import bernoulli, dependent_poisson, exact, never, poisson
+from aeajax.evidence.verdict import Contest, Reach, Verdict
+from aeajax.theory.claims import Beats
+from aeajax.theory.ways import Leaders
+
+_MOST_RUNS = 1e12
+_HAIR = float(np.finfo(float).tiny)  # as a negative tolerance, it keeps designs that are known to be tied
+
+
+def least(holds: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray, halvings: int) -> np.ndarray:
+    """Where a condition begins to hold, by bisection of logarithms, erring high; infinite if it fails at `high`."""
+    reached = holds(high)
+    for _ in range(halvings):
+        middle = np.sqrt(low * high)
+        above = holds(middle)
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return np.where(reached, high, np.inf)
+
+
+def untested(contest: Contest) -> Contest:
+    """The contest with no test, so that nothing is cleared."""
+    return Contest(contest.claim, never, contest.shared)
+
+
+@dataclasses.dataclass(frozen=True)
+class Proof:
+    """The figures that the promise covers, in NumPy.
+
+    Attributes:
+        is_chosen: The designs of the answer [K].
+        earned: Whether the answer was certified earlier. The promise covers every moment, so that stands.
+        screened: Designs that are known not to belong [K].
+    """
+
+    verdict: Verdict
+    is_chosen: np.ndarray
+    earned: bool = False
+    screened: np.ndarray | bool = False
+
+    @functools.cached_property
+    def certified(self) -> bool:
+        return self.earned or bool(self.verdict.certified)
+
+    @functools.cached_property
+    def is_safe(self) -> bool:
+        """Whether the ways to err that set no design against another are closed, as those of a leader's limits are."""
+        ways = zip(self.verdict.table.rows, self.verdict.open_ways(self.verdict.goal.tolerance), strict=True)
+        return self.earned or not any(is_open.any() for rows, is_open in ways if not rows.has_pairs)
+
+    @property
+    def pairs(self) -> Contest | None:
+        """The contest of the leaders with every design on the objective, if the answer has leaders."""
+        each = (contest for contests in self.verdict.contests for contest in contests)
+        return next((c for c in each if isinstance(c.claim, Beats) and not c.claim.output and c.claim.applies), None)
+
+    def _ceilings(self, contest: Contest) -> np.ndarray:
+        """The least tolerance at which each claim is cleared."""
+        shared, threshold = contest.shared, self.verdict.threshold
+        if not contest.claim.is_tolerant:
+            return np.where(contest.is_cleared(0.0, threshold), -np.inf, np.inf)
+        is_whole, lead = contest.test in (bernoulli, poisson, dependent_poisson), shared.difference + contest.offset
+        size = np.ones_like(shared.squares) if is_whole else np.sqrt(shared.squares)
+        unit = np.where(size > 0, size, np.where(lead == 0, 1, abs(lead)))
+        ends = np.full_like(unit, 1e-9), np.full_like(unit, 1e18)
+        radius = least(lambda r: contest.evidence(r * unit - lead) >= threshold, *ends, 36)
+        bounds = np.where((size > 0) | (radius > 2e-9), radius * unit, 0) - lead
+        bounds = np.minimum(bounds, contest.beside.below - contest.beside.lead)
+        return np.where(contest.claim.applies & ~contest.is_moot, bounds, np.inf)
+
+    @functools.cached_property
+    def _all_ceilings(self) -> dict[int, np.ndarray]:
+        return {id(each): self._ceilings(each) for contests in self.verdict.contests for each in contests}
+
+    @functools.cached_property
+    def ranges(self) -> np.ndarray:
+        """Lower and upper bounds on each design's true score less each leader's [m K, 2]."""
+        pairs, leaders = self.pairs, self.verdict.table.leaders
+        if pairs is None or leaders is None:
+            return np.tile([-np.inf, np.inf], (len(self.is_chosen), 1))
+        shared, (lead, below, above) = pairs.shared, pairs.beside
+        shared = shared._replace(
+            anchor=shared.anchor - shared.difference, difference=-shared.difference, cubes=-shared.cubes
+        )
+        turned = pairs._replace(shared=shared, beside=Reach(-lead, above, below))
+        bounds = np.stack([-self._ceilings(turned), self._all_ceilings[id(pairs)]], 1)
+        return np.where(leaders.is_self(shared.count)[:, None], 0, bounds)
+
+    @functools.cached_property
+    def gap(self) -> float:
+        """The least tolerance at which every way that has one would be closed."""
+        widest = 0.0
+        for rows, contests in zip(self.verdict.table.rows, self.verdict.contests, strict=True):
+            if any(claim.is_tolerant for claim in rows.claims):
+                ceilings = np.min([self._all_ceilings[id(each)] for each in contests], axis=0)
+                widest = max(widest, np.where(rows.void, 0, ceilings).max())
+        return float(min(widest, self.verdict.goal.tolerance if self.certified else math.inf)) + 0.0
+
+    @functools.cached_property
+    def contenders(self) -> np.ndarray:
+        """Which designs may still belong to the true answer [K]."""
+        verdict, pairs = self.verdict, self.pairs
+        may_tie, has_no_leader = pairs and pairs.test is exact, verdict.table.leaders and not pairs
+        if self.certified and ((verdict.goal.tolerance == 0 and not may_tie) or has_no_leader):
+            return self.is_chosen
+        if not self.is_safe:  # a design that loses to a leader which may itself fail a limit can still be the answer
+            verdict = verdict.changed(lambda each: untested(each) if isinstance(each.claim, Beats) else each)
+        return (verdict.designs(verdict.open_ways(-_HAIR)) & ~np.asarray(self.screened)) | self.is_chosen
+
+    def runs_needed(self, leads: np.ndarray, counts: np.ndarray) -> float:
+        """About how many more runs would certify a ranking if the spreads stay as they are and its leaders keep these
+        `leads`, by pair. NaN while a pair shares fewer than two runs, with no test, or with other claims."""
+        pairs, verdict = self.pairs, self.verdict
+        if pairs is None or sum(map(len, verdict.contests)) > 1 or pairs.shared.count.min() < 2:
+            return math.nan
+        if pairs.test is never or pairs.is_moot.any():
+            return math.nan
+        shared, leaders, tolerance = pairs.shared, verdict.table.leaders, verdict.goal.tolerance
+        assert isinstance(leaders, Leaders)
+        ahead, most = shared._replace(difference=np.maximum(leads, 0)), np.full_like(shared.count, _MOST_RUNS)
+
+        def would_clear(runs: np.ndarray) -> np.ndarray:
+            return pairs._replace(shared=ahead.grown(runs)).is_cleared(tolerance, verdict.threshold)
+
+        (is_open,) = verdict.open_ways(tolerance)
+        more = np.where(is_open, np.ceil(least(would_clear, shared.count + 1, most, 16)) - shared.count, 0)
+        levels = leaders.rows(np.where(more > 0, leaders.fewer(counts) + more, 0))
+        return float(np.maximum(np.r_[levels.max(0) - counts, levels.max(1) - counts[leaders.b]], 0).sum())

@@ -1,0 +1,26 @@
+"""`racing`: rounds of the designs that a certificate still needs. It serves any question that has claims."""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from aeajax._numerics import axis
+from aeajax.policies.protocol import Statistics
+from aeajax.policies.rule import Need, Rule
+
+
+class Racing(Rule):
+    """Of the designs in doubt, run the one with the fewest runs. Keep a leader level with the busiest of them."""
+
+    needs: ClassVar = {Need.DOUBTS, Need.VARIANCES}
+    heeds_limits = True
+
+    def choose(self, stats: Statistics, key: Array) -> Array:
+        assert stats._pairing is not None
+        in_doubt, sets_pace = stats._pairing.in_doubt, stats._pairing.sets_pace
+        assert in_doubt is not None
+        assert sets_pace is not None
+        in_doubt |= ~in_doubt.any(0, keepdims=True)
+        lags = stats.counts < axis.spread(axis.largest(jnp.where(in_doubt, stats.counts, 0)))
+        return axis.argmax(jnp.where(in_doubt | (lags & sets_pace), -stats.counts, -jnp.inf))

@@ -1,0 +1,102 @@
+"""What keeps a certificate back, in words, and what a user can declare to release it."""
+
+import json
+
+import numpy as np
+
+from aeajax._output import printable
+from aeajax.evidence.guarded import QUIET_RUNS
+from aeajax.evidence.holds import Reason
+from aeajax.selection.results.findings import Findings
+from aeajax.selection.results.phrases import active_name
+from aeajax.selection.state.assessment import Assessment
+from aeajax.theory.claims import Beats
+
+
+class _Output:
+    """An output as a report speaks of it: with the options of `aeajax next` for a table, or else with arguments."""
+
+    def __init__(self, now: Assessment, number: int) -> None:
+        self._output, self.observed = now.description.outputs[number], now.records[number].observed
+        self._is_table, self._is_alone = now.description.is_table, not now.description.limits
+        self._quoted = printable(json.dumps(self._output.source, ensure_ascii=False))
+        self.name = "the output" if self._output.name is None else f"the output {self._output.name!r:.60}"
+        self.is_declared = self._output.law.is_declared
+
+    @property
+    def if_known(self) -> str:
+        if self._output.source is None:
+            return ""
+        option = f"--known {self._quoted}" if self._is_table else f"known=[{self._quoted}]"
+        return f"If it has no noise, say so with {option}. "
+
+    @property
+    def if_bounded(self) -> str:
+        limit = self._output.limit
+        if self.observed.is_binary and limit is not None:
+            relation = "<=" if limit.is_upper else ">="
+            text = printable(
+                f"P({limit.output} >= 1) {relation} {limit.value:.12g}" + f" +- {limit.slack:g}" * bool(limit.slack)
+            )
+            as_chance = f'If it can only be 0 or 1, write the limit as a chance: "{text}". ' * (0 <= limit.value <= 1)
+        else:
+            option = "--family bernoulli" if self._is_table else "the Bernoulli family"
+            as_chance = f"If it can only be 0 or 1, say so with {option}. " * self.observed.is_binary
+        if self._is_alone or self._output.source is None:
+            option = "--bounds LOW HIGH" if self._is_table else "bounds"
+        else:
+            option = f'--bounds-of {self._quoted[:-1]}=LOW:HIGH"' if self._is_table else f"bounds for {self._quoted}"
+        return f"{as_chance}If you know the least and the most that it can be, give {option}."
+
+    @property
+    def constant(self) -> str:
+        if self.observed.is_flat:
+            value = self.observed.moments.mean[self.observed.moments.count.argmax()]
+            seen = f"has been {value:g} in every run, which is also what a rare event looks like"
+        else:
+            seen = "has not varied in any design, and no number of runs can show that it never will"
+        return f"{self.name} {seen}. {self.if_known}{self.if_bounded}"
+
+
+def early_notice(now: Assessment) -> str | None:
+    """What to say early in a study that seeks a certificate, if an undeclared output has not varied."""
+    outputs = (_Output(now, number) for number in range(len(now.records)) if now.description.goal)
+    unvaried = (output for output in outputs if output.observed.is_constant and not output.is_declared)
+    return next((f"No certificate can be given while {output.constant}" for output in unvaried), None)
+
+
+def held_back(selection: Findings) -> str | None:
+    """The safeguard that keeps a certificate back, with its remedy."""
+    now = selection._assessment
+    if (hold := now.hold) is None:
+        return None
+    output, design = _Output(now, hold.contest.claim.output), active_name(selection, hold.row)
+    is_pair = isinstance(hold.contest.claim, Beats)
+    subject = (
+        f"the differences between {design} and the {selection._words.anchor}" if is_pair else f"the runs of {design}"
+    )
+    where = f"in {output.name}, " * bool(selection.constraints)
+    seen = {
+        Reason.UNVARIED: f"{subject}{', or the runs of either,' * is_pair} have not varied, which counts only from "
+        f"{QUIET_RUNS} runs, as a rare event may be unseen",
+        Reason.JUMPS: f"{subject} jump by about {hold.size:.3g}, so the test allows for such jumps in every design. "
+        f"That takes more runs. If {design} is no candidate, leave it out",
+        Reason.SKEW: f"{subject} are skewed, so more extreme runs may be unseen. That takes more runs",
+    }
+    if hold.reason is Reason.CONSTANT:
+        return f"Held back: {output.constant}"
+    return f"Held back: {where}{seen[hold.reason]}. {output.if_bounded}"
+
+
+def hints(selection: Findings) -> list[str]:
+    """Other things than a lack of runs that stand between a study and its certificate."""
+    now, lines = selection._assessment, []
+    if any(map(len, selection.observations)) and (waiting := int((now.counts - now.runs.moments.count).sum())):
+        lines.append(
+            f"Held back: pending trials have earlier numbers than {waiting:,} finished runs, which wait for them."
+        )
+    for output in (_Output(now, number) for number in range(len(now.records)) if now.description.goal):
+        is_open = not (output.is_declared or now.hold or now.description.one_look)
+        if is_open and output.observed.is_binary and np.any(output.observed.moments.squares):
+            lines.append(f"All runs of {output.name} are 0 or 1. {output.if_bounded.partition(' If you know')[0]}")
+    return lines

@@ -1,0 +1,50 @@
+"""The checks of the assumptions, for every output of a study alike."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from aeajax.evidence.assumptions import Course, Fault, first_fault, is_overdispersed
+from aeajax.evidence.series import Series
+from aeajax.selection.description import Description
+from aeajax.selection.state.records import Record
+from aeajax.theory.questions.best import OneLeader
+
+
+class Flaw(NamedTuple):
+    """A fault, and the position of the output that shows it."""
+
+    fault: Fault
+    output: int = 0
+
+
+def courses(observed: Series, numbers: Series | None) -> Iterator[Course]:
+    """Each design's runs in the order of its trials' `numbers`. Added runs have no time in common with the others."""
+    for design, values in enumerate(map(np.array, observed.values)):
+        if numbers is None:
+            yield Course(values)
+        else:
+            is_added = np.isnan(times := np.array(numbers.values[design]))
+            yield from (Course(values[is_added]), Course(values[~is_added], times[~is_added]))
+
+
+def first_flaw(
+    description: Description, records: tuple[Record, ...], numbers: Series | None, anchor: int
+) -> Flaw | None:
+    """The first way in which a noisy output's runs are visibly not independent and alike.
+
+    Where runs are made in step, an output that is only compared between designs may drift, if its differences do not.
+    """
+    outputs = reversed(list(enumerate(description.outputs)))
+    noisy = sorted({output.name: number for number, output in outputs if not output.law.is_known}.values())
+    for number in noisy:
+        (observed, runs), law, tested = records[number], description.outputs[number].law, None
+        if law.family == "poisson" and not law.bounds and is_overdispersed(runs.moments):
+            return Flaw(Fault.OVERDISPERSED, number)
+        if description.in_step and not number and not description.has_levels(number, len(runs.lengths)):
+            varied = np.flatnonzero(runs.against(OneLeader(np.asarray(anchor))).squares)
+            tested = [Course(runs.differences(anchor, design)) for design in (anchor, *varied)]
+        if fault := first_fault(list(courses(observed, numbers)), description.common, tested, len(noisy)):
+            return Flaw(fault, number)
+    return None

@@ -1,0 +1,73 @@
+"""The runs of every output of a study, as they arrived and as evidence."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from aeajax.evidence.runs import Runs
+from aeajax.evidence.series import Series
+from aeajax.selection.description import Description
+
+
+class Record(NamedTuple):
+    """One output's runs.
+
+    Attributes:
+        observed: Its values, in the order in which they arrived.
+        runs: The scores that count as evidence, by their places.
+    """
+
+    observed: Series
+    runs: Runs
+
+    @classmethod
+    def empty(cls, description: Description, output: int, designs: int) -> "Record":
+        has_levels, minimize = description.has_levels(output, designs), description.minimize and not output
+        return cls(Series(designs), Runs(designs, minimize, has_levels, regresses=not description.in_rounds))
+
+    def among(self, designs: np.ndarray) -> "Record":
+        """A view of these designs, which holds until the next run."""
+        return Record(self.observed.among(designs), self.runs.among(designs))
+
+    def copy(self) -> "Record":
+        """A copy that later runs leave unchanged."""
+        return Record(self.observed.copy(), self.runs.copy())
+
+
+class Records:
+    """A record for each output. Runs become evidence in the order of their places, as quick ones may differ from slow
+    ones.
+
+    Attributes:
+        numbers: Those of the trials that gave the observed values, or NaN for an added run.
+    """
+
+    def __init__(self, description: Description, designs: int) -> None:
+        self.outputs = tuple(Record.empty(description, n, designs) for n in range(len(description.outputs)))
+        self.numbers, self._common = Series(designs, exact=False), description.common
+        self._entered = [0] * designs  # the places that have become evidence
+        self._early: dict[tuple[int, int], Sequence[float] | None] = {}  # runs that ended before an earlier one
+
+    def observe(self, design: int, trial: int | None, values: Sequence[float]) -> None:
+        """Note a run's vector of outputs as it arrives."""
+        for record, value in zip(self.outputs, values, strict=True):
+            record.observed.append(design, value)
+        self.numbers.values[design].append(math.nan if trial is None else trial)
+
+    def end(self, design: int, place: int, values: Sequence[float] | None) -> None:
+        """Settle a place, with a run's outputs or with none. An empty place is kept only if partners share a seed."""
+        self._early[design, place] = values
+        while (key := (design, self._entered[design])) in self._early:
+            self._entered[design] += 1
+            if (ended := self._early.pop(key)) is not None or self._common:
+                for record, value in zip(self.outputs, ended or [math.nan] * len(self.outputs), strict=True):
+                    record.runs.append(design, value)
+
+    def clear(self, design: int) -> None:
+        """Forget a design's runs."""
+        for series in (self.numbers, *(series for record in self.outputs for series in record)):
+            series.clear(design)
+        self._entered[design] = 0
+        self._early = {key: values for key, values in self._early.items() if key[0] != design}
