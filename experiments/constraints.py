@@ -1,10 +1,9 @@
-"""With constraints: the default's errors beside its rivals', whether certificates hold, and what a step costs."""
+"""With constraints: the default's errors beside its rivals', and what a step costs."""
 
 import functools
 
 import jax
 import jax.numpy as jnp
-import loky
 import numpy as np
 from scipy import stats
 
@@ -87,64 +86,6 @@ def rivals(options):
     )
 
 
-def _normal(means, excesses, rho=0.0):
-    def run(i, rng):
-        shared, own = rng.normal(size=(2, 1 + len(means)))
-        one, other = (0.6 * each[-1] + 0.8 * each[i] for each in (shared, own))
-        return {"y": means[i] + one, "g": excesses[i] + rho * one + (1 - rho**2) ** 0.5 * other}
-
-    return np.array(means, float), np.array(excesses), run
-
-
-_CHANCES = np.array([0.02, 0.099, 0.301, 0.5])
-_EITHER_SIDE = [0, 0, 0.61, 2], [-2, -0.41, -0.41, 0.41]
-# name: (true means, true means of g, a run), the limit on g, its slack, and other options. The tolerance is 0.6.
-CERTIFIED = {
-    "designs just either side of the slack": (_normal(*_EITHER_SIDE), 0, 0.4, {}),
-    "the same, correlated and with common random numbers": (
-        _normal(*_EITHER_SIDE, -0.7),
-        0,
-        0.4,
-        {"common_random_numbers": True},
-    ),
-    "only one is feasible, and only just": (_normal([0, 1, 1, 1], [-0.41, 0.41, 0.41, 0.6]), 0, 0.4, {}),
-    "known costs and a chance": (
-        (np.arange(4.0), _CHANCES, lambda i, rng: {"y": i, "g": rng.random() < _CHANCES[i]}),
-        0.2,
-        0.1,
-        {},
-    ),
-}
-
-
-def one_study(case, seed):
-    """Its runs, and whether it ends with a certificate and with a false one. Ten runs are under way at a time."""
-    (means, outputs, run), limit, slack, options = case
-    aims = {"objective": "y", "constraints": [f"g <= {limit} +- {slack}"], "tolerance": 0.6}
-    study = aeajax.Study(range(len(means)), 20_000, seed=seed, **aims, **options)
-    while trials := study.ask(10):
-        for trial in trials:
-            study.tell(trial, run(trial.index, np.random.default_rng(trial.seed)))
-    result = study.result()
-    best, safe = result.best, means[outputs <= limit - slack].max(initial=-np.inf)
-    is_false = safe > -np.inf if best is None else outputs[best] > limit + slack or safe > means[best] + 0.6
-    return [result.counts.sum(), result.certified, result.certified and is_false]
-
-
-def certificates(options):
-    studies, rows = 2 if options.quick else 1000, []
-    for label, case in CERTIFIED.items():
-
-        def measure(case=case):
-            each = map if options.quick else functools.partial(loky.get_reusable_executor().map, chunksize=50)
-            return np.mean(list(each(functools.partial(one_study, case), range(studies))), axis=0).tolist()
-
-        runs, certified, false = remembered(options.work / "constraints", f"{label} {studies}", measure)
-        rows.append([label, f"{runs:.0f}", f"{certified:.1%}", f"{false:.1%}"])
-    table = markdown([f"{studies:,} studies of 4 designs, at 95%", "mean runs", "certified", "falsely"], rows)
-    publish_in_docs(options, "constraints.md", "certificates", table)
-
-
 def steps(options):
     problem, _ = problem_of(KINDS[4], 0)
     contenders = {"with": problem, "without": Problem(problem.means, problem.family)}
@@ -168,7 +109,6 @@ def steps(options):
 def main() -> None:
     options = arguments(__doc__)
     rivals(options)
-    certificates(options)
     steps(options)
 
 

@@ -1,4 +1,4 @@
-"""Whether the promise holds in real studies, what it costs beside KN, and what a step costs."""
+"""What `compare` cannot measure of certificates: the checks of the assumptions and one look. And what they cost."""
 
 import functools
 import heapq
@@ -9,8 +9,9 @@ import loky
 import numpy as np
 
 import aeajax
-from aeajax.evidence.basis import checked_basis
+from aeajax.evidence.goal import Goal
 from aeajax.evidence.series import Series
+from aeajax.selection.description import Description
 from aeajax.selection.next_runs import plan_batch
 from experiments.common import arguments, machine, markdown, publish_in_docs, remembered
 
@@ -18,13 +19,8 @@ FIRST = np.eye(5)[0]
 CAP = 5000
 
 
-def _normal(means, deviations=1.0):
-    return means, lambda i, rng: rng.normal(means[i], np.broadcast_to(deviations, 5)[i])
-
-
-def _correlated(i, rng):
-    noise = rng.normal(size=6)
-    return 0.21 * FIRST[i] + 0.9**0.5 * noise[5] + 0.1**0.5 * noise[i]
+def _ahead(lead, noise=lambda rng: rng.normal()):
+    return lead * FIRST, lambda i, rng: lead * FIRST[i] + noise(rng)
 
 
 def _own_noise(i, rng):
@@ -32,25 +28,14 @@ def _own_noise(i, rng):
     return rng.normal(0.61 * FIRST)[i]
 
 
-_CHANCES, _RATES = 0.3 + 0.31 * FIRST, 2 + 1.01 * FIRST
-# name: (true means, a run of design i), the tolerance, and other options
-EXACT = {
-    "one design just over ε ahead": (_normal(0.61 * FIRST), 0.6, {}),
-    "variances from 0.01 to 100": (_normal(5.05 * FIRST, [10, 3, 1, 0.3, 0.1]), 5, {}),
-    "correlation 0.9": ((0.21 * FIRST, _correlated), 0.2, {"common_random_numbers": True}),
-    "Bernoulli": ((_CHANCES, lambda i, rng: rng.random() < _CHANCES[i]), 0.3, {}),
-    "Poisson": ((_RATES, lambda i, rng: rng.poisson(_RATES[i])), 1, {"family": aeajax.Poisson()}),
-    "8 workers, misleading runs first": (_normal(0.61 * FIRST), 0.6, {"workers": 8}),
-}
-_AHEAD = _normal(0.61 * FIRST)
-_OWN = _AHEAD[0], _own_noise
-_SKEWED = 0.61 * FIRST, lambda i, rng: 0.61 * FIRST[i] + rng.exponential() - 1
+_AHEAD, _OWN = _ahead(0.61), (0.61 * FIRST, _own_noise)
 _ROUNDS = {"policy": "shuffled", "common_random_numbers": True}
+# name: (true means, a run of design i), the tolerance, and other options.
 # `drift` is added with every run of the study, and `memory` is the correlation of a design's successive runs.
-FLAWED = {
-    "sound, and close: tolerance 0.3": (_normal(0.31 * FIRST), 0.3, {}),
-    "sound, with a skewness of 2": (_SKEWED, 0.6, {}),
-    **{f"drift of {drift:+g}": (_AHEAD, 0.6, {"drift": drift}) for drift in (0.01, 0.03, 0.1, -0.03)},
+STUDIES = {
+    "sound, with 8 workers and misleading runs first": (_AHEAD, 0.6, {"workers": 8}),
+    "sound, with a skewness of 2": (_ahead(0.61, lambda rng: rng.exponential() - 1), 0.6, {}),
+    **{f"drift of {drift:+g}": (_AHEAD, 0.6, {"drift": drift}) for drift in (0.01, 0.1, -0.03)},
     "correlation 0.5 from run to run": (_AHEAD, 0.6, {"memory": 0.5}),
     "drift of +0.03, with common random numbers": (_OWN, 0.6, {"drift": 0.03, "common_random_numbers": True}),
     "drift of +0.1, in shuffled rounds": (_OWN, 0.6, {"drift": 0.1} | _ROUNDS),
@@ -59,7 +44,7 @@ FLAWED = {
 
 def one_study(case, seed):
     """Its runs; whether its certificate, gap and shortlist are false at the end; and whether it is denied a
-    certificate, and warns.
+    certificate.
 
     With workers, a run takes longer the more it speaks for the true best.
     """
@@ -82,21 +67,48 @@ def one_study(case, seed):
     result = study.result()
     loss = means[0] - means[result.best]
     false = result.certified and loss > tolerance, loss > result.gap, 0 not in result.shortlist
-    return [result.counts.sum(), *false, result.stopped_early and not result.certified, bool(result.warnings)]
+    return [result.counts.sum(), *false, result.stopped_early and not result.certified]
 
 
-def error_rates(options, name, cases, studies):
+def _mean_over_seeds(options, study, studies):
+    each = map if options.quick else functools.partial(loky.get_reusable_executor().map, chunksize=10)
+    return np.mean(list(each(study, range(studies))), axis=0).tolist()
+
+
+def error_rates(options):
+    studies = 2 if options.quick else 500
+
     def row(label, case):
-        def measure():
-            each = map if options.quick else functools.partial(loky.get_reusable_executor().map, chunksize=50)
-            return np.mean(list(each(functools.partial(one_study, case), range(studies))), axis=0).tolist()
-
+        measure = functools.partial(_mean_over_seeds, options, functools.partial(one_study, case), studies)
         runs, *rates = remembered(options.work / "guarantee", f"{label} {studies}".replace("-", "minus"), measure)
         return [label, f"{runs:.0f}", *(f"{rate:.1%}" for rate in rates)]
 
-    header = ["case", "mean runs", "false certificate", "false gap", "false shortlist", "denied", "warned"]
+    header = ["case", "mean runs", "false certificate", "false gap", "false shortlist", "denied"]
     intro = f"Written by `python -m experiments.guarantee`: {studies:,} studies of 5 designs a row, at 95%.\n\n"
-    publish_in_docs(options, "guarantee.md", name, intro + markdown(header, [row(*item) for item in cases.items()]))
+    publish_in_docs(options, "promise.md", "flawed", intro + markdown(header, [row(*item) for item in STUDIES.items()]))
+
+
+def is_denied(designs, tolerance, seed):
+    """Whether a sound study of close designs is objected to after 15 runs a design. It asks for up to a twentieth of
+    the designs at a time."""
+    study, rng = aeajax.Study(range(designs), 15 * designs, seed=seed, tolerance=tolerance), np.random.default_rng(seed)
+    while trials := study.ask(1 + designs // 20):
+        for trial in trials:
+            study.tell(trial, rng.normal(trial.index / designs))
+    return any("nothing is guaranteed" in warning for warning in study.result().warnings)
+
+
+def false_alarms(options):
+    rows = []
+    for designs, studies in [(10, 2)] if options.quick else [(10, 1000), (100, 500), (300, 200), (1000, 100)]:
+        rows.append([f"{designs:,}"])
+        for tolerance in (None, 0.2):
+            study = functools.partial(is_denied, designs, tolerance)
+            measure = functools.partial(_mean_over_seeds, options, study, studies)
+            rate = remembered(options.work / "guarantee", f"sound {designs} {tolerance} {studies}", measure)
+            rows[-1].append(f"{round(rate * studies)} of {studies:,}")
+    table = markdown(["designs", "denied, with a fixed budget", "with a tolerance"], rows)
+    publish_in_docs(options, "promise.md", "sound", table)
 
 
 def one_look(options):
@@ -113,11 +125,11 @@ def one_look(options):
             noise = zip(counts, np.broadcast_to(deviations, len(counts)), strict=True)
             runs = Series.of([rng.normal(0, deviation, count) for count, deviation in noise])
             places = [np.arange(count) for count in counts] if paired else None
-            settings = "default", aeajax.Gaussian(), False, 0, None, 1, checked_basis(one_look=True)
-            kept += "0" in plan_batch(list(map(str, range(len(counts)))), runs, places, 0, *settings)[0].shortlist
+            asked = Description(family=aeajax.Gaussian().for_designs(len(counts)), goal=Goal(), one_look=True)
+            kept += "0" in plan_batch(list(map(str, range(len(counts)))), [runs], places, 0, asked)[0].shortlist
         rows.append(f"{kept / tables:.1%} for {label}")
     text = f"In {tables:,} tables of tied normal designs, the 95% shortlist kept a given one in {'; '.join(rows)}.\n"
-    publish_in_docs(options, "guarantee.md", "one-look", text)
+    publish_in_docs(options, "promise.md", "one-look", text)
 
 
 def _mean_runs(problems, tolerance, replications, policies, **options):
@@ -205,8 +217,8 @@ def steps(options):
 def main() -> None:
     options = arguments(__doc__)
     cost(options)
-    error_rates(options, "exact", EXACT, 2 if options.quick else 1000)
-    error_rates(options, "flawed", FLAWED, 2 if options.quick else 1000)
+    error_rates(options)
+    false_alarms(options)
     one_look(options)
     steps(options)
 

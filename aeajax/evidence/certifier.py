@@ -81,7 +81,7 @@ class Certifier:
         if (test := law.test(self.common)) or self.edition is Edition.PLAIN:
             return Contest(claim, test or student, shared)
         xp, all_runs = namespace(own.count), not self.common and not self._is_as_in_1_2
-        share = 1 - guarded.ALL_RUNS * all_runs
+        share = 1 - guarded.ALL_RUNS * (not self.common)
         if self.edition is Edition.CURRENT:
             unvaried = is_unvaried(own)
             contest = self._guarded(claim, own, shared, leaders.first(unvaried) | leaders.other(unvaried), share)
@@ -128,5 +128,7 @@ class Certifier:
         # One value in all runs of all designs is what a rare event looks like, so the study goes on looking for it.
         is_flat = is_constant & (own.mean == own.mean[:1]).all(0, keepdims=True)
         waits = xp.where(is_flat, xp.inf, xp.where(unvaried | (shared.squares == 0), guarded.QUIET_RUNS, 0))
-        guard = Guarded(jump, waits, guarded.OF_PAIRS if isinstance(claim, Beats) else guarded.OF_LEVELS, share)
-        return Contest(claim, guard, shared, is_moot=is_constant if self.edition is Edition.CURRENT else is_flat)
+        wariness, is_moot = guarded.OF_PAIRS if isinstance(claim, Beats) else guarded.OF_LEVELS, is_constant
+        if self.edition < Edition.CURRENT:  # such a study keeps its test, unless its runs show that to be wrong
+            wariness, is_moot = wariness._replace(weight=wariness.weight * guarded.is_plainly_skewed(shared)), is_flat
+        return Contest(claim, Guarded(jump, waits, wariness, share), shared, is_moot=is_moot)

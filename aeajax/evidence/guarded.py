@@ -18,6 +18,7 @@ from aeajax.theory.ways import Leaders
 
 QUIET_RUNS = 60  # for runs that have not varied; an event of 5% is missed that long in under 5% of studies
 ALL_RUNS = 0.15  # the part of the allowed error that goes to `radii_on_all_runs`
+PLAIN_SKEW = 2.0  # in standard errors
 _KURTOSIS = 4.5  # up to this, differences show no jumps
 _CAUTION = 2.5  # an unseen jump, as a multiple of those seen
 _FAR = 3  # deviations of one run; a longer lead widens the variance no further
@@ -27,7 +28,7 @@ _OWN_PRIORS = ((0.95, 2.0), (0.05, 0.02))  # wider than a pair's, as that test i
 class Wariness(NamedTuple):
     """How much a tail that points against a claim counts: by this weight, beyond this many standard errors."""
 
-    weight: float = 0.0
+    weight: AnyArray = None
     beyond: float = 0.0
 
 
@@ -75,6 +76,13 @@ def adverse_skewness(shared: Shared) -> tuple[AnyArray, AnyArray]:
     return xp.where((shared.squares > 0) & xp.isfinite(skewness), skewness, 0), error
 
 
+def is_plainly_skewed(shared: Shared) -> AnyArray:
+    """Whether the rows' tails point one way more than those of normal runs would [1, ...]."""
+    skewness, error = adverse_skewness(shared)
+    rows = (shared.squares > 0).astype(skewness.dtype).sum(0, keepdims=True)
+    return (skewness / error).sum(0, keepdims=True) ** 2 > PLAIN_SKEW**2 * rows
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Guarded:
     """The t mixture for some claims, with three safeguards.
@@ -100,7 +108,7 @@ class Guarded:
 
     def widening(self, shared: Shared, lead: AnyArray) -> AnyArray:
         """The factor on the variance, for a claim that holds by this much."""
-        if not self.wariness.weight:
+        if self.wariness.weight is None:
             return 1.0
         xp, (skewness, error) = namespace(shared.count), adverse_skewness(shared)
         deviation = xp.sqrt(xp.where(shared.squares > 0, shared.squares, 1) / xp.maximum(shared.count, 1))

@@ -95,13 +95,16 @@ class Verdict:
         """The designs that keep a study from stopping [K]."""
         return self.designs([surplus < 0 for surplus in self._surpluses])
 
-    def sets_pace(self, like: AnyArray) -> AnyArray:
-        """The leaders whose runs are paired with those of the designs in doubt, in the shape of the scores."""
-        paces, leaders = namespace(like).zeros_like(like, bool), self.table.leaders
-        for contest in (each for contests in self.contests for each in contests if each.has_partners):
-            assert leaders is not None
-            paces |= leaders.rows(leaders.is_inside(contest.shared.count))[0] & contest.claim.applies
-        return paces
+    @property
+    def sets_pace(self) -> AnyArray | None:
+        """The leaders whose runs are paired with those of the designs in doubt [K]; None if no runs are paired.
+
+        A constant mask in the place of None would leave a dead reduction, on which jaxlib 0.10 crashes.
+        """
+        leaders, each = self.table.leaders, (contest for contests in self.contests for contest in contests)
+        if leaders is None or (paired := next((contest for contest in each if contest.has_partners), None)) is None:
+            return None
+        return leaders.rows(leaders.is_inside(paired.shared.count))[0] & paired.claim.applies
 
     def changed(self, change: Callable[[Contest], Contest]) -> "Verdict":
         """The verdict with this change to every contest."""

@@ -20,7 +20,7 @@ class Racing(Rule):
         assert stats._pairing is not None
         in_doubt, sets_pace = stats._pairing.in_doubt, stats._pairing.sets_pace
         assert in_doubt is not None
-        assert sets_pace is not None
-        in_doubt |= ~in_doubt.any(0, keepdims=True)
-        lags = stats.counts < axis.spread(axis.largest(jnp.where(in_doubt, stats.counts, 0)))
-        return axis.argmax(jnp.where(in_doubt | (lags & sets_pace), -stats.counts, -jnp.inf))
+        is_due = in_doubt | ~in_doubt.any(0, keepdims=True)
+        if sets_pace is not None:
+            is_due |= sets_pace & (stats.counts < axis.spread(axis.largest(jnp.where(is_due, stats.counts, 0))))
+        return axis.argmax(jnp.where(is_due, -stats.counts, -jnp.inf))

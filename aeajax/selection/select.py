@@ -16,7 +16,6 @@ from aeajax.selection.results.selection import Selection
 from aeajax.selection.running.driver import checked_timeout, drive, skips
 from aeajax.selection.study import Bounds, Study
 from aeajax.selection.trial import Design, Simulator, simulate_once
-from aeajax.theory.questions import Question
 
 
 def _at_once(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
@@ -74,7 +73,6 @@ def select(
     workers: int | None = None,
     executor: Executor | str | None = None,
     progress: bool | None = None,
-    _question: Question | None = None,
 ) -> Selection[Design]:
     """Find the best design, or the best `top`, with `budget` calls of `simulate(design, rng) -> float`.
 
@@ -104,7 +102,7 @@ def select(
     skip, timeout = skips(on_error), checked_timeout(timeout)
     options: dict[str, Any] = {"family": family, "common_random_numbers": common_random_numbers, "stop_at": stop_at}
     options |= {"tolerance": tolerance, "confidence": confidence, "objective": objective, "names": names, "top": top}
-    options |= {"bounds": bounds, "constraints": constraints, "known": known, "_question": _question}
+    options |= {"bounds": bounds, "constraints": constraints, "known": known}
     with contextlib.ExitStack() as stack:
         launch, workers = _launcher(simulate, executor, workers, timeout, stack)
         study = Study(designs, budget, path, minimize=minimize, seed=seed, policy=policy, **options)

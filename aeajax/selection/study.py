@@ -107,7 +107,6 @@ class Study(Generic[Design]):
         bounds: Bounds | None = None,
         constraints: str | Sequence[str] | None = None,
         known: str | Sequence[str] | None = None,
-        _question: Question | None = None,
     ) -> None:
         self._designs = listed(designs)
         size = len(self._designs)
@@ -117,16 +116,15 @@ class Study(Generic[Design]):
             raise InputError(f"stop_at is {stop_at}; it must be a probability strictly between 0 and 1")
         if not isinstance(objective, str | None):
             raise InputError(f"objective is {objective!r:.80}; it must be the name of an output")
-        if _question is not None and (path is not None or constraints or top != 1):
-            raise InputError(
-                f"{_question} cannot be stored, limited or given a top; leave out path, constraints and top"
-            )
+        question = top if isinstance(top, Question) else None  # a way in for questions that no option names
+        if question and (path is not None or constraints):
+            raise InputError(f"{question} can be neither stored nor limited; leave out path and constraints")
         asked = Description(
             family=family,
             minimize=flag("minimize", minimize),
             seed=whole_number("seed", seed, 0, MAX_SEED),
             goal=checked_goal(confidence, tolerance),
-            top=checked_top(top, size),
+            top=1 if question else checked_top(top, size),
             common=flag("common_random_numbers", common_random_numbers),
             objective=objective,
             default=is_default(wanted := as_asked(policy)),
@@ -134,7 +132,7 @@ class Study(Generic[Design]):
             limits=None if constraints is None else checked_limits(constraints),
             known=checked_known(known),
             stop_at=stop_at,
-            other_question=_question,
+            other_question=question,
         )
         policy, rule, *_ = asked.parts(wanted, size)
         asked = asked.replace(

@@ -55,7 +55,8 @@ class Options:
 
 def added(before: Options, after: Options) -> dict[str, Any]:
     """The options that make the one into the other. A run column that was added and then ignored is left out."""
-    more = {name: value for name, value in vars(after).items() if value != vars(before)[name] and name != "outputs"}
+    more = {name: value for name, value in vars(after).items() if value != vars(before)[name]}
+    more = {name: value for name, value in more.items() if name not in ("outputs", "preferred")}
     more = {name: v[len(vars(before)[name]) :] if isinstance(v, tuple) else v for name, v in more.items()}
     if kept := tuple(name for name in more.get("run_column", ()) if name not in after.ignore_column):
         more["run_column"] = kept

@@ -44,7 +44,7 @@ def test_the_bounded_test_is_below_the_exact_bet_and_grows_with_the_margin():
 def test_the_radius_on_all_runs_is_just_beyond_where_the_product_of_the_mixtures_rejects():
     own = Moments(np.array([300.0, 25.0]), np.zeros(2), np.array([300.0, 100.0]))
     shared = shared_of(*np.random.default_rng(0).normal(size=(2, 25)))
-    radius = guarded.radii_on_all_runs(own, FIRST, shared, np.log(80))[1]
+    radius = guarded.radii_on_all_runs(own, FIRST, shared, guarded.Guarded(0.0, 0, guarded.Wariness()), np.log(80))[1]
 
     def chance(radius):
         parts, zero = np.outer(np.linspace(0, 1, 2001), [1, -1]) * radius + [0, radius], np.zeros((2001, 2))

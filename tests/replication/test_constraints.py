@@ -117,7 +117,8 @@ def test_a_known_output_in_a_problem_file(tmp_path):
     ("options", "message"),
     [
         ({"policies": "aea"}, "knows nothing of constraints"),
-        ({"tolerance": 1}, "certificates are for select"),
+        ({"policies": "racing"}, "needs a tolerance"),
+        ({"tolerance": 1, "bounds": {2: (0, 1)}}, "go by position"),
         ({"correlation": 0.5}, "use shared_noise"),
         ({"sampler": lambda key, design: 1.0}, "the objective, then each"),
         ({"problem": Problem(MEANS, Gaussian(1.0)), "policies": "ocba-co"}, "is for problems with constraints"),

@@ -101,7 +101,7 @@ def test_foreign_busy_newer_and_damaged_folders(tmp_path):
     with pytest.raises(InputError, match="damaged"):
         compare(**call)
     record = json.loads((tmp_path / "settings.json").read_text())
-    (tmp_path / "settings.json").write_text(json.dumps(record | {"aeajax_format": 4}))
+    (tmp_path / "settings.json").write_text(json.dumps(record | {"aeajax_format": 5}))
     with pytest.raises(InputError, match="upgrade aeajax"):
         load_comparison(tmp_path)
 

@@ -135,6 +135,6 @@ def test_the_default_as_an_object_is_the_default():
     assert_array_equal(by_object[made.name].shares, by_name["default"].shares)
     assert by_object.records()[0]["rule"] == "aea-paired"
     study = aeajax.Study(range(3), 40, policy=aeajax.make_policy("default", n0=3), common_random_numbers=True)
-    assert study._journal.settings.policy == "aea-paired:n0=3"
+    assert study._journal.first.policy == "aea-paired:n0=3"
     with pytest.raises(InputError, match="takes no temperature"):
         compare(PROBLEMS["gaussian"], aeajax.make_policy("default", temperature=lambda t, budget: 1), 40, **options)

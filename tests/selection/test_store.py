@@ -205,7 +205,7 @@ def test_a_file_of_format_2_opens_whole(tmp_path):
     assert result.runs()[0] == {
         "design": "0.3",
         "run": 0,
-        "seed": study._journal.settings.seeds(1, 0)[0],
+        "seed": study._journal.first.seeds(1, 0)[0],
         "seed32": 374941040,
         "wait": 0.4,
         "queue": 1,
@@ -248,7 +248,7 @@ def test_any_objects_are_recognised_again(tmp_path):
     [
         (None, "not a database"),
         ("CREATE TABLE mine (x)", "another program's"),
-        ("PRAGMA user_version = 4", "upgrade aeajax"),
+        ("PRAGMA user_version = 5", "upgrade aeajax"),
     ],
 )
 def test_other_files_are_left_alone(tmp_path, script, message):

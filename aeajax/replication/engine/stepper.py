@@ -98,7 +98,7 @@ class Stepper:
         if self.goal is None:
             return Pairing(answer, shared)
         verdict = self._verdict(stats, carry, answer, shared)
-        doubts = (verdict.in_doubt, verdict.sets_pace(self.zeros)) if Need.DOUBTS in self.rule.needs else ()
+        doubts = (verdict.in_doubt, verdict.sets_pace) if Need.DOUBTS in self.rule.needs else ()
         return Pairing(answer, shared, axis.stored(verdict.surplus), *doubts)
 
     def statistics(self, spent: Any, carry: Carry) -> Statistics:

@@ -104,4 +104,4 @@ def way_on(selection: Findings) -> list[str]:
         return lines
     is_small_table = asked.is_table and now.counts.min() < 10 and not (asked.bounds or asked.limits or asked.known)
     held = remedies.held_back(selection)
-    return [*lines, (held or _more_runs(selection)) + _ONE_LOOK * is_small_table, *remedies.hints(selection)]
+    return [*lines, (held or _more_runs(selection)) + _ONE_LOOK * bool(is_small_table), *remedies.hints(selection)]

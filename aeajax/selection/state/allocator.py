@@ -44,13 +44,13 @@ class _Shown(NamedTuple):
     Attributes:
         question: With its further outputs, if it is no ranking.
         pairs: Packed, if the rule reads them.
-        doubts: `in_doubt` and `sets_pace` [2, K], if the rule reads them.
+        doubts: Who is in doubt and who sets the pace, if the rule reads that.
     """
 
     family: Family
     question: Question | None
     pairs: Array | np.ndarray | None
-    doubts: Array | np.ndarray | None
+    doubts: Pairing | None
 
 
 def _unpacked(fixed: _Fixed, shown: _Shown, packed: Array) -> tuple[Any, ...]:
@@ -61,9 +61,7 @@ def _unpacked(fixed: _Fixed, shown: _Shown, packed: Array) -> tuple[Any, ...]:
     scalars = 3 + fixed.rule.num_leaves
     counts, finished, means, squares = packed[:-scalars].reshape(4, -1)
     budget, *options, seed, number = packed[-scalars:]
-    pairing = weigh = None
-    if shown.doubts is not None:
-        pairing = Pairing(in_doubt=jnp.asarray(shown.doubts[0]), sets_pace=jnp.asarray(shown.doubts[1]))
+    pairing, weigh = shown.doubts, None
     if shown.pairs is not None:
         finished, scores, squares = (sums := Unpacked(jnp.asarray(shown.pairs), fixed.top)).moments
         means, pairing = -scores if fixed.minimize else scores, Pairing(sums.leaders.b, sums.shared, None)
@@ -117,7 +115,7 @@ class Allocator:
         asked, question = now.description, None if isinstance(now.question, Ranking) else now.question
         pairs, doubts = now.packed_pairs if self.reads_pairs else None, None
         if Need.DOUBTS in self.rule.needs:
-            doubts = np.array([now.verdict.in_doubt, now.verdict.sets_pace(now.counts)])
+            doubts = Pairing(in_doubt=now.verdict.in_doubt, sets_pace=now.verdict.sets_pace)
         shown = _Shown(now.beliefs.families[0], question, pairs, doubts)
         if doubts is not None:  # such a rule goes by counts alone, so one program serves it whatever the outputs seem
             shown = shown._replace(family=asked.family, question=None)

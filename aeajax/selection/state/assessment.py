@@ -28,7 +28,6 @@ from aeajax.theory.questions import Question, Ranking, ranking
 from aeajax.theory.ways import Leaders
 
 _LAST = -float(np.finfo(float).max)  # the score of a design that has runs, but none to be compared by
-_PLAIN_SKEW = 2.0  # in standard errors
 
 
 @dataclasses.dataclass(frozen=True)
@@ -225,7 +224,7 @@ class Assessment:
         hold = gravest_hold(self.verdict)
         if hold is None or (isinstance(hold.contest.claim, Beats) and self.certifier.edition < Edition.CURRENT):
             return False
-        return hold.size > _PLAIN_SKEW if hold.reason is Reason.SKEW else hold.reason is not Reason.JUMPS
+        return hold.reason is not Reason.JUMPS
 
     @functools.cached_property
     def pair_leads(self) -> np.ndarray:

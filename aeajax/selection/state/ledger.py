@@ -120,9 +120,8 @@ class Ledger:
         if rounds >= _RETIRING_ROUNDS and failures + 1 >= limit:
             self._retire(self.retired | {design})
 
-    def _enter_again(self, design: int) -> None:
-        """Give a design that has no records those of its finished runs."""
-        vectors = {place: self._vector(event) for place, event in self.runs[design].items()}
+    def _enter_again(self, design: int, vectors: dict[int, tuple[float, ...]]) -> None:
+        """Give a design that has no records these outputs of its finished runs, by their places."""
         for place, values in vectors.items():
             self.records.observe(design, self.runs[design][place].trial, values)
         waiting = {asked.place for asked in self.pending.values() if asked.design == design}
@@ -132,12 +131,13 @@ class Ledger:
     def _withdraw(self, number: int) -> None:
         """Build the design's evidence again, as if that trial had failed."""
         design, run, place, _ = self.told.pop(number)
-        self.withdrawn[number] = self.runs[design].pop(place)
+        vectors = dict(zip(self.runs[design], self.records.vectors(design), strict=True))
+        self.withdrawn[number], _ = self.runs[design].pop(place), vectors.pop(place)
         self.finished.remove((run, self.withdrawn[number]))
         self.counts[design] -= 1
         self.spent, self.certified = self.spent - 1, None
         self.records.clear(design)
-        self._enter_again(design)
+        self._enter_again(design, vectors)
 
     def _amend(self, description: Description) -> None:
         has_other_outputs = description.limits != self.description.limits
@@ -145,8 +145,8 @@ class Ledger:
         if has_other_outputs:
             self._read_limits_as_named()
             self.records = Records(self.description, len(self.counts))
-            for design in range(len(self.counts)):
-                self._enter_again(design)
+            for design, own in enumerate(self.runs):
+                self._enter_again(design, {place: self._vector(event) for place, event in own.items()})
 
     def _certify(self, design: int | None, answer: str | None) -> None:
         """There is an event for each design chosen, in one transaction; or one for no design."""

@@ -65,6 +65,10 @@ class Records:
                 for record, value in zip(self.outputs, ended or [math.nan] * len(self.outputs), strict=True):
                     record.runs.append(design, value)
 
+    def vectors(self, design: int) -> list[tuple[float, ...]]:
+        """The outputs of each of a design's runs, as they arrived."""
+        return list(zip(*(record.observed.values[design] for record in self.outputs), strict=True))
+
     def clear(self, design: int) -> None:
         """Forget a design's runs."""
         for series in (self.numbers, *(series for record in self.outputs for series in record)):

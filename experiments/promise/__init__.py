@@ -1,0 +1,1 @@
+"""Whether certificates keep their promise, measured through `compare`."""
