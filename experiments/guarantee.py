@@ -179,7 +179,7 @@ def cost(options):
         "afresh every few studies, and are the same for the three procedures.\n\n"
     )
     header = ["means", "K", "studies", "default", "`kn`", "`kn:n0=20`", "default over each"]
-    publish_in_docs(options, "guarantee.md", "cost", intro + markdown(header, rows))
+    publish_in_docs(options, "promise.md", "cost", intro + markdown(header, rows))
 
 
 def _megabytes(designs, runs):
@@ -211,7 +211,7 @@ def steps(options):
         f"With 100 tied designs, paired and seeking a certificate, an ask and a tell take {each * 1e3:.2f} ms after "
         f"{runs:,} runs ({machine()}). A study holds {memory}.\n"
     )
-    publish_in_docs(options, "guarantee.md", "steps", text)
+    publish_in_docs(options, "promise.md", "steps", text)
 
 
 def main() -> None:

@@ -18,7 +18,8 @@ def period(capacity, rng):
     return {"cost": 3 * capacity, "stockout": responses["stockout_flag"]}
 
 
-result = aeajax.select(period, CAPACITIES, 10_000, minimize=True, objective="cost", constraints=["stockout <= 0.05"])
+limit = "P(stockout == 1) <= 0.05"
+result = aeajax.select(period, CAPACITIES, 10_000, minimize=True, objective="cost", known=["cost"], constraints=limit)
 print(result)
 # Capacities 190 and 195 run out with the probabilities 0.055 and 0.041.
 assert result.best == 195

@@ -10,7 +10,9 @@ def week(agents, rng):
     return {"agents": agents, "wait": 60 * np.mean(waits(agents, rng))}
 
 
-result = aeajax.select(week, range(4, 10), 50, minimize=True, objective="agents", constraints=["wait <= 15"])
+result = aeajax.select(
+    week, range(4, 10), 50, minimize=True, objective="agents", known=["agents"], constraints="wait <= 15"
+)
 print(result)
 # In the steady state, Erlang's C formula gives waits of 21 and 6 seconds for 5 and 6 agents.
 assert result.best == 6

@@ -129,12 +129,18 @@ def doubts(selection: Findings) -> Iterator[str]:
 
 
 def _strangers(selection: Findings) -> Iterator[str]:
-    """The designs that were never run in a round with the leader."""
+    """The designs that were never run in a round with the leader, or in so few that their means mislead."""
     now = selection._assessment
     if now.description.in_rounds:
         is_apart = (now.runs.against(now.sides).count == 0)[-len(now.counts) :] & (now.runs.moments.count > 1)
         if names := [active_name(selection, design) for design in np.flatnonzero(is_apart).tolist()]:
             yield f"no round has both the leader and {listed(names)}, so they cannot be compared; raise the budget"
+        elif (
+            not selection.constraints
+            and (now.runs.sign * (selection.means - selection.means[selection._leading[0]]) > 0).any()
+            and now.favoured is None
+        ):
+            yield "the means are over different rounds; the leader and the differences go by the rounds that designs share"
 
 
 def warnings(selection: Findings) -> Iterator[str]:
