@@ -25,7 +25,7 @@ class Hold(NamedTuple):
     Attributes:
         contest: The claims that it holds back.
         row: The design, or the pair, whose runs are the cause.
-        size: That of the jumps, or the skewness in standard errors.
+        size: The size of the jumps, or the skewness in standard errors.
     """
 
     reason: Reason
@@ -51,8 +51,8 @@ def _holds(verdict: Verdict, contest: Contest, is_open: np.ndarray) -> Iterator[
     is_skewed = would_clear & ~is_waiting & ~is_jumpy
     yield Hold(Reason.UNVARIED, contest, int(is_waiting.argmax())), is_waiting
     size = np.broadcast_to(guard.jump, lead.shape)[is_jumpy.argmax()]
-    sizes = jumps(shared) if size <= jumps(shared).max() else steps(shared)
-    yield Hold(Reason.JUMPS, contest, int(sizes.argmax()), float(size)), is_jumpy
+    row = int((jumps(shared) if size <= jumps(shared).max() else steps(shared)).argmax())
+    yield Hold(Reason.JUMPS, contest, row, float(steps(shared)[row])), is_jumpy
     errors = np.where(is_skewed, np.divide(*adverse_skewness(shared)), -np.inf)
     yield Hold(Reason.SKEW, contest, int(errors.argmax()), float(errors.max())), is_skewed
 

@@ -9,7 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from aeajax import InputError, advise
+from aeajax import Bernoulli, InputError, Poisson, advise
+from aeajax.evidence.exact_counts import Counts, least_excess, least_paired_excess
 from tests.support import ALPHA
 
 
@@ -61,3 +62,50 @@ def test_summaries_give_the_same_answer_and_no_runs_are_added(cli, tmp_path):
     for options, message in (({"add": 5}, "adds none"), ({"bounds": (-9, 9)}, "leave out one")):
         with pytest.raises(InputError, match=message):
             advise(runs, one_look=True, **options)
+
+
+def ab_test(first, second):
+    table = pd.DataFrame([("a", *first), ("b", *second)], columns=["variant", "wins", "size"])
+    return advise(table, one_look=True, count_column="size", successes_column="wins").result
+
+
+def test_counts_are_certified_when_fishers_test_says_so():
+    seen = set()
+    for wins, size in ((0, 100), (0, 350), (0, 400), (2, 700), (2, 800), (4, 100), (3, 100), (9, 300)):
+        p = min(stats.fisher_exact([[wins, size - wins], [100, 9900]], side).pvalue for side in ("less", "greater"))
+        assert ab_test((wins, size), (100, 10_000)).certified == (p <= 0.025)
+        seen.add(p <= 0.025)
+    assert seen == {False, True}
+
+
+def test_paired_and_poisson_counts_go_by_their_exact_tests():
+    for wins, losses in ((5, 0), (6, 0), (12, 3), (11, 3)):
+        columns = np.repeat([[1, 0, 1, 0], [0, 1, 1, 0]], [wins, losses, 20, 20], axis=1)
+        columns = columns[:, np.random.default_rng(0).permutation(columns.shape[1])]
+        rejects = stats.binomtest(wins, wins + losses, alternative="greater").pvalue <= 0.025
+        assert advise(frame(columns), one_look=True, paired=True, family=Bernoulli()).result.certified == rejects
+        assert advise(frame(columns - columns.min(0)), one_look=True, family=Poisson()).result.certified == rejects
+
+
+@pytest.mark.parametrize("chances", [(0.02, 0.3), (0.5, 0.5), (0.9, 0.6)])
+def test_exact_bounds_cover_by_enumeration(chances):
+    ours, theirs = (grid.ravel().astype(float) for grid in np.meshgrid(range(9), range(31)))
+    bounds = least_excess(Counts(ours, 8 + 0 * ours, True), Counts(theirs, 30 + 0 * ours, True), 0.2)
+    missed = (stats.binom.pmf(ours, 8, chances[0]) * stats.binom.pmf(theirs, 30, chances[1])) @ (
+        bounds > chances[0] - chances[1]
+    )
+    assert missed <= 0.2
+    cells = np.array([(won, lost, 12 - won - lost) for won in range(13) for lost in range(13 - won)], float)
+    shares = np.r_[np.array(chances) / 2, 1 - sum(chances) / 2]
+    bounds = least_paired_excess(cells[:, 0], cells[:, 1], cells.sum(1), 0.2)
+    assert (
+        0.01 * (chances[0] > 0.1) <= stats.multinomial.pmf(cells, 12, shares) @ (bounds > shares[0] - shares[1]) <= 0.2
+    )
+
+
+def test_two_identical_designs_share_the_allowed_error():
+    """A lead that a one-sided test at 5% would take, and a two-sided one would not."""
+    noise = np.random.default_rng(0).normal(size=(2, 12))
+    for level, certified in ((0.96, False), (0.98, True)):
+        lead = stats.t.ppf(level, 11) * stats.sem(d := noise[0] - noise[1]) - d.mean()
+        assert advise(frame([noise[0] + lead, noise[1]]), one_look=True, paired=True).result.certified == certified

@@ -1,5 +1,7 @@
 """Comparisons with constraints, against the exact PICS of equal allocation and against counting."""
 
+import shutil
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -136,3 +138,16 @@ def test_a_derivative_in_a_limit_is_refused():
 
     with pytest.raises(InputError, match="a constraint's limit"):
         jax.grad(estimate)(0.0)
+
+
+def test_a_folder_of_format_4_is_extended(tmp_path):
+    """Design 0 is within the slack, so a certificate for it is a wrong selection and yet true."""
+    limit = Constraint([0.05, -3.0], Gaussian(1.0), at_most=0, slack=0.6)
+    call = {"problem": Problem([2, 1], None, constraints=[limit]), "policies": "default", "budget": 900}
+    call |= {"tolerance": 0.5, "bounds": {1: (-9, 9)}, "checkpoints": 2, "replications": 60}
+    folder = shutil.copytree(FIXTURES / "results-format-4", tmp_path / "folder")
+    assert aeajax.load_comparison(folder)["default"].replications == 20
+    extended, fresh = compare(**call, out=folder)["default"], compare(**call)["default"]
+    assert extended.mean_runs.tolist() == fresh.mean_runs.tolist()
+    assert (fresh.certified[-1], fresh.errors[-1] > 5, fresh.bad_certificates[-1]) == (1, True, 0)
+    assert aeajax.load_comparison(folder)["default"].bad_selections[-1] == 0

@@ -13,3 +13,11 @@ def holding(columns, **options):
     for design, values in enumerate(columns):
         study.add(design, values)
     return study
+
+
+def vectors(**outputs):
+    """Each design's runs as mappings, from an array [designs, runs] for each output."""
+    return [
+        [dict(zip(outputs, map(float, run), strict=True)) for run in zip(*own, strict=True)]
+        for own in zip(*outputs.values(), strict=True)
+    ]

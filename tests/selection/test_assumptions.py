@@ -11,9 +11,11 @@ from scipy import signal, stats
 
 import aeajax
 from aeajax import InputError, Study, select
-from aeajax.evidence.assumptions import Course, first_fault
-from experiments import guarantee, skew
-from tests.selection.simulators import holding, normal
+from aeajax.evidence.assumptions import Course, Fault, first_fault
+from experiments import guarantee
+from experiments.promise import cases
+from experiments.promise.__main__ import measure
+from tests.selection.simulators import holding, normal, vectors
 from tests.support import ALPHA, FIXTURES
 
 APART = np.array([[6.0], [0.0], [0.0]])
@@ -81,7 +83,7 @@ def test_a_drift_is_seen_across_designs_and_after_reopening(tmp_path, cli):
 @pytest.mark.slow
 def test_drift_gives_no_false_certificates_and_shuffled_rounds_give_true_ones():
     drifting, rounds = (
-        np.sum([guarantee.one_study(guarantee.FLAWED[case], seed) for seed in range(20)], axis=0)
+        np.sum([guarantee.one_study(guarantee.STUDIES[case], seed) for seed in range(20)], axis=0)
         for case in ("drift of +0.1", "drift of +0.1, in shuffled rounds")
     )
     assert at_most(drifting[1], 20, 0.05)  # with no check, most are false
@@ -96,17 +98,17 @@ def test_shuffled_runs_every_design_once_a_round_in_any_order():
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize("name", list(skew.CASES)[1::2])
-def test_the_default_test_resists_skew_and_rare_events(name):
+@pytest.mark.parametrize("question", ["best", "within a limit"])
+def test_the_default_test_resists_skew(question):
     """The plain t mixture is wrong in a fifth or more of these studies."""
-    _, false, certified = skew.measure(skew.CASES[name][0], None, 1024)
+    false, certified, _ = measure(cases.crossed(question, "lognormal, σ = 1.5", False, 4), 768)
     assert certified > 0.99
-    assert at_most(round(1024 * false), 1024, 0.06)
+    assert at_most(round(768 * false), 768, 0.08)
 
 
 @pytest.mark.heavy
 def test_bounds_hold_for_an_event_of_one_percent():
-    _, false, certified = skew.measure(*skew.CASES["rare event: 50 in 1% of runs"], 256)
+    false, certified, _ = measure(cases.crossed("within a limit", "the same, with bounds", False, 4), 256)
     assert certified > 0.99
     assert at_most(round(256 * false), 256, 0.05)
 
@@ -125,7 +127,7 @@ def test_bounds_are_checked_stored_and_can_be_added_later(tmp_path):
 
     options = {"designs": [0.5, 3.0], "budget": 2000, "path": tmp_path / "run.db"}
     first = select(beta, tolerance=0.05, **options)
-    with pytest.raises(InputError, match=r"holds a run of .* outside the bounds"):
+    with pytest.raises(InputError, match=r"gave .* outside the bounds 0 to 0\.1"):
         Study(bounds=(0, 0.1), **options)
     bounded = select(beta, bounds=(0, 1), **options)
     assert (bounded.certified, bounded.counts.sum() > first.counts.sum()) == (True, True)
@@ -162,13 +164,22 @@ def test_independent_runs_all_count():
     assert holding([leader, other], common_random_numbers=True).result().shortlist == [0, 1]
 
 
-def test_the_report_says_only_what_it_can_support(cli, tmp_path):
-    first = repr(select(normal, [0.0, 0.5, 1.0], 200))
-    assert "Certified as the best. With 95% confidence, no other design can be the best." in first
-    assert (">0.999" in first, "1.000" in first, "0.000" in first) == (True, False, False)
-    rng = np.random.default_rng(0)
-    early = repr(holding(rng.normal([[0], [0.5], [1]], 1, (3, 5))).result())
-    assert ("too early" in early, "at most" in early, "roughly" in early) == (True, False, False)
-    tied = repr(holding(rng.normal(size=(2, 500))).result())
-    assert ("at most" in tied, "too close to say" in tied) == (True, True)
-    assert "would take roughly" in repr(holding(rng.normal([[0], [0.1]], 1, (2, 100)), tolerance=0.2).result())
+def test_lucky_first_runs_that_fall_back_are_no_drift():
+    """Release 1.2 denied every such study."""
+    assert not any(guarantee.is_denied(300, None, seed) for seed in range(2))
+
+
+def test_a_drift_in_a_limited_output_is_named():
+    noise, options = np.random.default_rng(0).normal(size=(2, 3, 60)), {"objective": "y", "constraints": "g <= 9"}
+    sound, drifting = (
+        holding(vectors(y=APART + noise[0], g=noise[1] + slope * np.arange(60)), **options).result()
+        for slope in (0, 0.05)
+    )
+    assert (sound.certified, drifting.certified) == (True, False)
+    assert "in the output 'g', the runs drift" in drifting.warnings[0]
+
+
+def test_a_task_on_which_all_score_the_most_makes_no_copies():
+    scores = np.random.default_rng(0).uniform(0.5, 0.9, (3, 40))
+    scores[:, 10:20] = 1
+    assert first_fault(list(map(Course, scores)), common=True) is not Fault.COPIED

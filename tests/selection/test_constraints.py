@@ -14,9 +14,7 @@ from scipy import stats
 
 import aeajax
 from aeajax import InputError, Study, select
-from aeajax.evidence.limits import Output, checked_limits
-from experiments import constraints
-from tests.support import ALPHA
+from aeajax.evidence.limits import checked_limits
 
 SERVERS, OPTIONS = [2, 3, 4, 6], {"minimize": True, "objective": "cost"}
 
@@ -38,7 +36,7 @@ def test_the_cheapest_design_within_the_limits(common):
     assert [axes.get_xlabel().split()[1] for axes in aeajax.plots.design_means(result).child_axes] == ["wait", "late"]
 
 
-def test_how_sure_feasibility_is_and_who_only_just_fails():
+def test_how_sure_feasibility_is_and_who_may_yet_meet_the_limits():
     waits = np.random.default_rng(0).normal(size=(3, 20))
     waits += [[5.2], [4.6], [9]] - waits.mean(1, keepdims=True)
     study = Study(list("abc"), 15, constraints=["wait <= 5", "wait >= 4.5"], **OPTIONS)
@@ -47,7 +45,7 @@ def test_how_sure_feasibility_is_and_who_only_just_fails():
     result, law = study.result(), stats.t(19, waits.mean(1), stats.sem(waits, axis=1))
     assert_allclose(result.probability_feasible, chances := law.cdf(5) - law.cdf(4.5), atol=1e-12)
     assert_allclose(result.probability_best, chances * np.cumprod(np.r_[1, 1 - chances[:2]]), atol=0.01)
-    assert "Better, but only just failing: a (wait 5.2 against 5)." in repr(result)
+    assert "Better than b, and may yet meet the limits: a (wait 5.2 against 5; P(feasible) 0.16)." in repr(result)
 
 
 def test_if_nothing_is_feasible_it_says_so_and_can_certify_that(cli, tmp_path):
@@ -71,7 +69,7 @@ def test_limits_can_be_added_changed_and_removed_on_resuming(cli, tmp_path):
     with pytest.raises(InputError, match="Did you mean 'wait'"):
         Study(SERVERS, 900, constraints=["wiat <= 5"], **options)
     for limits, best in (("wait <= 5", 3), (None, 3), ("wait <= 2.5", 6)):
-        result = select(queue, SERVERS, 900, constraints=limits, **options)
+        result = select(queue, SERVERS, 900, constraints=limits, known="cost", **options)
         assert (result.best, result.certified) == (best, True)
     assert Study(SERVERS, 900, constraints=[], **options).result().best == 2
 
@@ -87,31 +85,24 @@ def test_failures_late_runs_and_withdrawals_leave_the_evidence_of_a_fresh_readin
             study.fail(trial) if trial.number % 9 == 8 else study.tell(trial, value)
     study.withdraw(3)
     result = study.result()
-    (output,), runs = result._assessment.outputs, pd.DataFrame(result.runs()).sort_values("run")
-    fresh = Output.of(output.limit, [waits.to_numpy() for _, waits in runs.groupby("design")["wait"]])
-    assert_allclose(output.evidence(True), fresh.evidence(True))
+    runs = pd.DataFrame(result.runs()).sort_values("run").groupby("design")["wait"]
+    moments = [[(deviation**power).sum() for power in (2, 3, 4)] for _, own in runs for deviation in [own - own.mean()]]
+    assert_allclose(np.transpose(result._assessment.records[1].runs.alone()[5:]), moments)
     assert result.records() == opened().result().records()
 
 
 def test_a_constant_right_on_its_limit_meets_it():
-    result = select(queue, SERVERS, 900, objective="noise", constraints=["cost <= 40"], tolerance=0.5)
+    result = select(queue, SERVERS, 900, objective="noise", constraints=["cost <= 40"], known="cost", tolerance=0.5)
     assert (result.best, result.certified) == (4, True)
 
 
-@pytest.mark.parametrize("is_upper", [False, True])
-def test_the_test_of_a_chance_is_a_fair_bet(is_upper):
-    """At the level that it tests, E has the mean of the bets' weights."""
-    (limit,) = checked_limits("x <= 0.2 +- 0.1" if is_upper else "x >= 0.4 +- 0.1")
-    output = Output.of(limit, [1.0 * (np.arange(12) < ones) for ones in range(13)])
-    assert stats.binom.pmf(range(13), 12, 0.3) @ np.exp(output.evidence(within=True)) == pytest.approx(24 / 27)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("case", list(constraints.CERTIFIED)[::3])
-def test_certificates_hold(case):
-    _, certified, false = np.sum([constraints.one_study(constraints.CERTIFIED[case], seed) for seed in range(40)], 0)
-    assert certified >= 37
-    assert stats.binomtest(int(false), 40, 0.05, alternative="greater").pvalue > ALPHA
+def test_a_named_policy_samples_as_it_does_without_a_tolerance():
+    options = {"objective": "noise", "constraints": "wait <= 3"}
+    fixed, named, default = (
+        select(queue, SERVERS, 60, policy=policy, tolerance=tolerance, **options).counts.tolist()
+        for policy, tolerance in (("aea-margin", None), ("aea-margin", 0), ("default", 0))
+    )
+    assert fixed == named != default
 
 
 @pytest.mark.slow
@@ -145,7 +136,7 @@ def test_a_table_with_constraints(cli, tmp_path):
 
 def test_constraints_are_parsed_and_never_evaluated():
     (limit,) = checked_limits(" mean wait (min)≥-1e3 ± .5")
-    assert (limit, checked_limits(str(limit))) == (("mean wait (min)", False, -1000, 0.5), (limit,))
+    assert (limit, checked_limits(str(limit))) == (("mean wait (min)", False, -1000, 0.5, None), (limit,))
     for text in ("wait < 5", "wait <= 2 + 3", "1 <= wait <= 5", "wait <= 1e999", "wait <= nan", "<= 5", 5, "x <= 1,5"):
         with pytest.raises(InputError, match="cannot read the constraint"):
             checked_limits(text)
@@ -160,7 +151,6 @@ def test_constraints_are_parsed_and_never_evaluated():
         ({"top": 2}, "leave out top"),
         ({"policy": "ocba"}, "knows nothing of constraints"),
         ({"stop_at": 0.9}, "stop_at is not for constraints"),
-        ({"bounds": (0, 99)}, "bounds are for one output"),
         ({"simulate": lambda design, rng: {"cost": 1, "wait": math.nan}}, "for the output 'wait'.*finite"),
     ],
 )

@@ -13,6 +13,8 @@ from scipy import stats
 import aeajax
 from aeajax import InputError, Study, select
 from experiments import guarantee
+from experiments.promise.__main__ import measure
+from experiments.promise.cases import crossed
 from tests.selection.simulators import holding, normal
 from tests.support import ALPHA, FIXTURES, PROBLEMS, assert_frequencies
 
@@ -28,7 +30,7 @@ def test_a_study_stops_with_its_certificate(minimize):
     assert 0 <= result.gap <= 0.3
     assert result.counts.sum() < 1000
     assert result.shortlist[0] == result.best
-    assert "With 99% confidence" in repr(result)
+    assert "Proved with 99% confidence" in repr(result)
     assert "Certified within 0.3 of the best." in repr(result)
     assert result.gap == pytest.approx((-result.intervals if minimize else result.intervals).max())
 
@@ -56,10 +58,28 @@ def test_the_forecast_of_runs_is_about_right():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", guarantee.EXACT)
-def test_the_promise_holds_in_studies(case):
-    false = np.sum([guarantee.one_study(guarantee.EXACT[case], seed)[1:4] for seed in range(100)], axis=0)
+def test_the_promise_holds_when_misleading_runs_end_first():
+    case = guarantee.STUDIES["sound, with 8 workers and misleading runs first"]
+    false = np.sum([guarantee.one_study(case, seed)[1:4] for seed in range(100)], axis=0)
     assert stats.binomtest(int(false.max()), 100, 0.05, alternative="greater").pvalue > ALPHA
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(
+    "cell",
+    [
+        ("best", "normal", True, 4),
+        ("best", "a chance", False, 4),
+        ("best 2", "Poisson counts", False, 4),
+        ("within a limit", "normal", False, 4),
+        ("within a limit", "a chance", True, 4),
+    ],
+    ids=str,
+)
+def test_the_promise_holds_for_normal_and_declared_runs(cell):
+    false, certified, _ = measure(crossed(*cell), 1024)
+    assert certified > 0.99
+    assert stats.binomtest(round(1024 * false), 1024, 0.05, alternative="greater").pvalue > ALPHA
 
 
 def test_runs_are_evidence_in_the_order_of_their_numbers():
@@ -149,7 +169,12 @@ def test_noise_that_cancels_exactly_is_certified_after_a_wait():
 
 def test_runs_that_are_all_zero_do_not_certify_a_rare_event_away():
     """With a chance of 0.02, n runs without an event have probability 0.98^n, which is 0.05 at n = 148."""
-    assert 148 < select(lambda design, rng: 0, [0, 1], 5000, tolerance=0.02).counts.min() < 450
+    declared, unknown = (
+        select(lambda design, rng: 0, [0, 1], 1000, tolerance=0.02, family=f) for f in (aeajax.Bernoulli(), None)
+    )
+    assert 148 < declared.counts.min() < 450
+    assert (declared.certified, unknown.certified, unknown.counts.sum()) == (True, False, 1000)
+    assert "has been 0 in every run, which is also what a rare event looks like" in repr(unknown)
 
 
 @pytest.mark.parametrize(

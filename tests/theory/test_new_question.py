@@ -1,4 +1,4 @@
-"""A question from outside the package gets the theory and the default policy: every design above a threshold."""
+"""A question from outside the package gets the theory, the default and certificates: every design above a threshold."""
 
 import jax
 import jax.numpy as jnp
@@ -9,8 +9,11 @@ from scipy import stats
 
 import aeajax
 from aeajax import Gaussian, InputError, Problem
+from aeajax.theory.claims import Passes, Rows, Table
 from aeajax.theory.questions import Question, asking
 from aeajax.theory.ways import Listed, Sides
+from tests.evidence.test_certifier import margin, plain_noise
+from tests.selection.simulators import holding, normal
 from tests.support import ALPHA, assert_binomial
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -23,7 +26,7 @@ class Above(Question):
     _data = ("threshold",)
 
     def answer(self, scores, priorities):
-        return (scores > self.threshold).astype(jnp.int32)
+        return (scores > self.threshold).astype(np.int32)
 
     def ways(self, problem, p, divergence="cramer"):
         """One for each design, alone: its mean crosses the threshold."""
@@ -38,6 +41,15 @@ class Above(Question):
     def outcomes(self, problem, answers):
         misplaced = answers != (problem.means > self.threshold)[:, None]
         return np.argmax(np.pad(misplaced, ((0, 0), (1, 0), (0, 0))) * self.losses(problem)[:, None], axis=1)
+
+
+class ProvedAbove(Above):
+    def claims(self, answer, like):
+        """Each design is on the side that the answer says. Only one of its two claims can be false."""
+        sides = (
+            (Passes(0, self.threshold, is_above, is_tolerant=True), answer != is_above) for is_above in (True, False)
+        )
+        return Table(tuple(Rows((claim,), void) for claim, void in sides), rivals=len(like))
 
 
 MEANS, VARIANCES, THRESHOLD = np.array([0.0, 0.8, 1.3, 3.0]), np.array([1.0, 0.5, 2.0, 1.0]), 1.0
@@ -74,6 +86,28 @@ def test_the_default_answers_it_in_compare():
     assert found["default"].shares[-1, 1:3].sum() > 0.85  # the two designs beside the threshold
     paths = found["default"].paths(range(50))
     assert_array_equal(paths.selected, paths.means > THRESHOLD)
+
+
+def test_with_claims_it_is_certified_in_select():
+    result = aeajax.select(normal, MEANS, 5000, top=ProvedAbove(THRESHOLD), tolerance=0.1)
+    assert (result.chosen, result.certified, result.stopped_early) == ([3.0, 1.3], True, True)
+    assert result.counts[[0, 3]].max() < result.counts[[1, 2]].min()
+    assert_allclose(result.probability_best, MEANS > THRESHOLD, atol=0.05)
+    assert repr(result).startswith("Chosen designs: 3.0; 1.3 (")
+
+
+def test_its_certificate_begins_at_the_literal_tolerance():
+    runs = plain_noise(4) + np.c_[MEANS]
+    least = max(margin(np.sign(own.mean() - THRESHOLD) * (own - THRESHOLD), claims=4) for own in runs)
+    results = [holding(runs, top=ProvedAbove(THRESHOLD), tolerance=least * f).result() for f in (0.999, 1.001)]
+    assert ([result.certified for result in results], results[0].gap) == ([False, True], pytest.approx(least))
+
+
+@pytest.mark.slow
+def test_compare_measures_its_certificates():
+    found = aeajax.compare(asking(PROBLEM, ProvedAbove(THRESHOLD)), "default", 9000, 256, checkpoints=1, tolerance=0.19)
+    assert (found["default"].certified[-1], found.records()[0]["rule"]) == (1, "racing")
+    assert found["default"].bad_certificates[-1] <= 0.05
 
 
 @pytest.mark.parametrize(

@@ -101,6 +101,7 @@ def _signs(selection: Findings, contest: Contest, is_void: np.ndarray) -> Iterat
         return
     # The guarded test waits for a rare event as soon as any pair has shown one.
     is_unvaried = (shared.squares == 0) & (shared.count >= UNVARIED_RUNS) & ~now.sides.is_self(shared.count)
+    is_unvaried &= shared.difference + selection.tolerance != 0  # nothing is claimed of a tie
     is_unvaried &= (contest.test is student or not shared.squares.any()) and not now.observed.is_constant
     for sign, pairs in ((f"mostly through {_LOPSIDED}", is_lopsided(shared)), (_UNVARIED, is_unvaried)):
         for pair in np.flatnonzero(pairs & claim.applies)[:1]:
@@ -130,17 +131,13 @@ def doubts(selection: Findings) -> Iterator[str]:
 
 def _strangers(selection: Findings) -> Iterator[str]:
     """The designs that were never run in a round with the leader, or in so few that their means mislead."""
-    now = selection._assessment
+    now, means = selection._assessment, selection._assessment.observed.moments.mean
     if now.description.in_rounds:
         is_apart = (now.runs.against(now.sides).count == 0)[-len(now.counts) :] & (now.runs.moments.count > 1)
         if names := [active_name(selection, design) for design in np.flatnonzero(is_apart).tolist()]:
             yield f"no round has both the leader and {listed(names)}, so they cannot be compared; raise the budget"
-        elif (
-            not selection.constraints
-            and (now.runs.sign * (selection.means - selection.means[selection._leading[0]]) > 0).any()
-            and now.favoured is None
-        ):
-            yield "the means are over different rounds; the leader and the differences go by the rounds that designs share"
+        elif not selection.constraints and (now.runs.sign * (means - means[now.leading[0]]) > 0)[now.counts > 0].any():
+            yield "the means are over different rounds; the leader and the differences go by shared rounds"
 
 
 def warnings(selection: Findings) -> Iterator[str]:

@@ -1,10 +1,11 @@
 """What keeps a certificate back, in words, and what a user can declare to release it."""
 
+import decimal
 import json
 
 import numpy as np
 
-from aeajax._output import printable
+from aeajax._output import printable, rounded
 from aeajax.evidence.guarded import QUIET_RUNS
 from aeajax.evidence.holds import Reason
 from aeajax.selection.results.findings import Findings
@@ -79,7 +80,7 @@ def held_back(selection: Findings) -> str | None:
     seen = {
         Reason.UNVARIED: f"{subject}{', or the runs of either,' * is_pair} have not varied, which counts only from "
         f"{QUIET_RUNS} runs, as a rare event may be unseen",
-        Reason.JUMPS: f"{subject} jump by about {hold.size:.3g}, so the test allows for such jumps in every design. "
+        Reason.JUMPS: f"{subject} jump by about {rounded(hold.size, 2, decimal.ROUND_HALF_UP):g}, so the test allows for such jumps in every design. "
         f"That takes more runs. If {design} is no candidate, leave it out",
         Reason.SKEW: f"{subject} are skewed, so more extreme runs may be unseen. That takes more runs",
     }

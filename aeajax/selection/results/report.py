@@ -40,7 +40,8 @@ def _headline(selection: Findings) -> str:
     elif now.favoured is not None and now.certified is not None:
         basis = "certified"
     chosen = "; ".join(printable(selection.names[i]) for i in selection.chosen_indices) or "none"
-    title = says.title + f" that {'meets' if now.proof.is_safe else 'seems to meet'} {limits}" * bool(limits)
+    meets = now.proof.is_safe or selection.probability_feasible[selection._leading[0]] >= likelihood.CLEAR
+    title = says.title + f" that {'meets' if meets else 'seems to meet'} {limits}" * bool(limits)
     return f"{title}: {chosen} ({basis} {runs}{', stopped early' * selection.stopped_early})"
 
 
