@@ -116,6 +116,10 @@ def _summarised(found: Found, family: Family, paired: bool, add: int) -> Series:
     (counts, means, squares), (low, high), observed = found.summaries, family.mean_range(), Series(len(found.names))
     if paired or not low <= means.min() <= means.max() <= high:
         raise InputError("summaries cannot be paired" if paired else f"a mean does not suit the {family.name} family")
+    if family.name == "bernoulli" and not found.lack:
+        implied = counts * means * (1 - means)  # the squares of runs of 0 and 1. Some tables have none, and some round
+        for design in np.flatnonzero((squares > 0) & ((squares < implied / 2) | (squares > 2 * implied)))[:1]:
+            raise InputError(f"runs of 0 and 1 cannot give the mean and the spread of design {found.names[design]!r}")
     if found.lack and add:
         raise InputError(f"no runs can be shared out, as the table lacks {found.lack}")
     # One run of each design has no posterior, so nothing is claimed.
@@ -134,10 +138,13 @@ def advice_for(found: Found, options: Options, request: Request) -> Advice:
     asked = request.described(found, options, family := family.for_designs(len(found.names)))
     series = list(map(np.log, found.series)) if request.log else found.series
     observed = Series.of(series) if found.summaries is None else _summarised(found, family, options.paired, add)
-    limited = list(zip(asked.limits or (), found.outputs, found.timed[1:], strict=True))
-    further = [Series.of(list(map(limit.measured, values))) for limit, values, _ in limited]
-    result, more = plan_batch(found.names, [observed, *further], found.places, add, asked)
-    timed = frozenset(limit.output for limit, _, is_timed in limited if is_timed and not limit.chance)
+    result, more = plan_batch(found.names, [observed, *map(Series.of, found.outputs)], found.places, add, asked)
+    limited = list(zip(asked.outputs[1:], found.timed[1:], strict=True))
+    timed = frozenset(str(output.name) for output, is_timed in limited if is_timed and not output.is_chance)
+    if options.per_run == "mean":
+        notes += [
+            f"{o.name} is the chance for a run's mean, not for one of its rows" for o, _ in limited if o.is_chance
+        ]
     result = dataclasses.replace(result, _scale=Scale(found.timed[0], request.log, timed))
     if found.lack and found.summaries is not None:
         result = dataclasses.replace(result, counts=found.summaries[0].astype(int))

@@ -80,13 +80,15 @@ class Request:
         """The name of the ranked column, as the declarations have it. They may name no column that is not read."""
         names = list(dict.fromkeys(filter(None, [*found.columns[:1], value_column])))
         declared = [name for name in (*self.bounds, *self.known) if name is not None]
+        if declared and found.layout != "long":
+            raise InputError("only the columns of a long table can be declared by name; give --bounds LOW HIGH")
         for name in (name for name in declared if name not in (*names, *sources)):
             raise InputError(
                 f"only ranked and constrained columns can be declared: {unknown('column', name, [*names, *sources])}"
             )
         if len(used := set(declared) & set(names)) > 1 or (None in self.bounds and used & self.bounds.keys()):
             raise InputError(f"the ranked column {names[0]!r} is declared in two ways; keep one")
-        return next(iter(used or names), None)
+        return next(iter(used or names), "the value" if sources else None)
 
     def described(self, found: Found, options: Options, family: Family) -> Description:
         """What is asked of the table that was found; an error if its runs are not as declared."""

@@ -95,14 +95,16 @@ def _is_sorted(flat: _Flat) -> bool:
 def _is_copied(flat: _Flat) -> bool:
     """Whether values recur after a fixed number of runs more often than their ties explain, by Chernoff's bound.
 
-    A value counts once at each lag. So one that many runs in a row have, such as a perfect score, is no sign.
+    A value counts once at each lag, so one that many runs in a row have, such as a perfect score, is no sign. But if
+    most runs recur at one lag, with three values or more, they go round in a cycle, and all count.
     """
     places, width = np.flatnonzero(flat.is_tied), len(flat.values)
     lags = np.diff(flat.order)[places]
     _, firsts = np.unique(np.cumsum(~flat.is_tied)[places] * width + lags, return_index=True)
     cells, matches = np.unique(flat.course[places[firsts]] * width + lags[firsts], return_counts=True)
     course, lag = np.divmod(cells, width)
-    sizes = flat.sizes[course]
+    sizes, (_, every) = flat.sizes[course], np.unique(flat.course[places] * width + lags, return_counts=True)
+    matches = np.where((matches > 2) & (2 * every > sizes - lag), every, matches)
     chance, seen = flat.totals(flat.ties - 1)[course] / (sizes * (sizes - 1.0)), matches / (sizes - lag)
     missed = np.log(np.maximum(1 - seen, 1e-300) / np.maximum(1 - chance, 1e-300))
     evidence = np.where(seen > chance, (sizes - lag) * (seen * np.log(seen / chance) + (1 - seen) * missed), 0)

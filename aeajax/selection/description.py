@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from aeajax._checks import InputError
+from aeajax._numerics.arrays import AnyArray
 from aeajax.constraint import Constraint
 from aeajax.evidence.certifier import Certifier
 from aeajax.evidence.goal import Goal
@@ -37,6 +38,15 @@ class Output(NamedTuple):
     def source(self) -> Name:
         """The name of the simulator's output that it is measured on."""
         return self.limit.source if self.limit else self.name
+
+    @property
+    def is_chance(self) -> bool:
+        """Whether it is 1 or 0 as its source is on one side of a level or not."""
+        return bool(self.limit and self.limit.chance)
+
+    def measured(self, values: AnyArray) -> AnyArray:
+        """The output, given values of its source."""
+        return self.limit.measured(values) if self.limit else values
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

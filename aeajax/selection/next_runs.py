@@ -21,17 +21,18 @@ from aeajax.selection.trial import derive_seed
 MAX_BATCH = 1_000_000
 
 
-def _record(description: Description, output: int, observed: Series, places: list[np.ndarray] | None) -> Record:
+def _record(description: Description, number: int, raw: Series, places: list[np.ndarray] | None) -> Record:
     """An output's record. Where paired runs drift, those that a pair does not share say nothing of its lead."""
-    runs = Record.empty(description, output, len(observed.values)).runs
+    output, runs = description.outputs[number], Record.empty(description, number, len(raw.values)).runs
+    observed = Series.of(list(map(output.measured, raw.values))) if output.is_chance else raw
     for design, values in enumerate(map(np.asarray, observed.values)):
         if places is not None:
             values, made = np.full(places[design].max(initial=-1) + 1, np.nan), values
             values[places[design]] = made
         runs.begin(design, values)
-    if places is not None and runs.regresses and not output and (runs.moments.count < runs.lengths.max()).any():
-        runs.regresses = first_fault(list(courses(observed, None)), common=True) is not Fault.DRIFT
-    return Record(observed, runs)
+    if places is not None and runs.regresses and not number and (runs.moments.count < runs.lengths.max()).any():
+        runs.regresses = first_fault(list(courses(raw, None)), common=True) is not Fault.DRIFT
+    return Record(observed, runs, raw)
 
 
 def plan_batch(

@@ -65,9 +65,9 @@ def stored_outputs(detail: str | None) -> dict[str, Any]:
 
 
 def limited_values(outputs: dict[str, Any], limits: Sequence[Limit], design: object) -> list[float]:
-    """What each limit measures of a run's outputs."""
+    """The output that each limit is measured on, from a run's."""
     meant = (limit.among(outputs) for limit in limits)
-    return [limit.measured(_number(outputs, limit.source, "constrained", design)) for limit in meant]
+    return [_number(outputs, limit.source, "constrained", design) for limit in meant]
 
 
 def checked_run(description: Description, value: object, design: object) -> tuple[float, str | None]:

@@ -90,6 +90,7 @@ def test_a_design_that_has_not_varied_waits(question):
     early, late = answer(question, runs(58)), answer(question, runs(60))
     assert (early.certified, late.certified) == (False, True)
     assert "have not varied, which counts only from 60 runs" in repr(early)
+    assert "an event in under 5.0% of runs may be unseen" in late.warnings[0]
 
 
 @pytest.mark.parametrize("question", QUESTIONS)

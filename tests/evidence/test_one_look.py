@@ -109,3 +109,12 @@ def test_two_identical_designs_share_the_allowed_error():
     for level, certified in ((0.96, False), (0.98, True)):
         lead = stats.t.ppf(level, 11) * stats.sem(d := noise[0] - noise[1]) - d.mean()
         assert advise(frame([noise[0] + lead, noise[1]]), one_look=True, paired=True).result.certified == certified
+
+
+def test_a_summary_that_belies_its_family_earns_nothing():
+    options = {"one_look": True, "count_column": "n", "value_column": "mean", "sd_column": "sd"}
+    counts = pd.DataFrame({"design": ["a", "b"], "n": 10, "mean": [20, 5.2], "sd": [4.5, 2.3]})
+    assert advise(counts, family=Poisson(), **options).result.certified
+    assert not advise(counts.assign(sd=[63, 9]), family=Poisson(), **options).result.certified
+    with pytest.raises(InputError, match="cannot give the mean and the spread of design 'a'"):
+        advise(counts.assign(mean=[0.9, 0.1], sd=0.02), family=Bernoulli(), **options)

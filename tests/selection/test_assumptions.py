@@ -30,6 +30,7 @@ FAULTS = {
     "resemble those before": lambda noise: signal.lfilter([1], [1, -0.6], noise),
     "in order of their values": np.sort,
     "copies of earlier": lambda noise: np.tile(noise[:, :20], 3),
+    "copies of earlier ones": lambda noise: np.tile(noise[:, :5], 12),
     "same value in all": lambda noise: 0 * noise + 0.5,
 }
 

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import aeajax
 from aeajax import InputError, Study, select
 from aeajax.evidence.limits import checked_limits
+from tests.selection.simulators import holding, vectors
 from tests.support import FIXTURES
 
 SERVERS, OPTIONS = [2, 3, 4, 6], {"minimize": True, "objective": "cost", "tolerance": 1}
@@ -155,4 +156,24 @@ def test_a_certificate_that_release_1_2_gave_for_runs_that_were_all_0_is_withdra
         result = study.result()
         assert (result.certified, np.isinf(result.gap) or name == "rare-limit") == (False, True)
         assert "an earlier release" in result.warnings[0]
-        assert study.ask() is not None
+        study.tell(study.ask(), 100.0 if name == "all-zero" else {"cost": 0.0, "loss": 100.0})
+        assert not study.result().certified  # the run that refutes it does not bring it back
+
+
+@pytest.mark.parametrize(
+    ("flawed", "reason"),
+    [(np.sort, "in order of their values"), (lambda waits: waits[:, :1] + 0 * waits, "same value in all its runs")],
+)
+def test_the_runs_behind_a_chance_are_checked_as_they_came(flawed, reason):
+    rng, options = np.random.default_rng(0), OPTIONS | {"constraints": CHANCE}
+    costs, waits = rng.normal([[0], [9]], 1, (2, 80)), rng.uniform(size=(2, 80))
+    sound, other = (holding(vectors(cost=costs, wait=own), **options).result() for own in (waits, flawed(waits)))
+    assert (sound.certified, other.certified) == (True, False)
+    assert "in the output 'wait', " in other.warnings[0]
+    assert reason in other.warnings[0]
+
+
+def test_a_chance_of_1_is_never_likely_without_a_slack():
+    result = select(queue, [6, 12], 20, known="cost", constraints="P(wait <= 5) >= 1", **OPTIONS)
+    assert (result.probability_feasible.tolist(), result.warnings) == ([0, 0], [])
+    assert repr(result).startswith("No clear answer yet.")

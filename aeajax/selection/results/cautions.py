@@ -6,9 +6,11 @@ import numpy as np
 
 from aeajax._output import clipped, printable
 from aeajax.evidence.assumptions import Fault
-from aeajax.evidence.guarded import Guarded, is_lopsided
+from aeajax.evidence.guarded import Guarded, is_lopsided, is_unvaried, jumps
+from aeajax.evidence.laws import Edition
 from aeajax.evidence.sequential import UNVARIED_RUNS, student
 from aeajax.evidence.verdict import Contest
+from aeajax.selection.results import remedies
 from aeajax.selection.results.findings import Findings
 from aeajax.selection.results.phrases import active_name, listed
 
@@ -23,7 +25,7 @@ _FAULTS = {
     Fault.SORTED: f"the runs are in order of their values. {_STEPS}. If they were sorted, shuffle them",
     Fault.COPIED: "some runs are copies of earlier ones. Drop repeated rows, vary the seed, and turn off any cache",
     Fault.DEPENDENCE: f"runs resemble those before them. {_STEPS}. Otherwise start each afresh, with its own seed",
-    Fault.OVERDISPERSED: "the runs vary more than Poisson counts do. Use the Gaussian family",
+    Fault.OVERDISPERSED: "the runs vary more than Poisson counts do. Start again with the Gaussian family",
 }
 _UNVARIED = "by the same amount in every run, which could hide a rare event"
 _REVOKED = "an earlier release of aeajax certified this study, but its runs do not support that"
@@ -48,7 +50,9 @@ def fault(selection: Findings) -> str | None:
     if now.flaw is None:
         return None
     asked, (kind, output) = now.description, now.flaw
-    where = f"in the output {asked.outputs[output].name!r:.60}, " * bool(output)
+    where = f"in the output {asked.outputs[output].source!r:.60}, " * bool(output)
+    if kind is Fault.CONSTANT and (declare := remedies.if_known(now, output)):
+        return f"{where}{REPEATS}. {declare.rstrip('. ')}"
     if kind is not Fault.DRIFT:
         return where + _FAULTS[kind]
     if output:
@@ -100,10 +104,10 @@ def _signs(selection: Findings, contest: Contest, is_void: np.ndarray) -> Iterat
             yield f"the guarantee may not hold: in {output!r:.60}, the mean of design {name} goes by {_LOPSIDED}"
         return
     # The guarded test waits for a rare event as soon as any pair has shown one.
-    is_unvaried = (shared.squares == 0) & (shared.count >= UNVARIED_RUNS) & ~now.sides.is_self(shared.count)
-    is_unvaried &= shared.difference + selection.tolerance != 0  # nothing is claimed of a tie
-    is_unvaried &= (contest.test is student or not shared.squares.any()) and not now.observed.is_constant
-    for sign, pairs in ((f"mostly through {_LOPSIDED}", is_lopsided(shared)), (_UNVARIED, is_unvaried)):
+    is_steady = (shared.squares == 0) & (shared.count >= UNVARIED_RUNS) & ~now.sides.is_self(shared.count)
+    is_steady &= shared.difference + selection.tolerance != 0  # nothing is claimed of a tie
+    is_steady &= (contest.test is student or not shared.squares.any()) and not now.observed.is_constant
+    for sign, pairs in ((f"mostly through {_LOPSIDED}", is_lopsided(shared)), (_UNVARIED, is_steady)):
         for pair in np.flatnonzero(pairs & claim.applies)[:1]:
             name, anchor = active_name(selection, pair), selection._words.anchor
             yield f"the guarantee may not hold: design {name} differs from the {anchor} {sign}"
@@ -132,12 +136,28 @@ def doubts(selection: Findings) -> Iterator[str]:
 def _strangers(selection: Findings) -> Iterator[str]:
     """The designs that were never run in a round with the leader, or in so few that their means mislead."""
     now, means = selection._assessment, selection._assessment.observed.moments.mean
-    if now.description.in_rounds:
+    if now.description.in_rounds and now.selects_pairs and now.counts.all():
         is_apart = (now.runs.against(now.sides).count == 0)[-len(now.counts) :] & (now.runs.moments.count > 1)
         if names := [active_name(selection, design) for design in np.flatnonzero(is_apart).tolist()]:
             yield f"no round has both the leader and {listed(names)}, so they cannot be compared; raise the budget"
-        elif not selection.constraints and (now.runs.sign * (means - means[now.leading[0]]) > 0)[now.counts > 0].any():
+        elif (now.question.merits(now.runs.sign * means) > now.runs.sign * means[now.leading[0]]).any() and now.chosen:
             yield "the means are over different rounds; the leader and the differences go by shared rounds"
+
+
+def _unvaried(selection: Findings) -> Iterator[str]:
+    """A certificate of a design whose runs have not varied, where nothing shows how large a rare event could be."""
+    now = selection._assessment
+    if not (selection.certified and now.chosen and now.description.edition is Edition.CURRENT):
+        return
+    tests = {each.claim.output: each for own in now.verdict.contests for each in own if isinstance(each.test, Guarded)}
+    for output, contest in tests.items():
+        is_same = is_unvaried(now.records[output].runs.moments)[list(now.chosen)]
+        for design in np.compress(is_same & (not jumps(contest.shared).any()), now.chosen)[:1].tolist():
+            where = f" in {now.description.outputs[output].name!r:.60}" * bool(selection.constraints)
+            yield (
+                f"design {active_name(selection, design)} has not varied{where}, and an event in under "
+                f"{3 / now.counts[design]:.1%} of runs may be unseen. Give bounds if such an event is possible"
+            )
 
 
 def warnings(selection: Findings) -> Iterator[str]:
@@ -155,4 +175,5 @@ def warnings(selection: Findings) -> Iterator[str]:
     elif now.own_scores is None and now.reports_pairs and not now.selects_pairs and now.favoured is not None:
         other = active_name(selection, now.favoured)
         yield f"paired differences favour {other}; the policy that was asked for selects by the means alone"
+    yield from _unvaried(selection)
     yield from doubts(selection)

@@ -8,6 +8,7 @@ import numpy as np
 from aeajax._output import printable, rounded
 from aeajax.evidence.guarded import QUIET_RUNS
 from aeajax.evidence.holds import Reason
+from aeajax.evidence.laws import Edition
 from aeajax.selection.results.findings import Findings
 from aeajax.selection.results.phrases import active_name
 from aeajax.selection.state.assessment import Assessment
@@ -41,7 +42,7 @@ class _Output:
             )
             as_chance = f'If it can only be 0 or 1, write the limit as a chance: "{text}". ' * (0 <= limit.value <= 1)
         else:
-            option = "--family bernoulli" if self._is_table else "the Bernoulli family"
+            option = "--family bernoulli" if self._is_table else "bounds of 0 and 1"
             as_chance = f"If it can only be 0 or 1, say so with {option}. " * self.observed.is_binary
         if self._is_alone or self._output.source is None:
             option = "--bounds LOW HIGH" if self._is_table else "bounds"
@@ -59,10 +60,16 @@ class _Output:
         return f"{self.name} {seen}. {self.if_known}{self.if_bounded}"
 
 
+def if_known(now: Assessment, number: int) -> str:
+    """How to declare that an output has no noise, as a sentence and a space; nothing if it has no name."""
+    return _Output(now, number).if_known
+
+
 def early_notice(now: Assessment) -> str | None:
     """What to say early in a study that seeks a certificate, if an undeclared output has not varied."""
     outputs = (_Output(now, number) for number in range(len(now.records)) if now.description.goal)
     unvaried = (output for output in outputs if output.observed.is_constant and not output.is_declared)
+    unvaried = (each for each in unvaried if each.observed.is_flat or now.description.edition is Edition.CURRENT)
     return next((f"No certificate can be given while {output.constant}" for output in unvaried), None)
 
 
@@ -77,11 +84,13 @@ def held_back(selection: Findings) -> str | None:
         f"the differences between {design} and the {selection._words.anchor}" if is_pair else f"the runs of {design}"
     )
     where = f"in {output.name}, " * bool(selection.constraints)
+    size = rounded(hold.size, 2, decimal.ROUND_HALF_UP)
+    without = "leave it out of the table" if now.description.is_table else "start a study without it"
     seen = {
         Reason.UNVARIED: f"{subject}{', or the runs of either,' * is_pair} have not varied, which counts only from "
         f"{QUIET_RUNS} runs, as a rare event may be unseen",
-        Reason.JUMPS: f"{subject} jump by about {rounded(hold.size, 2, decimal.ROUND_HALF_UP):g}, so the test allows for such jumps in every design. "
-        f"That takes more runs. If {design} is no candidate, leave it out",
+        Reason.JUMPS: f"{subject} jump by about {size:g}, so the test allows for such jumps in every design. That "
+        f"takes more runs. If {design} is no candidate, {without}",
         Reason.SKEW: f"{subject} are skewed, so more extreme runs may be unseen. That takes more runs",
     }
     if hold.reason is Reason.CONSTANT:

@@ -16,7 +16,6 @@ from aeajax.evidence.runs import Runs
 from aeajax.evidence.series import Series
 from aeajax.evidence.verdict import Verdict
 from aeajax.families.gaussian import estimates_variance
-from aeajax.families.known import Known
 from aeajax.selection.description import Description
 from aeajax.selection.state import packed
 from aeajax.selection.state.beliefs import Beliefs, seems_a_chance
@@ -77,8 +76,9 @@ class Assessment:
         """Whether the leader is chosen on paired differences. A policy that is asked for by name selects the best mean,
         as in `compare`, unless a certificate is sought."""
         asked = self.description
+        has_missed_rounds = asked.in_rounds and bool((self.runs.moments.count < self.runs.lengths).any())
         is_paired = (
-            self.reads_pairs or asked.in_rounds or asked.goal is not None or bool(asked.limits and asked.default)
+            self.reads_pairs or asked.goal is not None or bool(asked.limits and asked.default) or has_missed_rounds
         )
         return asked.common and is_paired and not asked.outputs[0].law.is_known
 
@@ -144,7 +144,10 @@ class Assessment:
     @property
     def repeats(self) -> bool:
         """Whether the runs show no noise at all, though some output may have some."""
-        is_noiseless = self.observed.repeat and all(isinstance(each, Known) for each in self.beliefs.families[1:])
+        further = zip(self.description.outputs[1:], self.records[1:], strict=True)
+        is_noiseless = self.observed.repeat and all(
+            r.raw.is_constant and not seems_a_chance(o, r.raw) for o, r in further
+        )
         return is_noiseless and not all(output.law.is_known for output in self.description.outputs)
 
     @functools.cached_property
@@ -159,7 +162,7 @@ class Assessment:
             is_objective = not number and estimates_variance(description.family) and record.observed.is_binary
             if is_objective and record.observed.is_flat:
                 return dataclasses.replace(certifier, edition=Edition.CURRENT)
-            if (is_objective or seems_a_chance(output, record)) and not (
+            if (is_objective or seems_a_chance(output, record.observed)) and not (
                 record.observed.is_flat or output.law.is_known
             ):
                 bounds = (description.bounds or {}).get(output.name)
@@ -170,7 +173,8 @@ class Assessment:
     def verdict(self) -> Verdict:
         """What the tests say on the shared runs, if their assumptions hold."""
         table, samples = self.question.claims(self._answers[0], self.counts), []
-        for number, (law, (_, runs)) in enumerate(zip(self.certifier.laws, self.records, strict=True)):
+        for number, (law, record) in enumerate(zip(self.certifier.laws, self.records, strict=True)):
+            runs = record.runs
             leaders = table.leaders if table.has(Beats, number) and not law.is_known else None
             alone = runs.alone() if table.has(Passes, number) else None
             samples.append(Sample(runs.moments, runs.against(leaders) if leaders else None, alone))
@@ -189,8 +193,6 @@ class Assessment:
     @functools.cached_property
     def flaw(self) -> Flaw | None:
         """The way in which the runs visibly break the tests' assumptions, if they do."""
-        if not self.runs.lengths.any():
-            return None
         if self.repeats and not self.observed.is_binary and not all(law.is_declared for law in self.certifier.laws):
             return Flaw(Fault.CONSTANT)
         return first_flaw(self.description, self.records, self.numbers, self.leading[-1])

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from aeajax.evidence.series import Series
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian, estimates_variance
 from aeajax.families.known import Known
@@ -21,9 +22,9 @@ if TYPE_CHECKING:
 _GAUSSIAN, _KNOWN, _BERNOULLI = Gaussian(), Known(), Bernoulli()
 
 
-def seems_a_chance(output: Output, record: Record) -> bool:
+def seems_a_chance(output: Output, values: Series) -> bool:
     """Whether a limited output's runs are all 0 or 1, and its limit lies between."""
-    return output.limit is not None and 0 < output.limit.value < 1 and record.observed.is_binary
+    return output.limit is not None and 0 < output.limit.value < 1 and values.is_binary
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Beliefs:
         seems_known = estimates_variance(family) and first.observed.is_constant and not first.observed.is_binary
         families = [_KNOWN if limited and (objective.law.is_known or seems_known) else family]
         for output, record in zip(limited, others, strict=True):
-            is_chance = seems_a_chance(output, record) and not output.law.is_known
+            is_chance = seems_a_chance(output, record.observed) and not output.law.is_known
             is_known = output.law.is_known or record.observed.is_constant
             families.append(_BERNOULLI if is_chance else _KNOWN if is_known else _GAUSSIAN)
         return families
@@ -63,7 +64,10 @@ class Beliefs:
         from aeajax.evidence.posterior import Posterior
 
         each = zip(self.description.outputs, self.families, self.records, strict=True)
-        return [Posterior(_KNOWN if o.law.is_known else family, *r.observed.moments) for o, family, r in each]
+        return [
+            Posterior(_KNOWN if o.law.is_known else _BERNOULLI if o.is_chance else family, *r.observed.moments)
+            for o, family, r in each
+        ]
 
     @functools.cached_property
     def chances_feasible(self) -> np.ndarray:
@@ -71,14 +75,17 @@ class Beliefs:
         ranges: dict[str, tuple[Posterior, float, float]] = {}
         for limit, posterior in zip(self.description.limits or (), self.posteriors[1:], strict=True):
             _, low, high = ranges.get(limit.output, (posterior, -np.inf, np.inf))
-            low, high = (low, min(high, limit.value)) if limit.is_upper else (max(low, limit.value), high)
+            # No posterior has mass on a chance of just 0 or 1, so there the slack counts.
+            level = limit.value + limit.sign * limit.slack * bool(limit.chance and limit.value in (0, 1))
+            low, high = (low, min(high, level)) if limit.is_upper else (max(low, level), high)
             ranges[limit.output] = posterior, low, high
         chances = [posterior.between(low, high) for posterior, low, high in ranges.values()]
         return np.prod([np.ones_like(self.records[0].observed.moments.count), *chances], axis=0)
 
     def chances(self, anchor: int | None) -> np.ndarray:
         """Each design's probability of being in the true answer: by paired differences, if given an anchor."""
-        description, (observed, runs), question = self.description, self.records[0], self.question
+        description, question = self.description, self.question
+        observed, runs = self.records[0].observed, self.records[0].runs
         is_known = description.outputs[0].law.is_known or isinstance(self.families[0], Known)
         presences = self.chances_feasible if description.limits else None
         if not (isinstance(question, Ranking) or description.limits):

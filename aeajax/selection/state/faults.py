@@ -37,14 +37,18 @@ def first_flaw(
     Where runs are made in step, an output that is only compared between designs may drift, if its differences do not.
     """
     outputs = reversed(list(enumerate(description.outputs)))
-    noisy = sorted({output.name: number for number, output in outputs if not output.law.is_known}.values())
+    noisy = sorted({output.source: number for number, output in outputs if not output.law.is_known}.values())
     for number in noisy:
-        (observed, runs), law, tested = records[number], description.outputs[number].law, None
-        if law.family == "poisson" and not law.bounds and is_overdispersed(runs.moments):
+        raw, runs, output, tested = records[number].raw, records[number].runs, description.outputs[number], None
+        if output.law.family == "poisson" and not output.law.bounds and is_overdispersed(raw.moments):
             return Flaw(Fault.OVERDISPERSED, number)
+        if output.is_chance and raw.repeat and not (raw.is_binary or raw.is_flat):
+            return Flaw(Fault.CONSTANT, number)
+        if not runs.lengths.any():  # a table of summaries
+            continue
         if description.in_step and not number and not description.has_levels(number, len(runs.lengths)):
             varied = np.flatnonzero(runs.against(OneLeader(np.asarray(anchor))).squares)
             tested = [Course(runs.differences(anchor, design)) for design in (anchor, *varied)]
-        if fault := first_fault(list(courses(observed, numbers)), description.common, tested, len(noisy)):
+        if fault := first_fault(list(courses(raw, numbers)), description.common, tested, len(noisy)):
             return Flaw(fault, number)
     return None

@@ -1,6 +1,5 @@
 """The state of a study, which changes only by applying events."""
 
-import dataclasses
 import json
 from collections import Counter
 from collections.abc import Sequence
@@ -72,7 +71,7 @@ class Ledger:
         self.retired: set[int] = set()
         self.events = self.asked = self.spent = self.added = 0
         self._streaks: dict[int, _Streak] = {}
-        self._is_inherited = False  # whether the certificate was given by a release before 1.3
+        self._is_revoked = False  # whether a release before 1.3 gave a certificate that the runs had not earned
 
     @property
     def observed(self) -> Series:
@@ -91,11 +90,9 @@ class Ledger:
         self.counts[design] += 1
         return Asked(design, run, place, owner)
 
-    def _read_limits_as_named(self) -> None:
-        """An output may itself be called "P(late > 0)". The first run shows whether one is."""
-        if self.finished and (limits := self.description.limits):
-            names = stored_outputs(self.finished[0][1].detail)
-            self.description = self.description.replace(limits=tuple(limit.among(names) for limit in limits))
+    def _read_names(self, run: Event) -> None:
+        if not self.finished and self.description.limits:
+            self._describe(self.description, run)
 
     def _succeed(self, asked: Asked, event: Event) -> None:
         design, values = asked.design, self._vector(event)
@@ -103,8 +100,6 @@ class Ledger:
         self.records.observe(design, event.trial, values)
         self.finished.append((asked.run, event))
         self.runs[design][asked.place] = event
-        if len(self.finished) == 1:
-            self._read_limits_as_named()
         if self._streaks.pop(design, None) and design in self.retired:
             self._retire(self.retired - {design})
 
@@ -139,20 +134,26 @@ class Ledger:
         self.records.clear(design)
         self._enter_again(design, vectors)
 
-    def _amend(self, description: Description) -> None:
+    def _describe(self, description: Description, run: Event | None) -> None:
+        """Take on a description. An output may itself be called "P(late > 0)"; a run shows whether one is."""
+        if run and description.limits:
+            names = stored_outputs(run.detail)
+            description = description.replace(limits=tuple(limit.among(names) for limit in description.limits))
         has_other_outputs = description.limits != self.description.limits
         self.description, self.certified = description, None
         if has_other_outputs:
-            self._read_limits_as_named()
-            self.records = Records(self.description, len(self.counts))
+            self.records = Records(description, len(self.counts))
             for design, own in enumerate(self.runs):
                 self._enter_again(design, {place: self._vector(event) for place, event in own.items()})
 
     def _certify(self, design: int | None, answer: str | None) -> None:
-        """There is an event for each design chosen, in one transaction; or one for no design."""
-        others = [other for other in self.certified or () if other != design]
-        so_far = () if design is None else (*others, design)[-self.description.top :]
-        self.certified, self._is_inherited = tuple(json.loads(answer)) if answer else so_far, not answer
+        """There is an event for each design chosen, in one transaction; or one for no design. Those of a release before
+        1.3 lack the `answer`, and stand only if the runs up to then had earned them."""
+        top, others = min(self.description.top, len(self.active)), [d for d in self.certified or () if d != design]
+        self.certified = tuple(json.loads(answer)) if answer else () if design is None else (*others, design)[-top:]
+        if not answer and len(self.certified) in (0, top):
+            self._is_revoked = self.places.have_moved or self.assessed(False).is_unearned
+            self.certified = None if self._is_revoked else self.certified
 
     def amendments(self, asked: Description, names: Sequence[object]) -> list[Event]:
         """The events that enter what is new in a call's description, if the finished runs allow it."""
@@ -185,6 +186,7 @@ class Ledger:
             case Event("claim", int(), int(number)) if is_open:
                 self.pending[number] = self.pending[number]._replace(owner=detail)
             case Event("tell", int(design), int(number), float(value)) if is_open and abs(value) <= LARGEST:
+                self._read_names(event)
                 self.told[number] = self.pending.pop(number)
                 self._succeed(self.told[number], event)
             case Event("withdraw", int(design), int(number)) if (
@@ -194,6 +196,7 @@ class Ledger:
             case Event("fail", int(design), int(number)) if is_open:
                 self._fail(design, number, detail or "")
             case Event("add", int(design), None, float(value)) if known and abs(value) <= LARGEST:
+                self._read_names(event)
                 self._succeed(self._begin(design, is_added=True), event)
                 self.added += 1
                 self.certified = None
@@ -210,7 +213,7 @@ class Ledger:
             case Event("command"):
                 self.command = detail
             case _ if description := amended(self.description, event):
-                self._amend(description)
+                self._describe(description, self.finished[0][1] if self.finished else None)
             case _:
                 raise Damage(f"event {self.events} is {tuple(event)!r:.120}")
         self.events += 1
@@ -241,10 +244,7 @@ class Ledger:
             family = jax.tree.map(lambda leaf: leaf[active], description.family)
             description = description.replace(family=family, top=min(description.top, len(active)))
             certified = certified and tuple(active.searchsorted(certified).tolist())
-        now = Assessment(description, records, reads_pairs, certified, numbers)
-        if certified is not None and self._is_inherited and (self.places.have_moved or now.is_unearned):
-            return dataclasses.replace(now, certified=None, is_revoked=True)
-        return now
+        return Assessment(description, records, reads_pairs, certified, numbers, is_revoked=self._is_revoked)
 
     def history(self) -> History:
         """A copy that later events leave unchanged."""
