@@ -46,7 +46,7 @@ class Contest(NamedTuple):
 
     @property
     def has_partners(self) -> bool:
-        """Whether it compares runs of a leader with runs of other designs."""
+        """Whether the test compares runs of a leader with runs of other designs."""
         return isinstance(self.claim, Beats) and self.test is not exact
 
     @np.errstate(over="ignore", invalid="ignore")

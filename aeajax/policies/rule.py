@@ -41,7 +41,7 @@ class Need(enum.Enum):
 
 
 class Rule(Part):
-    """Its fields are its options. It takes [K] or [K, R] statistics.
+    """A sampling rule, whose fields are its options. It takes [K] or [K, R] statistics.
 
     Attributes:
         given: The user's `Policy`, if some of its functions replace those of the rule.
@@ -71,7 +71,7 @@ class Rule(Part):
         return stats.scores
 
     def done(self, state: Any, stats: Statistics) -> Array | None:
-        """Whether it has a certificate; None if it seeks none."""
+        """Whether a certificate needs no more runs; None if none is sought."""
         surplus = stats._pairing and stats._pairing.surplus
         return None if surplus is None else (surplus >= 0).all(0)
 
@@ -135,7 +135,7 @@ def rule_of(policy: Policy) -> Rule:
 
 
 def with_pending(stats: Statistics, counts: Array, spent: Array, weigh: Weigh | None) -> Statistics:
-    """As if runs that are pending had been made, at the means and variances seen so far.
+    """The statistics as if pending runs had been made, at the means and variances seen so far.
 
     `counts` includes them, and `weigh` gives the surplus of the evidence, if a certificate is sought.
     """

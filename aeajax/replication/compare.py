@@ -112,7 +112,7 @@ def compare(
         shared_noise: Draw the k-th runs of all designs from the same key, in a `sampler` or in any family.
         tolerance: Stop each replication once its leader is certified to be within this of the best.
             The budget is then a cap, and results report `mean_runs` and `bad_selections`.
-        confidence: That of the certificates, by default 0.95.
+        confidence: The probability that a certificate is true, by default 0.95.
         bounds: The least and the most that a run can be. Certificates then assume nothing else of its law.
             With constraints, give a mapping by position: 0 is the objective, and 1 the first constraint.
         batch: The runs of one decision: a number, or a percentage of the runs so far, as in "2%".

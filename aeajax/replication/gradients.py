@@ -69,7 +69,7 @@ def _sample(most: int, replications: int, experiment: Experiment, stream: Stream
 
 
 def _log_likelihood(problem: Problem, runs: Moments) -> Array:
-    """That of each replication's runs, less its value at the problem as it is: 0, with derivatives."""
+    """The log likelihood of each replication's runs, less its value at the problem as it is: 0, with derivatives."""
     if isinstance(problem.family, Known):
         return jnp.zeros(runs.count.shape[1:], runs.count.dtype)
     if isinstance(problem.family, Gaussian):

@@ -57,7 +57,7 @@ def _output(fields: dict[str, Any]) -> tuple[Any, Family | None]:
 
 
 def constraint_of(fields: Any) -> Constraint:
-    """That of a table in a problem file, or in a result folder's settings."""
+    """The constraint of a table in a problem file, or in a result folder's settings."""
     if not isinstance(fields, dict):
         raise InputError("write each constraint as a table, [[constraints]], after the other lines")
     for key in sorted(fields.keys() - set(_OF_A_CONSTRAINT))[:1]:

@@ -41,7 +41,7 @@ class Output(NamedTuple):
 
     @property
     def is_chance(self) -> bool:
-        """Whether it is 1 or 0 as its source is on one side of a level or not."""
+        """Whether the output is 1 or 0 as its source is on one side of a level or not."""
         return bool(self.limit and self.limit.chance)
 
     def measured(self, values: AnyArray) -> AnyArray:

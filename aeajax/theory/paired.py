@@ -32,7 +32,7 @@ class Shared(NamedTuple):
 
     @np.errstate(over="ignore", invalid="ignore")
     def grown(self, count: Any) -> "Shared":
-        """As if there were this many shared runs, with the same means and spread."""
+        """The moments as if there were this many shared runs, with the same means and spread."""
         factor = count / self.count.__array_namespace__().maximum(self.count, 1)
         return Shared(count, self.anchor, self.difference, *(sums * factor for sums in self[3:]))
 

@@ -51,7 +51,7 @@ def slices(first: int, ends: list[int]) -> list[slice]:
 
 
 class Block(NamedTuple):
-    """Its arrays stay on the device until they are read."""
+    """What a block of replications returns. The arrays stay on the device until they are read."""
 
     fault: Array  # 0, or the worst that befell a replication
     answers: Array  # [C, ..., R]

@@ -109,7 +109,7 @@ class Experiment(Part):
         return self._replace(stride=int(steps.max())) if steps.max() * len(steps) <= 1.15 * steps.sum() else self
 
     def settings(self) -> dict[str, Any]:
-        """As plain data, but for the rule and any code: what decides whether two results may be added up."""
+        """What decides whether two results may be added up, as plain data, but for the rule and any code."""
         problem = self.problem
         return {
             **describe_family(problem.family),

@@ -20,7 +20,7 @@ class Kept(NamedTuple):
 
     Attributes:
         table: The sums of every pair, if designs are compared run by run on this output.
-        sums: Those of the `powers` of each design's centred scores, if they are tested against a level.
+        sums: The totals of the `powers` of each design's centred scores, if they are tested against a level.
     """
 
     mean: Array

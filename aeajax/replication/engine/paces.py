@@ -37,7 +37,7 @@ class ByRuns(Stepper):
 
 
 class ByStrides(ByRuns):
-    """The same runs, in loops of one known length."""
+    """The runs of `ByRuns`, in loops of one known length."""
 
     def advance(self, start: Array, stop: Array, carry: Carry) -> tuple[Array, Carry, Carry]:
         def one(carry: Carry, spent: Array) -> tuple[Carry, None]:

@@ -36,7 +36,7 @@ class Assessment:
     Attributes:
         reads_pairs: Whether the policy goes by paired differences.
         certified: The designs that have been certified under this description.
-        numbers: Those of the trials that gave the values, or NaN for an added one. A table has none.
+        numbers: The number of the trial that gave each value, or NaN for an added one. A table has none.
         own_scores: The scores of a policy that selects by its own.
         is_revoked: Whether an earlier release gave a certificate that the runs did not earn.
     """

@@ -50,7 +50,7 @@ class Records:
     ones.
 
     Attributes:
-        numbers: Those of the trials that gave the observed values, or NaN for an added run.
+        numbers: The number of the trial that gave each observed value, or NaN for an added run.
     """
 
     def __init__(self, description: Description, designs: int) -> None:

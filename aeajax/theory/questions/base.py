@@ -122,7 +122,7 @@ class Question(Part):
         return self.ways(problem, p)
 
     def shape(self, designs: int) -> tuple[int, ...]:
-        """That in which users get and give a number for each way."""
+        """The shape in which users get and give a number for each way."""
         return (designs,)
 
     def tied(self, scores: Any) -> Any:

@@ -69,7 +69,7 @@ class _Sides(Sides):
 
 
 class Feasible(Question):
-    """Its constraints hold true means, or sample means with their `counts` and each one's `squares`."""
+    """The best design within limits. The constraints hold true means, or sample means with `counts` and `squares`."""
 
     constraints: tuple[Constraint, ...]
     counts: Any = None

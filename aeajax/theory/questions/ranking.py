@@ -17,7 +17,7 @@ from aeajax.theory.ways import Leaders
 
 
 class Ranking(Question):
-    """Its answer is the `top` designs with the best scores."""
+    """A question whose answer is the `top` designs with the best scores."""
 
     def sides(self, answer: AnyArray) -> Leaders:
         """The pairs of an answer."""
