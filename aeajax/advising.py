@@ -113,7 +113,7 @@ def read_runs(sources: Sequence[Any], options: Options, request: Request, *talk:
 
 def _summarised(found: Found, family: Family, paired: bool, add: int) -> Series:
     assert found.summaries is not None
-    (counts, means, squares), (low, high), observed = found.summaries, family.mean_range(), Series(len(found.names))
+    (counts, means, squares), (low, high) = found.summaries, family.mean_range()
     if paired or not low <= means.min() <= means.max() <= high:
         raise InputError("summaries cannot be paired" if paired else f"a mean does not suit the {family.name} family")
     if family.name == "bernoulli" and not found.lack:
@@ -123,8 +123,9 @@ def _summarised(found: Found, family: Family, paired: bool, add: int) -> Series:
     if found.lack and add:
         raise InputError(f"no runs can be shared out, as the table lacks {found.lack}")
     # One run of each design has no posterior, so nothing is claimed.
-    observed.moments = Moments(np.ones_like(means), means, 0 * means) if found.lack else Moments(counts, means, squares)
-    return observed
+    return Series.summarised(
+        Moments(np.ones_like(means), means, 0 * means) if found.lack else Moments(counts, means, squares)
+    )
 
 
 def advice_for(found: Found, options: Options, request: Request) -> Advice:

@@ -128,7 +128,9 @@ class Proof:
         ahead, most = shared._replace(difference=np.maximum(leads, 0)), np.full_like(shared.count, _MOST_RUNS)
 
         def would_clear(runs: np.ndarray) -> np.ndarray:
-            return pairs._replace(shared=ahead.grown(runs)).is_cleared(tolerance, verdict.threshold)
+            # Most skewness that shows is chance, so it is taken to stay at as many standard errors.
+            grown = ahead.grown(runs)._replace(cubes=ahead.cubes * np.sqrt(runs / ahead.count))
+            return pairs._replace(shared=grown).is_cleared(tolerance, verdict.threshold)
 
         (is_open,) = verdict.open_ways(tolerance)
         more = np.where(is_open, np.ceil(least(would_clear, shared.count + 1, most, 16)) - shared.count, 0)

@@ -29,6 +29,13 @@ class Series:
             whole.begin(design, values)
         return whole
 
+    @staticmethod
+    def summarised(moments: Moments) -> "Series":
+        """The series of runs of which only these moments are known."""
+        whole = Series(len(moments.count))
+        whole.moments, whole._is_graded[:] = moments, True
+        return whole
+
     def _set(self, design: int, moments: Moments) -> None:
         self.moments.count[design], self.moments.mean[design], self.moments.squares[design] = moments
 

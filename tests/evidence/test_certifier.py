@@ -127,3 +127,9 @@ def test_a_chance_of_1_is_refuted_only_by_a_run():
     ok[0, 4] = 0
     result = holding(vectors(cost=costs, ok=ok), constraints="P(ok == 1) >= 1 +- 0.01", **options).result()
     assert (result.best, result.certified, result.shortlist) == (1, False, [1, 2])
+
+
+def test_racing_runs_those_in_doubt_in_rounds_and_keeps_the_leader_level():
+    """Design 0 leads with the fewest runs. 1 and 2 are close to it, and 3 is far behind."""
+    columns = [own[:runs] for own, runs in zip(plain_noise(4) + np.c_[[0.5, 0, 0, -9]], (36, 38, 39, 37), strict=True)]
+    assert [trial.index for trial in holding(columns, policy="racing", tolerance=0).ask(8)] == [0, 0, 0, 1, 1, 0, 2, 1]

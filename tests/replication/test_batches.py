@@ -155,7 +155,7 @@ ASKED = [name for name, rule in ALL_RULES.items() if not {Need.EVERY_RUN, Need.L
 
 @pytest.mark.parametrize("policy", with_slow(ASKED, *set(ASKED) - {"aea-margin", "aea-robust", "aea-paired"}))
 def test_asking_for_many_is_asking_one_by_one(policy):
-    one, other = (Study(range(4), 5000, policy=policy) for _ in range(2))
+    one, other = (Study(range(4), 5000, policy=policy, tolerance=0 if policy == "racing" else None) for _ in range(2))
     for study in (one, other):
         for design in range(4):
             study.add(design, np.random.default_rng(design).normal(design / 5, 1, 3 + 2 * design))
