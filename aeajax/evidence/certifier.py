@@ -123,7 +123,7 @@ class Certifier:
         not varied may hide any step that another has shown. If none has, nothing bounds what is hidden.
         """
         xp = namespace(own.count)
-        jump = xp.where(unvaried, guarded.steps(shared).max(0, keepdims=True), jumps(shared).max(0, keepdims=True))
+        jump = xp.where(unvaried, guarded.largest_step(shared), jumps(shared).max(0, keepdims=True))
         is_constant = is_unvaried(own).all(0, keepdims=True)
         # One value in all runs of all designs is what a rare event looks like, so the study goes on looking for it.
         is_flat = is_constant & (own.mean == own.mean[:1]).all(0, keepdims=True)

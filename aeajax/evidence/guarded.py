@@ -38,8 +38,8 @@ OF_PAIRS, OF_LEVELS = Wariness(30, 1.5), Wariness(5, 0.5)
 
 def is_unvaried(own: Moments) -> AnyArray:
     """Whether each design's runs are all the same, but for rounding."""
-    xp = namespace(own.count)
-    return xp.sqrt(own.squares / xp.maximum(own.count, 1)) <= 16 * float(xp.finfo(own.mean.dtype).eps) * abs(own.mean)
+    rounding = 16 * float(namespace(own.count).finfo(own.mean.dtype).eps) * own.mean
+    return own.squares <= own.count * rounding * rounding
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -55,6 +55,11 @@ def steps(shared: Shared) -> AnyArray:
     return namespace(shared.count).sqrt(_squared_steps(shared))
 
 
+def largest_step(shared: Shared) -> AnyArray:
+    """The largest of the `steps` [1, ...]."""
+    return namespace(shared.count).sqrt(_squared_steps(shared).max(0, keepdims=True))
+
+
 @np.errstate(over="ignore", invalid="ignore")
 def jumps(shared: Shared) -> AnyArray:
     """The size of each pair's outlying differences: about R if they jump by R now and then, and 0 for normal ones.
@@ -66,12 +71,16 @@ def jumps(shared: Shared) -> AnyArray:
     return xp.where(size > abs(shared.difference), size, 0)
 
 
+def _per_deviation(shared: Shared) -> AnyArray:
+    xp = namespace(shared.count)
+    return xp.sqrt(xp.maximum(shared.count, 1) / xp.where(shared.squares > 0, shared.squares, 1))
+
+
 @np.errstate(over="ignore", invalid="ignore")
 def adverse_skewness(shared: Shared) -> tuple[AnyArray, AnyArray]:
     """The skewness of the leads, positive if their long tail is of losses; and its standard error for normal runs."""
     xp, n = namespace(shared.count), shared.count
-    squares = xp.where(shared.squares > 0, shared.squares, 1)
-    skewness = -shared.cubes / squares / xp.sqrt(squares / xp.maximum(n, 1))
+    skewness = -shared.cubes / xp.where(shared.squares > 0, shared.squares, 1) * _per_deviation(shared)
     error = xp.sqrt(6 * xp.maximum(n - 2, 1) / ((n + 1) * (n + 3)))
     return xp.where((shared.squares > 0) & xp.isfinite(skewness), skewness, 0), error
 
@@ -111,9 +120,8 @@ class Guarded:
         if self.wariness.weight is None:
             return 1.0
         xp, (skewness, error) = namespace(shared.count), adverse_skewness(shared)
-        deviation = xp.sqrt(xp.where(shared.squares > 0, shared.squares, 1) / xp.maximum(shared.count, 1))
         excess = xp.maximum(skewness - self.wariness.beyond * error, 0)
-        return 1 + self.wariness.weight * excess * xp.clip(lead / deviation, 0, _FAR)
+        return 1 + self.wariness.weight * excess * xp.clip(lead * _per_deviation(shared), 0, _FAR)
 
     def __call__(self, shared: Shared, margin: AnyArray) -> AnyArray:
         xp, hidden, lead = namespace(shared.count), self.hidden(shared), shared.difference + margin

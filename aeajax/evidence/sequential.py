@@ -6,6 +6,7 @@ with the margin. Arrays are those of `theory.paired`, of JAX or of NumPy.
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -42,11 +43,11 @@ def student(shared: Shared, margin: Any, priors: Priors = _PRIORS) -> Any:
     n, mean = xp.maximum(shared.count, 1), shared.difference + margin
     counts = (mean > 0) & ((shared.squares > 0) | (n >= UNVARIED_RUNS))
     noise = (xp.sqrt(shared.squares / n) / xp.where(counts, mean, 1)) ** 2
-    logs = []
-    for _, c in priors:
-        power = xp.maximum(n / 2 * xp.log1p(n / ((n + c) * noise + c)), 1e-30)
-        logs.append(0.5 * xp.log(4 * c / (n + c)) + power + xp.log(-xp.expm1(-power)))
-    return xp.where(counts, _log_mixture(xp, [weight for weight, _ in priors], xp.stack(logs)), -xp.inf)
+    powers = [xp.maximum(n / 2 * xp.log1p(n / ((n + c) * noise + c)), 1e-30) for _, c in priors]
+    top = functools.reduce(xp.maximum, powers)  # the mixture takes one logarithm, as those cost a step most
+    terms = zip(priors, powers, strict=True)
+    mixture = sum(w * xp.sqrt(4 * c / (n + c)) * -xp.expm1(-power) * xp.exp(power - top) for (w, c), power in terms)
+    return xp.where(counts, top + xp.log(mixture), -xp.inf)
 
 
 def student_radius(count: Any, squares: Any, log_e: Any, priors: Priors) -> Any:

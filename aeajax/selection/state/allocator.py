@@ -100,7 +100,7 @@ class Allocator:
 
     def __init__(self, policy: Policy, family: Family, seed: int) -> None:
         self.policy, self.rule, self._seed = policy, rule_of(policy), derive_seed(seed, "policy")
-        self.reads_pairs = Need.PAIRS in self.rule.needs
+        self.reads_pairs, self._reads_doubts = Need.PAIRS in self.rule.needs, Need.DOUBTS in self.rule.needs
         self._options, self._structure = jax.tree.flatten(self.rule)
         self._traced: dict[Any, Callable[..., Any]] | None = {} if self.rule.has_user_code else None
         # Below this many finished runs, a design has no estimate to go by.
@@ -112,13 +112,12 @@ class Allocator:
 
     def _bound(self, f: Callable[..., Any], now: Assessment, counts: np.ndarray, budget: int) -> tuple[Any, np.ndarray]:
         """The compiled function with its arguments up to the state, and the array whose ends may be changed."""
-        asked, question = now.description, None if isinstance(now.question, Ranking) else now.question
-        pairs, doubts = now.packed_pairs if self.reads_pairs else None, None
-        if Need.DOUBTS in self.rule.needs:
-            doubts = Pairing(in_doubt=now.verdict.in_doubt, sets_pace=now.verdict.sets_pace)
-        shown = _Shown(now.beliefs.families[0], question, pairs, doubts)
-        if doubts is not None:  # such a rule goes by counts alone, so one program serves it whatever the outputs seem
-            shown = shown._replace(family=asked.family, question=None)
+        asked = now.description
+        shown = _Shown(asked.family, None, now.packed_pairs if self.reads_pairs else None, None)
+        if self._reads_doubts:  # such a rule goes by counts alone, so one program serves whatever the outputs seem
+            shown = shown._replace(doubts=Pairing(in_doubt=now.verdict.in_doubt, sets_pace=now.verdict.sets_pace))
+        elif not isinstance(asked.question, Ranking):
+            shown = shown._replace(family=now.beliefs.families[0], question=now.question)
         fixed = _Fixed(
             self._structure, asked.minimize, asked.top, now.certifier if self.reads_pairs and asked.goal else None
         )

@@ -69,7 +69,8 @@ class Assessment:
 
     @property
     def question(self) -> Question:
-        return self.beliefs.question
+        """The question, with the sample means of any further outputs."""
+        return self.beliefs.question if len(self.records) > 1 else self.description.question
 
     @property
     def selects_pairs(self) -> bool:

@@ -42,8 +42,10 @@ class Beliefs:
             self.records,
             self.description.family,
         )
+        if not limited:
+            return [family]
         seems_known = estimates_variance(family) and first.observed.is_constant and not first.observed.is_binary
-        families = [_KNOWN if limited and (objective.law.is_known or seems_known) else family]
+        families = [_KNOWN if objective.law.is_known or seems_known else family]
         for output, record in zip(limited, others, strict=True):
             is_chance = seems_a_chance(output, record.observed) and not output.law.is_known
             is_known = output.law.is_known or record.observed.is_constant

@@ -79,8 +79,9 @@ class Ledger:
         return self.records.outputs[0].observed
 
     def _vector(self, event: Any) -> tuple[float, ...]:
-        limits = self.description.limits
-        return event.value, *(limited_values(stored_outputs(event.detail), limits, event.design) if limits else ())
+        if not (limits := self.description.limits):
+            return (event.value,)
+        return event.value, *limited_values(stored_outputs(event.detail), limits, event.design)
 
     def _begin(self, design: int, owner: str | None = None, is_added: bool = False) -> Asked:
         first_free = self.places.free[design]
