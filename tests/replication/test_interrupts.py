@@ -2,10 +2,12 @@
 
 import signal
 import subprocess
+import threading
 
 import pytest
 
-from tests.support import python_process
+from aeajax.replication.engine import threads
+from tests.support import python_process, wait_until
 
 INTERRUPTED = """
 import signal, sys, time, jax, aeajax.cli
@@ -19,6 +21,26 @@ def busy(*arguments):
     print("ended", flush=True)
 blocks.compiled_for = busy
 """
+
+
+def test_a_thread_counts_as_busy_when_ctrl_c_comes_as_it_starts(monkeypatch):
+    """On a loaded machine the new thread is at work before `submit` has returned."""
+    began, may_end = threading.Event(), threading.Event()
+    start = threading.Thread.start
+
+    def start_and_be_interrupted(thread):
+        start(thread)
+        began.wait()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(threading.Thread, "start", start_and_be_interrupted)
+    try:
+        with pytest.raises(KeyboardInterrupt), threads.Threads(1) as pool:
+            pool.submit(lambda: (began.set(), may_end.wait()))
+        assert threads.are_busy()
+    finally:
+        may_end.set()
+    wait_until(lambda: not threads.are_busy())
 
 
 @pytest.mark.slow
@@ -44,10 +66,11 @@ except KeyboardInterrupt:
     with python_process("-c", INTERRUPTED + code, **streams) as process:
         assert process.stdout.readline() == "busy\n"
         process.send_signal(signal.SIGINT)
+        assert process.stdout.readline() == "caught\n"
         for _ in range(4):
             with pytest.raises(subprocess.TimeoutExpired):
                 process.wait(0.5)
             process.send_signal(signal.SIGINT)
         with pytest.raises(subprocess.TimeoutExpired):
             process.wait(0.5)
-        assert (process.communicate()[0], process.returncode) == ("caught\nended\n", 0)
+        assert (process.communicate()[0], process.returncode) == ("ended\n", 0)
