@@ -57,9 +57,9 @@ def _holds(verdict: Verdict, contest: Contest, is_open: np.ndarray) -> Iterator[
     yield Hold(Reason.SKEW, contest, int(errors.argmax()), float(errors.max())), is_skewed
 
 
-def gravest_hold(verdict: Verdict) -> Hold | None:
-    """The gravest safeguard that keeps a way open. Normal runs often look a little skewed, so that is named only
-    if nothing else is missing."""
+def holds(verdict: Verdict) -> list[Hold]:
+    """The safeguards that keep a way open, the gravest first. Normal runs often look a little skewed, so that is named
+    only if nothing else is missing."""
     found, is_all = [], True
     for contests, is_open in zip(verdict.contests, verdict.open_ways(verdict.goal.tolerance), strict=True):
         unexplained = is_open.copy()
@@ -68,4 +68,4 @@ def gravest_hold(verdict: Verdict) -> Hold | None:
             unexplained &= ~ways
         is_all &= not unexplained.any()
     named = (hold for hold in found if is_all or hold.reason is not Reason.SKEW)
-    return min(named, key=lambda hold: (hold.reason, -hold.size), default=None)
+    return sorted(named, key=lambda hold: (hold.reason, -hold.size))

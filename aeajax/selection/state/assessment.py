@@ -9,15 +9,14 @@ from aeajax._numerics.settings import on_host
 from aeajax.evidence.assumptions import Fault
 from aeajax.evidence.certifier import Certifier, Sample
 from aeajax.evidence.goal import Goal
-from aeajax.evidence.holds import Hold, Reason, gravest_hold
-from aeajax.evidence.laws import Edition, Law
+from aeajax.evidence.holds import Hold, holds
+from aeajax.evidence.laws import Edition
 from aeajax.evidence.proof import Proof, untested
 from aeajax.evidence.runs import Runs
 from aeajax.evidence.series import Series
 from aeajax.evidence.verdict import Verdict
-from aeajax.families.gaussian import estimates_variance
 from aeajax.selection.description import Description
-from aeajax.selection.state import packed
+from aeajax.selection.state import editions, packed
 from aeajax.selection.state.beliefs import Beliefs, seems_a_chance
 from aeajax.selection.state.faults import Flaw, first_flaw
 from aeajax.selection.state.records import Record
@@ -153,22 +152,7 @@ class Assessment:
 
     @functools.cached_property
     def certifier(self) -> Certifier:
-        """The description's certifier. A study of an earlier edition goes on taking runs of 0 and 1 for a chance, once
-        it has seen both. Runs that are all 0 showed no such thing, so they get today's test."""
-        description, certifier = self.description, self.description.certifier
-        if certifier.edition is Edition.CURRENT:
-            return certifier
-        laws = list(certifier.laws)
-        for number, (output, record) in enumerate(zip(description.outputs, self.records, strict=True)):
-            is_objective = not number and estimates_variance(description.family) and record.observed.is_binary
-            if is_objective and record.observed.is_flat:
-                return dataclasses.replace(certifier, edition=Edition.CURRENT)
-            if (is_objective or seems_a_chance(output, record.observed)) and not (
-                record.observed.is_flat or output.law.is_known
-            ):
-                bounds = (description.bounds or {}).get(output.name)
-                laws[number] = Law.of("bernoulli", bounds, description.minimize and is_objective)
-        return dataclasses.replace(certifier, laws=tuple(laws))
+        return editions.certifier_of(self.description, self.records)
 
     @functools.cached_property
     def verdict(self) -> Verdict:
@@ -219,15 +203,7 @@ class Assessment:
     @functools.cached_property
     def hold(self) -> Hold | None:
         """The gravest safeguard that keeps a certificate back, if one does."""
-        return None if self.proof.certified else gravest_hold(self.proof.verdict)
-
-    @property
-    def is_unearned(self) -> bool:
-        """Whether an earlier release's certificate rests on runs that have not varied, or on a plainly skewed mean."""
-        hold = gravest_hold(self.verdict)
-        if hold is None or (isinstance(hold.contest.claim, Beats) and self.certifier.edition < Edition.CURRENT):
-            return False
-        return hold.reason is not Reason.JUMPS
+        return None if self.proof.certified else next(iter(holds(self.proof.verdict)), None)
 
     @functools.cached_property
     def pair_leads(self) -> np.ndarray:
@@ -255,7 +231,7 @@ class Assessment:
     @functools.cached_property
     def chances(self) -> np.ndarray:
         """Each design's probability of being best, or in the true answer."""
-        is_paired = self.reports_pairs and not (self.description.limits and self.description.edition < Edition.CURRENT)
+        is_paired = self.reports_pairs and editions.pairs_its_chances(self.description)
         return self.beliefs.chances(self.leading[-1] if is_paired else None)
 
     def frozen(self) -> "Assessment":

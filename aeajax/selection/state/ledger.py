@@ -14,6 +14,7 @@ from aeajax.selection.description import Description
 from aeajax.selection.outputs import limited_values, stored_outputs
 from aeajax.selection.state.amending import amended, amendments
 from aeajax.selection.state.assessment import Assessment
+from aeajax.selection.state.editions import is_unearned
 from aeajax.selection.state.events import Damage, Event
 from aeajax.selection.state.places import Places, Rounds
 from aeajax.selection.state.records import Records
@@ -153,7 +154,8 @@ class Ledger:
         top, others = min(self.description.top, len(self.active)), [d for d in self.certified or () if d != design]
         self.certified = tuple(json.loads(answer)) if answer else () if design is None else (*others, design)[-top:]
         if not answer and len(self.certified) in (0, top):
-            self._is_revoked = self.places.have_moved or self.assessed(False).is_unearned
+            now = self.assessed(False)
+            self._is_revoked = self.places.have_moved or is_unearned(now.certifier, now.verdict)
             self.certified = None if self._is_revoked else self.certified
 
     def amendments(self, asked: Description, names: Sequence[object]) -> list[Event]:
