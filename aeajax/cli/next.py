@@ -23,7 +23,10 @@ def _named_bounds(text: str) -> tuple[str, tuple[float, float]]:
     except ValueError:
         name = ""
     if not name.strip():
-        raise InputError(f"--bounds-of is {text!r:.80}; write a column and its two bounds, as in wait=0:480")
+        raise InputError(
+            f"--bounds-of is {text!r:.80}; write a column and two plain numbers, as in wait=0:480. "
+            "The bounds of durations are in seconds"
+        )
     return name.strip(), (low, high)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from aeajax import Bernoulli
+from aeajax import Bernoulli, Study
 from tests.selection.simulators import holding, vectors
 
 PAIRED = {"common_random_numbers": True}
@@ -133,3 +133,29 @@ def test_racing_runs_those_in_doubt_in_rounds_and_keeps_the_leader_level():
     """Design 0 leads with the fewest runs. 1 and 2 are close to it, and 3 is far behind."""
     columns = [own[:runs] for own, runs in zip(plain_noise(4) + np.c_[[0.5, 0, 0, -9]], (36, 38, 39, 37), strict=True)]
     assert [trial.index for trial in holding(columns, policy="racing", tolerance=0).ask(8)] == [0, 0, 0, 1, 1, 0, 2, 1]
+
+
+@pytest.mark.parametrize("top", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_racing_follows_a_literal_transcription_to_its_certificate(top):
+    """With bounds there is no safeguard and no second test, so a pair is open until the bets on it clear it."""
+
+    def is_cleared(ours, theirs):
+        shared = min(len(ours), len(theirs))
+        pair = holding(
+            [ours[:shared], theirs[:shared]], bounds=(0, 1), confidence=1 - 0.05 / (top * (5 - top)), tolerance=0
+        )
+        return (result := pair.result()).certified and result.best == 0
+
+    means, rng, chosen = np.array([0.7, 0.3, 0.55, 0.4, 0.85]), np.random.default_rng(top), set()
+    study = Study(range(5), 2000, policy="racing:n0=2", tolerance=0, top=top, bounds=(0, 1))
+    runs = [[] for _ in means]
+    while (trial := study.ask()) is not None:
+        if (counts := np.array(list(map(len, runs)))).min() >= 2:
+            leaders = np.argsort([-np.mean(own) for own in runs])[:top]
+            due = {j for i in leaders for j in range(5) if j not in leaders and not is_cleared(runs[i], runs[j])}
+            due |= {i for i in leaders if counts[i] < max(counts[j] for j in due)}
+            assert trial.index == min(due, key=lambda design: (counts[design], design))
+            chosen.add(trial.index)
+        runs[trial.index].append(value := means[trial.index] + rng.uniform(-0.15, 0.15))
+        study.tell(trial, value)
+    assert (study.result().certified, len(chosen)) == (True, 5)

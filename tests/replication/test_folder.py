@@ -71,6 +71,14 @@ def test_other_settings_are_refused_and_nothing_changes(tmp_path, change, messag
     assert contents(tmp_path) == before
 
 
+def test_a_refusal_shows_where_long_settings_differ(tmp_path):
+    means = [0.125 * design for design in range(30)]
+    compare(aeajax.Problem(means, aeajax.Gaussian(1.0)), "equal", 200, 8, checkpoints=1, out=tmp_path)
+    means[20] = 2.625
+    with pytest.raises(InputError, match=r"2\.375, 2\.5, .* there and .* 2\.375, 2\.625, .* here"):
+        compare(aeajax.Problem(means, aeajax.Gaussian(1.0)), "equal", 200, 8, checkpoints=1, out=tmp_path)
+
+
 @pytest.mark.slow
 def test_an_edited_policy_is_not_mixed_in(tmp_path):
     def always(design):

@@ -127,6 +127,7 @@ def test_a_table_takes_the_same_declarations(cli, tmp_path):
         (("--known", "cots"), "Did you mean 'cost'"),
         (("--bounds-of", "wait=0:60"), "outside the bounds"),
         (("--bounds-of", "wait 0 60"), "as in wait=0:480"),
+        (("--bounds-of", "wait=0:10min"), "durations are in seconds"),
     ):
         status, _, error = cli(*call, *flags)
         assert (status, message in error) == (2, True), error
@@ -158,6 +159,20 @@ def test_a_certificate_that_release_1_2_gave_for_runs_that_were_all_0_is_withdra
         assert "an earlier release" in result.warnings[0]
         study.tell(study.ask(), 100.0 if name == "all-zero" else {"cost": 0.0, "loss": 100.0})
         assert not study.result().certified  # the run that refutes it does not bring it back
+
+
+def test_jumps_do_not_hide_the_skewness_that_withdraws_a_certificate_of_release_1_2(tmp_path):
+    """The leader's loss is 0 where the other design's jumps by 40, and its wait is lognormal."""
+    path = shutil.copy(FIXTURES / "unearned/jumps-and-skew.db", tmp_path)
+    with Study([0, 1], 1000, path, minimize=True, objective="cost", seed=10) as study:
+        assert not (result := study.result()).certified
+    assert "an earlier release" in result.warnings[0]
+
+
+def test_an_output_on_which_a_certificate_does_not_rest_gets_no_warning():
+    """The cheaper design breaks the limit, so the undeclared fixed cost decides nothing."""
+    result = select(queue, [2, 6], 400, constraints="wait <= 4", **OPTIONS)
+    assert (result.best, result.certified, result.warnings) == (6, True, [])
 
 
 @pytest.mark.parametrize(

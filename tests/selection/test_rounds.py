@@ -39,6 +39,14 @@ def test_a_design_that_joins_on_a_quicker_machine_runs_beside_the_others(tmp_pat
     assert (table.best, table.certified) == ("A", True)
 
 
+def test_a_pause_within_a_round_is_named_as_a_cause_of_jumps(tmp_path):
+    noise, options = np.random.default_rng(0), ROUNDS | {"path": tmp_path / "run.db"}
+    select(machine(0, noise), list("AB"), 41, **options)
+    result = select(machine(2, noise), list("AB"), 100, **options)
+    assert (result.best, result.certified) == ("A", False)
+    assert "A pause within a round" in repr(result)
+
+
 def test_a_failed_run_is_not_made_up_for():
     study, made = Study(list("ABC"), 90, **ROUNDS), []
     while trial := study.ask():

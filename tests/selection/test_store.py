@@ -215,6 +215,8 @@ def test_a_file_of_format_2_opens_whole(tmp_path):
 def test_the_budget_can_grow(tmp_path):
     Study(DESIGNS, 20, tmp_path / "run.db").extend(10)
     assert [Study(DESIGNS, budget, tmp_path / "run.db").budget for budget in (20, 50, 20)] == [30, 50, 50]
+    with pytest.raises(InputError, match="budget = 50, not 19"):
+        Study(DESIGNS, 19, tmp_path / "run.db")
 
 
 @pytest.mark.parametrize(

@@ -136,14 +136,22 @@ def _least_format(settings: Mapping[str, Any]) -> int:
     return 3 if settings.keys() & {"test", "constraints"} else 2 if settings.keys() & _OPTIONAL else 1
 
 
+def _where_they_differ(*texts: str) -> list[str]:
+    """Short pieces of the texts, which show the first place where they differ."""
+    alike = len(os.path.commonprefix(texts))  # noqa: RUF071 (these are no paths)
+    start = alike - 30 if alike > 50 else 0
+    return ["… " * bool(start) + text[start : start + 60] for text in texts]
+
+
 def _admit(folder: Path, instance: str, settings: Mapping[str, Any]) -> None:
     if (folder / "settings.json").exists():
         stored = _read_record(folder)["settings"]
         for key, value in (dict.fromkeys(_OPTIONAL) | dict(settings)).items():
             if stored.get(key) != value and not (key == "user_code" and undecided(stored[key], settings[key])):
+                there, here = _where_they_differ(str(stored.get(key)), str(value))
                 raise InputError(
-                    f"{folder} holds results with other settings ({key} is {stored.get(key)!s:.60} there and "
-                    f"{value!s:.60} here); choose another folder"
+                    f"{folder} holds results with other settings ({key} is {there} there and {here} here); "
+                    "choose another folder"
                 )
         return
     versions = {module.__name__: module.__version__ for module in (aeajax, jax, np)}

@@ -149,7 +149,8 @@ def _unvaried(selection: Findings) -> Iterator[str]:
     now = selection._assessment
     if not (selection.certified and now.chosen and now.description.edition is Edition.CURRENT):
         return
-    tests = {each.claim.output: each for own in now.verdict.contests for each in own if isinstance(each.test, Guarded)}
+    contests = (each for own in now.verdict.contests for each in own if not each.is_moot.any())
+    tests = {each.claim.output: each for each in contests if isinstance(each.test, Guarded)}
     for output, contest in tests.items():
         is_same = is_unvaried(now.records[output].runs.moments)[list(now.chosen)]
         for design in np.compress(is_same & (not jumps(contest.shared).any()), now.chosen)[:1].tolist():

@@ -86,11 +86,12 @@ def held_back(selection: Findings) -> str | None:
     where = f"in {output.name}, " * bool(selection.constraints)
     size = rounded(hold.size, 2, decimal.ROUND_HALF_UP)
     without = "leave it out of the table" if now.description.is_table else "start a study without it"
+    pause = "A pause within a round can cause such a jump. " * now.description.in_rounds
     seen = {
         Reason.UNVARIED: f"{subject}{', or the runs of either,' * is_pair} have not varied, which counts only from "
         f"{QUIET_RUNS} runs, as a rare event may be unseen",
         Reason.JUMPS: f"{subject} jump by about {size:g}, so the test allows for such jumps in every design. That "
-        f"takes more runs. If {design} is no candidate, {without}",
+        f"takes more runs. {pause}If {design} is no candidate, {without}",
         Reason.SKEW: f"{subject} are skewed, so more extreme runs may be unseen. That takes more runs",
     }
     if hold.reason is Reason.CONSTANT:

@@ -155,8 +155,9 @@ def _spelled(policy: str) -> str | None:
         return None
 
 
-def _check_settings(store: FileStore, stored: Description, ours: Description, asked: str | Policy) -> None:
+def _check_settings(store: FileStore, held: Stored, ours: Description, asked: str | Policy) -> None:
     """Raise unless the call's settings are the file's. The default policy stands for the file's own."""
+    stored = held.description
     theirs, same = _settings(stored) | {"select": stored.select}, {"default", "budget", "variance", "test", "revision"}
     if isinstance(asked, str) and is_default(asked):
         base, options = stored.policy.partition(":")[0], asked.partition(":")[2]
@@ -169,9 +170,8 @@ def _check_settings(store: FileStore, stored: Description, ours: Description, as
                 "pass the same, or choose another path"
             )
     if ours.budget < stored.budget:
-        raise InputError(
-            f"{store.path} is a study with budget = {stored.budget}, not {ours.budget}; a budget can only grow"
-        )
+        budget = max([stored.budget, *(int(event.value or 0) for event in held.events if event.kind == "budget")])
+        raise InputError(f"{store.path} is a study with budget = {budget}, not {ours.budget}; a budget can only grow")
 
 
 def own_rule(held: Description) -> Policy:
@@ -200,7 +200,7 @@ def resumed(
 
     def examine() -> tuple[Stored, list[Event]]:
         stored = read(store)
-        _check_settings(store, stored.description, ours, asked)
+        _check_settings(store, stored, ours, asked)
         return stored, _changed_designs(store, stored, designs, entries)
 
     def news(ledger: Ledger, stored: Stored, changes: list[Event]) -> list[Event]:
