@@ -81,6 +81,24 @@ def _check_pooled(roles: Roles, groups: Levels) -> None:
             roles.questions.append(roles.question(column, roles.design))
 
 
+def _check_limited(roles: Roles, groups: Levels) -> None:
+    """A limit on a parameter that was pooled would be a limit on its mean over designs that are not alike."""
+    assert roles.value is not None
+    for column in (c for c in roles.outputs if c is not roles.value and patterns.repeats(c)):
+        if groups.fixes(column.levels.codes) or any(run.levels.fixes(column.levels.codes) for run in roles.named):
+            continue
+        if roles.inner and not groups_of(roles.design + roles.runs).fixes(column.levels.codes):
+            continue
+        reason, is_grid = (
+            f"the constrained column {column.name!r} varies within a design",
+            patterns.is_crossed(column, groups),
+        )
+        if is_grid and not (roles.options.design_column or set(column.values(".").tolist()) <= {0, 1}):
+            raise Doubt(f"{reason}, and may be a parameter", questions.limited(roles.table, column, roles.design))
+        if is_grid or column.number < roles.value.number:
+            roles.notes.append(f"{reason}, and its mean is limited; if it is a parameter, add it with --design-column")
+
+
 def _settle_runs(roles: Roles, groups: Levels) -> None:
     """Find the run's number among columns whose names do not say so."""
     several_rows = roles.step or roles.options.per_run
@@ -96,27 +114,45 @@ def _settle_runs(roles: Roles, groups: Levels) -> None:
     roles.runs = roles.runs or own[:1]
 
 
+def _may_be_step(roles: Roles, column: Column, runs: Levels) -> bool:
+    """While the value is open, a column called "time" may be that, unless it runs or repeats as a clock does."""
+    if column.is_called(words.TIME) and not (roles.value or column.is_text):
+        is_shared = patterns.repeats(column) and (patterns.is_whole(column) or patterns.is_crossed(column, runs))
+        return is_shared or patterns.rises_within(column, roles.repeats_within(runs))
+    return column.is_called(words.TIME, words.ENTITY) or bool(roles.value and patterns.repeats(column))
+
+
+def _check_step(roles: Roles, step: Column) -> None:
+    """A column that tells apart the rows of one run number may hold the runs, and not lie within them."""
+    if step.is_called(words.CASE, words.LAUNCH) and roles.options.per_run == "last":
+        raise roles.doubt_about(step, f"column {step.name!r} may name cases or launches, which are no steps of a run")
+    is_known = roles.named or step.is_called(words.TIME, words.ENTITY, words.CASE, words.LAUNCH)
+    if not is_known and all(patterns.changes(step) < patterns.changes(run) for run in roles.runs):
+        roles.notes.append(
+            f"column {step.name!r} was read as the steps of each run. If it is a parameter, add it with "
+            "--design-column. If it is a case or a launch, give it as --run-column"
+        )
+
+
 def _settle_step(roles: Roles, groups: Levels) -> None:
     """With --per-run, find what counts within a run."""
-    inner = [c for c in roles.runs if c.key.startswith("iter")]
+    inner = list(filter(patterns.counts_iterations, roles.runs))
     outer = [c for c in roles.runs if c not in inner]
     if inner and outer and not groups_of(roles.design + outer).fixes(inner[0].levels.codes):
         roles.step, roles.runs = inner[0], outer
     elif not (runs := groups.crossed(*(run.levels for run in roles.runs))).are_distinct:
-        steps = [
-            c for c in roles.free if c.is_called(words.TIME, words.ENTITY) or (roles.value and patterns.repeats(c))
-        ]
+        repeats = roles.repeats_within(runs) if roles.options.per_run == "last" else runs
+        steps = [c for c in roles.free if _may_be_step(roles, c, runs)]
         steps.sort(key=lambda column: not column.is_called(words.TIME))
         steps = [column for column in steps if not patterns.names_outputs(column)]
-        repeats = roles.repeats_within(runs) if roles.options.per_run == "last" else runs
         found = [c for c in steps if runs.crossed(c.levels).are_distinct] or [
             c
             for c in steps
             if c.is_called(words.TIME) and not repeats.are_distinct and repeats.crossed(c.levels).are_distinct
         ]
-        if found and found[0].is_called(words.CASE) and roles.options.per_run == "last":
-            raise roles.doubt_about(found[0], f"column {found[0].name!r} may name cases, which are no steps of a run")
-        roles.step = next(iter(roles.take(*found[:1])), None)
+        for step in roles.take(*found[:1]):
+            _check_step(roles, step)
+            roles.step = step
 
 
 def assign(table: Table, columns: list[Column], options: Options) -> Roles:
@@ -142,4 +178,5 @@ def assign(table: Table, columns: list[Column], options: Options) -> Roles:
         roles.attributes = [c for c in roles.attributes if c is not roles.value]
         roles.constants = [c for c in roles.constants if c is not roles.value]
     _check_pooled(roles, groups)
+    _check_limited(roles, groups)
     return roles

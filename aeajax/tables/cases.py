@@ -4,7 +4,7 @@ import numpy as np
 
 from aeajax.tables import patterns, questions, words
 from aeajax.tables.columns import Column, Levels
-from aeajax.tables.naming import quoted
+from aeajax.tables.naming import groups_of, quoted
 from aeajax.tables.options import Found
 from aeajax.tables.roles import Roles
 
@@ -33,7 +33,7 @@ def repeated_cases(roles: Roles, designs: Levels, runs: Levels | None) -> list[C
     """The columns of cases or launches that come again in several runs of a design. `runs` is None if rows are runs."""
     named = [column for column in roles.named if not patterns.numbers_runs(column)]
     if len(roles.named) > 1 and not named:  # the numbering that changes least often holds the other
-        named = [min(roles.named, key=lambda column: np.count_nonzero(np.diff(column.levels.codes)))]
+        named = [min(roles.named, key=patterns.changes)]
     taken = *roles.design, roles.value, *roles.outputs
     called = [c for c in roles.table.columns[:_EXAMINED] if c.is_called(words.CASE, words.LAUNCH) and c not in taken]
 
@@ -44,6 +44,27 @@ def repeated_cases(roles: Roles, designs: Levels, runs: Levels | None) -> list[C
         return designs.size < pairs.size < (pairs.crossed(runs).size if runs else len(pairs.codes))
 
     return list(filter(comes_again, dict.fromkeys((named if len(roles.named) > 1 else roles.cases) + called)))
+
+
+def hidden_launches(roles: Roles) -> list[Column]:
+    """What holds a table's iterations, if those were taken for its runs although --per-run expects runs of several
+    rows: an outer loop that was read as their steps, or the files. Without --per-run, such files get a note."""
+    file, run, step = roles.table.file, next(iter(roles.runs), None), roles.step
+    if not (run and patterns.counts_iterations(run)) or roles.runs[1:] or roles.named[1:]:
+        return []
+    if step:
+        is_guess = not (roles.options.step_column or step.is_called(words.STEP, words.TIME, words.ENTITY))
+        return [step] * (
+            is_guess and roles.options.per_run == "mean" and patterns.changes(step) < patterns.changes(run)
+        )
+    if not file or roles.averages_cases or groups_of([*roles.design, run]).fixes(file.data):
+        return []
+    if not roles.options.per_run:
+        roles.notes.append(
+            f"column {run.name!r} starts again in each file. If each file is one launch, the answer is about these "
+            f"launches only; give --run-column {roles.table.handle(file)} with --per-run mean"
+        )
+    return [file] * bool(roles.options.per_run)
 
 
 def note_repeats(found: Found, cases: list[Column]) -> Found:
@@ -58,8 +79,8 @@ def note_repeats(found: Found, cases: list[Column]) -> Found:
     return found._replace(notes=[*found.notes, note], scope=scope)
 
 
-def note_unequal(found: Found) -> Found:
-    """The paired runs, with a note if their designs have not all met the same cases."""
+def note_unequal(found: Found, has_cases: bool = False) -> Found:
+    """The paired runs, with a note if their designs have not all met the same cases or seeds."""
     assert found.places is not None
     cases = len(np.unique(np.concatenate(found.places)))
     fewest = min(range(len(found.names)), key=lambda design: len(found.series[design]))
@@ -69,4 +90,11 @@ def note_unequal(found: Found) -> Found:
         f"not every design has every case or seed: {found.names[fewest]!r:.60} has {len(found.series[fewest]):,} of "
         f"{cases:,}. Designs are compared on those that they share, so read the differences and not the means"
     )
-    return found._replace(notes=[*found.notes, note])
+    if not (has_cases and found.outputs):
+        return found._replace(notes=[*found.notes, note])
+    caveat = (
+        f"Limits are tested on each design's own cases, and {found.names[fewest]!r:.60} has only "
+        f"{len(found.series[fewest]):,} of {cases:,}. A design that lacks the hard ones may break a limit that it "
+        "seems to meet"
+    )
+    return found._replace(notes=[*found.notes, f"{note}. {caveat}"], scope=f"{found.scope} {caveat}.".lstrip())

@@ -61,7 +61,7 @@ def _check_inferred(roles: Roles, design: list[Column], run: Column) -> None:
     _check_rivals(roles, design)
     for column in design:
         others, generic = [c for c in design if c is not column], roles.value and roles.value.is_called(words.VALUE)
-        innermost = np.count_nonzero(np.diff(column.levels.codes)) > np.count_nonzero(np.diff(run.levels.codes))
+        innermost = patterns.changes(column) > patterns.changes(run)
         counting = others and innermost and patterns.counts_up(column, groups_of([*others, run]))
         if column.is_called(words.TIME, words.ENTITY) or (counting and column.levels.size > 6):
             raise roles.doubt(f"column {column.name!r} may be a parameter, or may count within each run")
@@ -71,7 +71,7 @@ def _check_inferred(roles: Roles, design: list[Column], run: Column) -> None:
             or (generic and column.is_text and column.number > run.number > design[0].number)
         ):
             raise roles.doubt(f"column {column.name!r} may be part of the design, or may vary within it")
-        if others and run.key.startswith("iter") and patterns.counts_up(column, groups_of([*others, run])):
+        if others and patterns.counts_iterations(run) and patterns.counts_up(column, groups_of([*others, run])):
             roles.notes.append(
                 f"column {column.name!r} was read as part of the design. If it numbers launches, each with many "
                 "iterations, name the design's columns, and give it as --run-column with --per-run mean"

@@ -44,6 +44,8 @@ def _refuse_repeats(roles: Roles, run: Column, rows: Levels) -> None:
     if not roles.options.run_column:
         choices.append(Choice("independent runs", {"ignore_column": [table.handle(run)]}))
     if not choices:
+        for remark in (column for column in roles.remarks if rows.crossed(column.levels).are_distinct):
+            raise roles.doubt_about(remark, f"{reason}; they differ in {quoted([remark])}")
         raise InputError(f"{reason}. Add a column that numbers the repeats, or remove the rows that do not belong")
     raise Doubt(reason, Question(f"What are rows with the same design and {run.name!r}?", choices))
 

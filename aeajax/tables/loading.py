@@ -59,7 +59,7 @@ def _rows_of(source: Any, options: Options, notes: list[str]) -> Iterator[Rows]:
             if start.startswith(magic):
                 raise InputError(f"this is {form}")
         is_zip = start.startswith(b"PK\x03\x04")
-        yield workbook_rows(file, options.sheet, MAX_BYTES) if is_zip else text_rows(file, options, notes)
+        yield workbook_rows(file, options.sheet, MAX_BYTES, notes) if is_zip else text_rows(file, options, notes)
 
 
 def _filled(chunk: Chunk) -> Chunk:

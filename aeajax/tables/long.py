@@ -5,7 +5,7 @@ import numpy as np
 from aeajax._checks import InputError
 from aeajax.tables import patterns, questions, words
 from aeajax.tables.assigning import assign
-from aeajax.tables.cases import note_repeats, note_unequal, pairs_runs, repeated_cases
+from aeajax.tables.cases import hidden_launches, note_repeats, note_unequal, pairs_runs, repeated_cases
 from aeajax.tables.columns import Column, Levels
 from aeajax.tables.grouping import PER_RUN, Grouping, group_rows, last_rows, means
 from aeajax.tables.missing import counted_note, refuse_missing, stand_ins
@@ -105,12 +105,14 @@ def _check_single_rows(roles: Roles) -> None:
 
 def _one_per_run(
     roles: Roles, grouping: Grouping, rows: np.ndarray, cells: dict[Column, np.ndarray]
-) -> tuple[np.ndarray, list[np.ndarray], np.ndarray, np.ndarray]:
-    """A row of each run, and its value of each output; the rows that lack a value, and those that were given one."""
+) -> tuple[np.ndarray, list[np.ndarray], np.ndarray, int]:
+    """A row of each run, and its value of each output; the rows that lacked a value, and how many were left out."""
     table, options, (runs, _, repeats) = roles.table, roles.options, grouping
     runs = runs if runs and runs.size < len(rows) else None
     if runs and not options.per_run:
         raise Doubt(f"it has a row for each {quoted([roles.step] if roles.step else [])} of each run", PER_RUN)
+    if options.per_run and not runs:
+        roles.notes.append("--per-run changes nothing, as every run has one row")
     if runs and options.per_run == "last":
         rows, runs, repeats = last_rows(roles, repeats or runs, rows), repeats and runs, None
     assert roles.value is not None
@@ -125,11 +127,15 @@ def _one_per_run(
         else:
             refuse_missing(table, column, rows[absent], options, column is roles.value)
             lacking |= absent
-    gaps = rows[lacking], rows[counted & ~lacking]
+    gaps, partial = rows[lacking | counted], rows[lacking & ~np.all(list(map(np.isnan, each)), axis=0)]
     for groups in filter(None, (repeats, runs)):
         rows, each = groups.firsts(), [means(groups, rows, values) for values in each]
     is_whole = ~np.any(list(map(np.isnan, each)), axis=0)
-    return (rows, each, *gaps) if is_whole.all() else (rows[is_whole], [values[is_whole] for values in each], *gaps)
+    if kept := int(is_whole[runs.codes[partial]].sum()) if runs else 0:
+        roles.notes.append(f"{kept:,} rows lack a value, but their other values count in the means of their runs")
+    if not is_whole.all():
+        rows, each = rows[is_whole], [values[is_whole] for values in each]
+    return rows, each, gaps, int(lacking.sum()) - kept
 
 
 def read_long(table: Table, columns: list[Column], options: Options, vet: Vet) -> Found:
@@ -146,14 +152,15 @@ def read_long(table: Table, columns: list[Column], options: Options, vet: Vet) -
     described = _described(roles, grouping, len(rows))
     if grouping.copies is not None:
         skipped["the same run again"] = len(table) - len(rows)
-    rows, each, lacking, counted = _one_per_run(roles, grouping, rows, cells)
-    if len(lacking):
-        skipped["missing value"] = len(lacking)
-    missing = np.bincount(designs.levels.codes[np.r_[lacking, counted]], minlength=designs.levels.size).tolist()
+    rows, each, gaps, left_out = _one_per_run(roles, grouping, rows, cells)
+    if left_out:
+        skipped["missing value"] = left_out
+    missing = np.bincount(designs.levels.codes[gaps], minlength=designs.levels.size).tolist()
     codes, values = designs.levels.codes[rows], dict(zip(cells, each, strict=True))
     for column in values:
         if bad := vet(values[column], column is roles.value):
             which = f"in column {quoted([column])}, " * (column is not roles.value)
+            which += "as the mean of a run's rows, " * bool(options.per_run == "mean" and grouping.runs)
             raise InputError(f"{table.place(rows[bad[0]])}: {which}design {designs.names[codes[bad[0]]]!r} {bad[1]}")
     paired = pairs_runs(roles, designs.levels)
     places = _places(roles, designs.levels, paired)
@@ -165,5 +172,6 @@ def read_long(table: Table, columns: list[Column], options: Options, vet: Vet) -
     timed = tuple(column.holds_durations for column in read)
     found = found._replace(outputs=tuple(outputs), timed=timed, has_commas=has_commas, questions=tuple(roles.questions))
     found = found._replace(columns=(roles.value.name, *options.outputs))
-    found = note_repeats(found, repeated_cases(roles, designs.levels, grouping.runs or grouping.copies))
-    return note_unequal(found._replace(places=np.split(places[order], ends))) if paired else found
+    cases = repeated_cases(roles, designs.levels, grouping.runs or grouping.copies)
+    found = note_repeats(found, cases or hidden_launches(roles))
+    return note_unequal(found._replace(places=np.split(places[order], ends)), bool(roles.cases)) if paired else found

@@ -97,4 +97,6 @@ def fault(text: str, decimal: str) -> str:
         return f"{text!r:.80} is a formula with no computed value; open the workbook, recalculate it and save it"
     if is_number(text) and parse(text, decimal) is None:
         return f"{text!r} does not use the decimal mark {decimal!r}; use one mark throughout"
+    if text.endswith("%") and is_number(text[:-1].strip()):
+        return f"{text!r:.80} is a percentage; remove the signs from its column, and give any limit in the same unit"
     return f"{text!r:.80} is not a finite number; correct it, or if the run failed, empty the cell and see --missing-as"

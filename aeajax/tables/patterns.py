@@ -136,6 +136,22 @@ def starts_of_series(column: Column, groups: Levels) -> Levels | None:
     return Levels(codes, int(starts.sum()))
 
 
+def rises_within(column: Column, groups: Levels) -> bool:
+    """Whether it never falls from one row of a group to the next, as a clock does not."""
+    order = groups.codes.argsort(kind="stable")
+    return not ((np.diff(column.values(".")[order]) < 0) & (np.diff(groups.codes[order]) == 0)).any()
+
+
+def changes(column: Column) -> int:
+    """How often it differs from the row before. Of two loops, the inner one changes more."""
+    return int(np.count_nonzero(np.diff(column.levels.codes)))
+
+
+def counts_iterations(column: Column) -> bool:
+    """Whether a run column's name says that it may count within a launch."""
+    return column.key.startswith("iter")
+
+
 def is_flag(column: Column) -> bool:
     """Whether it holds only true and false."""
     return {cell.lower() for cell in column.sample} <= {"true", "false"}

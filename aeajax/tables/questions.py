@@ -112,6 +112,16 @@ def role(
     )
 
 
+def limited(table: Table, column: Column, design: Sequence[Column]) -> Question:
+    """Whether a constrained column is a part of the design, beside these."""
+    own = list(map(table.handle, design))
+    as_part = Choice(
+        f"a part of the design, with {quoted(list(design))}", {"design_column": [*own, table.handle(column)]}
+    )
+    as_output = Choice("an output of each run; limit its mean", {"design_column": own})
+    return Question(f"What is the constrained column {sampled(column)}?", [as_part, as_output])
+
+
 def refuse_unlike_rows(table: Table, design: Sequence[Column]) -> None:
     """Where each row is to be a design, raise if one of its columns seems to name outputs, times or cases."""
     for column in design if len(design) > 1 else ():

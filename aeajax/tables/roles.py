@@ -58,7 +58,7 @@ class Roles:
 
     def repeats_within(self, runs: Levels) -> Levels:
         """The rows of each repeat of these runs, as far as run numbers, seeds and files tell them apart."""
-        numbers = [column for column in self.repeats if self.step or not column.key.startswith("iter")]
+        numbers = [column for column in self.repeats if self.step or not patterns.counts_iterations(column)]
         in_files = runs.crossed(self.table.file.levels) if self.table.file and self.averages_cases else runs
         repeats = in_files.crossed(*(column.levels for column in numbers))
         return in_files if repeats.are_distinct and not self.step else repeats  # numbers of single rows may be steps

@@ -18,6 +18,7 @@ from aeajax.tables.options import Doubt, either
 
 _CLOCK = re.compile(r"(d+\W*)?[hms0\W]*[hs][hms0\W]*")  # a number format with no month or year
 _LONGEST = datetime.timedelta(days=10_000)  # a longer time is a date of which only the hour is shown
+_EXAMINED = 100
 _EPOCH = datetime.datetime(1899, 12, 30)
 
 
@@ -97,6 +98,11 @@ def _cells(written: Any, computed: Any, stale: bool) -> Iterator[list[str]]:
         yield cells
 
 
+def _bare(form: str) -> str:
+    """A number format without its literal text, colours and further sections."""
+    return re.sub(r'"[^"]*"|\[[^]]*]|\\.|am/pm|;.*', "", form.lower())
+
+
 def _opened(file: IO[bytes], computed: bool, stack: contextlib.ExitStack) -> Any:
     import openpyxl
     from openpyxl.cell.read_only import ReadOnlyCell
@@ -108,8 +114,8 @@ def _opened(file: IO[bytes], computed: bool, stack: contextlib.ExitStack) -> Any
     forms = {
         style: ReadOnlyCell(book.worksheets[0], 1, 1, None, "n", style).number_format for style in book._date_formats
     }
-    bare = {style: re.sub(r'"[^"]*"|\[[^]]*]|\\.|am/pm|;.*', "", form.lower()) for style, form in forms.items()}
-    book._timedelta_formats = {*book._timedelta_formats, *(style for style in bare if _CLOCK.fullmatch(bare[style]))}
+    clocks = (style for style, form in forms.items() if _CLOCK.fullmatch(_bare(form)))
+    book._timedelta_formats = {*book._timedelta_formats, *clocks}
     return book
 
 
@@ -124,7 +130,14 @@ def _has_formulas(archive: zipfile.ZipFile) -> bool:
     return False
 
 
-def _sheet_rows(file: IO[bytes], sheet: str | None, most_bytes: int) -> Iterator[list[str]]:
+def _percentages(sheet: Any) -> Iterator[str]:
+    """A note for each cell, near the sheet's top, that shows its number times 100."""
+    for cell in itertools.chain.from_iterable(sheet.iter_rows(max_row=_EXAMINED, max_col=_EXAMINED)):
+        if cell.value is not None and cell.data_type in ("n", "f") and "%" in _bare(cell.number_format):
+            yield f"cells such as {cell.coordinate} show percentages, and were read as fractions: 8% is 0.08"
+
+
+def _sheet_rows(file: IO[bytes], sheet: str | None, most_bytes: int, notes: list[str]) -> Iterator[list[str]]:
     with contextlib.ExitStack() as stack:
         archive = stack.enter_context(zipfile.ZipFile(file))
         if sum(member.file_size for member in archive.infolist()) > most_bytes:
@@ -142,16 +155,17 @@ def _sheet_rows(file: IO[bytes], sheet: str | None, most_bytes: int) -> Iterator
         if sheet is not None and sheet not in titles:
             raise unknown("sheet", sheet, titles)
         title = sheet or (filled or titles)[0]
+        notes += itertools.islice(_percentages(book[title]), 1)
         settings = b"".join(archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
         stale = bool(re.search(rb"fullCalcOnLoad=.(1|true)", settings))
         yield from _cells(book[title], _opened(file, True, stack)[title] if _has_formulas(archive) else None, stale)
 
 
-def workbook_rows(file: IO[bytes], sheet: str | None, most_bytes: int) -> Rows:
+def workbook_rows(file: IO[bytes], sheet: str | None, most_bytes: int, notes: list[str] | None = None) -> Rows:
     """The rows of the one sheet that has data, or of the named one."""
 
     def chunks() -> Iterator[Chunk]:
-        chunked = _chunked(_sheet_rows(file, sheet, most_bytes))
+        chunked = _chunked(_sheet_rows(file, sheet, most_bytes, [] if notes is None else notes))
         while True:
             try:
                 with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no data

@@ -13,7 +13,7 @@ from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 
 from aeajax import InputError
 from aeajax.tables.workbook import workbook_rows
-from tests.tables.support import runs_in
+from tests.tables.support import found_in, runs_in
 
 DAYS = [0.5, 1.5, 59.5, 60.5, 61.5, 400.25, -0.25, -1.5]
 
@@ -63,3 +63,12 @@ def test_damage_is_reported_or_harmless():
     for place, bit in rng.integers([len(whole), 8], size=(150, 2)):
         with contextlib.suppress(InputError):
             assert cells(whole[:place] + bytes([whole[place] ^ 1 << bit]) + whole[place + 1 :]) == expected
+
+
+@pytest.mark.parametrize(("form", "is_scaled"), [("0.0%", True), ("0%", True), ('0.00"%"', False), ("General", False)])
+def test_percentages_are_said_to_be_read_as_fractions(tmp_path, form, is_scaled):
+    (path := tmp_path / "runs.xlsx").write_bytes(saved([["A", "B"], [1.5, 0.08], [0.5, 0.07]], form))
+    assert (
+        found_in(path).notes
+        == ["cells such as B2 show percentages, and were read as fractions: 8% is 0.08"] * is_scaled
+    )

@@ -38,10 +38,10 @@ _FOR_STUDIES = (
     'Start a new study with the policy "shuffled" and common_random_numbers, which runs all designs in every round'
 )
 _FOR_TABLES = f"{_STEPS}. If all designs were run in every round, pair the rounds with --paired"
-_UNLIKE = (
-    "the differences between designs change from the first runs to the last. If the rows are unrelated cases in some "
-    "order, shuffle that order; otherwise find what changed, and start again"
+_REORDER = (
+    "If the rows are unrelated cases in some order, shuffle that order; otherwise find what changed, and start again"
 )
+_UNLIKE = f"the differences between designs change from the first runs to the last. {_REORDER}"
 
 
 def fault(selection: Findings) -> str | None:
@@ -56,7 +56,8 @@ def fault(selection: Findings) -> str | None:
     if kind is not Fault.DRIFT:
         return where + _FAULTS[kind]
     if output:
-        return f"{where}the runs drift with time, so there is no one mean to limit. Find what changed, and start again"
+        remedy = _REORDER if asked.is_table else "Find what changed, and start again"
+        return f"{where}the runs drift with time, so there is no one mean to limit. {remedy}"
     return _UNLIKE if asked.in_step else _DRIFT + (_FOR_TABLES if asked.is_table else _FOR_STUDIES)
 
 
