@@ -27,6 +27,11 @@ _root = functools.lru_cache(maxsize=4096)(derive_seed)
 Name = str | None  # of an output; None if a run is one number
 
 
+@functools.lru_cache(maxsize=1024)  # a trial's seeds are needed again when it is told
+def _seeds(seed: int, stream: int | str, run: int) -> tuple[int, int]:
+    return derive_seed(seed, stream, run), short_seed(_root(seed, stream, "short"), run)
+
+
 class Output(NamedTuple):
     """One entry of a run's vector: the objective, or what a limit is on."""
 
@@ -153,5 +158,4 @@ class Description:
 
     def seeds(self, design: int, run: int) -> tuple[int, int]:
         """A run's seed, and its short one."""
-        stream = "all" if self.common else design
-        return derive_seed(self.seed, stream, run), short_seed(_root(self.seed, stream, "short"), run)
+        return _seeds(self.seed, "all" if self.common else design, run)
