@@ -7,6 +7,7 @@ from aeajax.tables.design_columns import are_complete, infer_design
 from aeajax.tables.naming import groups_of, quoted
 from aeajax.tables.options import Doubt, Options
 from aeajax.tables.roles import Roles, by_name
+from aeajax.tables.steps import settle_step
 from aeajax.tables.table import Table
 
 
@@ -18,7 +19,15 @@ def _infer_value(roles: Roles, groups: Levels) -> Column:
         or numeric
         or roles.free
     )
+    # But within limits, one often seeks the least of a fixed cost.
+    fixed = [c for c in roles.attributes if roles.outputs and roles.free and not c.is_text]
+    if len(numeric) == 1 and not numeric[0].is_called(words.OUTPUT):
+        numeric += [column for column in fixed if column.is_called(words.OUTPUT)]
     if len(numeric) == 1:
+        if fixed:
+            roles.notes.append(
+                f"column {numeric[0].name!r} was ranked; for {quoted(fixed, ' or ')}, give --value-column"
+            )
         return numeric[0]
     if not numeric:
         raise InputError("no column is left to hold the values; name one with --value-column")
@@ -82,21 +91,23 @@ def _check_pooled(roles: Roles, groups: Levels) -> None:
 
 
 def _check_limited(roles: Roles, groups: Levels) -> None:
-    """A limit on a parameter that was pooled would be a limit on its mean over designs that are not alike."""
+    """With limits, parameters are often ranked or limited. One that was pooled would count by its mean over designs
+    that are not alike."""
     assert roles.value is not None
-    for column in (c for c in roles.outputs if c is not roles.value and patterns.repeats(c)):
-        if groups.fixes(column.levels.codes) or any(run.levels.fixes(column.levels.codes) for run in roles.named):
+    for column in filter(patterns.repeats, dict.fromkeys([roles.value, *roles.outputs] if roles.outputs else [])):
+        if any(levels.fixes(column.levels.codes) for levels in (groups, *(case.levels for case in roles.cases))):
+            continue
+        if any(column.levels.fixes(run.levels.codes) for run in roles.runs):  # as shared random numbers make it
             continue
         if roles.inner and not groups_of(roles.design + roles.runs).fixes(column.levels.codes):
             continue
-        reason, is_grid = (
-            f"the constrained column {column.name!r} varies within a design",
-            patterns.is_crossed(column, groups),
-        )
+        role, is_grid = "ranked" if column is roles.value else "limited", patterns.is_crossed(column, groups)
+        reason = f"the {role} column {column.name!r} varies within a design"
         if is_grid and not (roles.options.design_column or set(column.values(".").tolist()) <= {0, 1}):
-            raise Doubt(f"{reason}, and may be a parameter", questions.limited(roles.table, column, roles.design))
+            question = questions.part_or_output(roles.table, column, roles.design, column is roles.value)
+            raise Doubt(f"{reason}, and may be a parameter", question)
         if is_grid or column.number < roles.value.number:
-            roles.notes.append(f"{reason}, and its mean is limited; if it is a parameter, add it with --design-column")
+            roles.notes.append(f"{reason}, and its mean is {role}; if it is a parameter, add it with --design-column")
 
 
 def _settle_runs(roles: Roles, groups: Levels) -> None:
@@ -112,47 +123,6 @@ def _settle_runs(roles: Roles, groups: Levels) -> None:
             at_each_step = groups.crossed(roles.step.levels)
             own = roles.take(*[c for c in roles.free if patterns.counts_up(c, at_each_step)][:1])
     roles.runs = roles.runs or own[:1]
-
-
-def _may_be_step(roles: Roles, column: Column, runs: Levels) -> bool:
-    """While the value is open, a column called "time" may be that, unless it runs or repeats as a clock does."""
-    if column.is_called(words.TIME) and not (roles.value or column.is_text):
-        is_shared = patterns.repeats(column) and (patterns.is_whole(column) or patterns.is_crossed(column, runs))
-        return is_shared or patterns.rises_within(column, roles.repeats_within(runs))
-    return column.is_called(words.TIME, words.ENTITY) or bool(roles.value and patterns.repeats(column))
-
-
-def _check_step(roles: Roles, step: Column) -> None:
-    """A column that tells apart the rows of one run number may hold the runs, and not lie within them."""
-    if step.is_called(words.CASE, words.LAUNCH) and roles.options.per_run == "last":
-        raise roles.doubt_about(step, f"column {step.name!r} may name cases or launches, which are no steps of a run")
-    is_known = roles.named or step.is_called(words.TIME, words.ENTITY, words.CASE, words.LAUNCH)
-    if not is_known and all(patterns.changes(step) < patterns.changes(run) for run in roles.runs):
-        roles.notes.append(
-            f"column {step.name!r} was read as the steps of each run. If it is a parameter, add it with "
-            "--design-column. If it is a case or a launch, give it as --run-column"
-        )
-
-
-def _settle_step(roles: Roles, groups: Levels) -> None:
-    """With --per-run, find what counts within a run."""
-    inner = list(filter(patterns.counts_iterations, roles.runs))
-    outer = [c for c in roles.runs if c not in inner]
-    if inner and outer and not groups_of(roles.design + outer).fixes(inner[0].levels.codes):
-        roles.step, roles.runs = inner[0], outer
-    elif not (runs := groups.crossed(*(run.levels for run in roles.runs))).are_distinct:
-        repeats = roles.repeats_within(runs) if roles.options.per_run == "last" else runs
-        steps = [c for c in roles.free if _may_be_step(roles, c, runs)]
-        steps.sort(key=lambda column: not column.is_called(words.TIME))
-        steps = [column for column in steps if not patterns.names_outputs(column)]
-        found = [c for c in steps if runs.crossed(c.levels).are_distinct] or [
-            c
-            for c in steps
-            if c.is_called(words.TIME) and not repeats.are_distinct and repeats.crossed(c.levels).are_distinct
-        ]
-        for step in roles.take(*found[:1]):
-            _check_step(roles, step)
-            roles.step = step
 
 
 def assign(table: Table, columns: list[Column], options: Options) -> Roles:
@@ -172,7 +142,7 @@ def assign(table: Table, columns: list[Column], options: Options) -> Roles:
             roles.step = next(iter(roles.take(*series[:1])), None)
     _settle_runs(roles, groups)
     if options.per_run and roles.runs and not roles.step:
-        _settle_step(roles, groups)
+        settle_step(roles, groups)
     if roles.value is None:
         roles.value = roles.take(_infer_value(roles, groups))[0]
         roles.attributes = [c for c in roles.attributes if c is not roles.value]

@@ -54,9 +54,8 @@ def hidden_launches(roles: Roles) -> list[Column]:
         return []
     if step:
         is_guess = not (roles.options.step_column or step.is_called(words.STEP, words.TIME, words.ENTITY))
-        return [step] * (
-            is_guess and roles.options.per_run == "mean" and patterns.changes(step) < patterns.changes(run)
-        )
+        is_outer = patterns.changes(step) < patterns.changes(run)
+        return [step] * (is_guess and is_outer and roles.options.per_run == "mean")
     if not file or roles.averages_cases or groups_of([*roles.design, run]).fixes(file.data):
         return []
     if not roles.options.per_run:

@@ -136,10 +136,11 @@ def starts_of_series(column: Column, groups: Levels) -> Levels | None:
     return Levels(codes, int(starts.sum()))
 
 
-def rises_within(column: Column, groups: Levels) -> bool:
-    """Whether it never falls from one row of a group to the next, as a clock does not."""
+def direction(column: Column, groups: Levels) -> int:
+    """1 if it never falls from one row of a group to the next, as a clock does not; -1 if it never rises; else 0."""
     order = groups.codes.argsort(kind="stable")
-    return not ((np.diff(column.values(".")[order]) < 0) & (np.diff(groups.codes[order]) == 0)).any()
+    moves = np.diff(column.values(".")[order])[np.diff(groups.codes[order]) == 0]
+    return 1 if not (moves < 0).any() else -1 if not (moves > 0).any() else 0
 
 
 def changes(column: Column) -> int:

@@ -112,14 +112,15 @@ def role(
     )
 
 
-def limited(table: Table, column: Column, design: Sequence[Column]) -> Question:
-    """Whether a constrained column is a part of the design, beside these."""
-    own = list(map(table.handle, design))
-    as_part = Choice(
-        f"a part of the design, with {quoted(list(design))}", {"design_column": [*own, table.handle(column)]}
+def part_or_output(table: Table, column: Column, design: Sequence[Column], is_ranked: bool) -> Question:
+    """Whether a ranked or limited column is a part of the design, beside these."""
+    own, others = table.handle(column), list(map(table.handle, design))
+    ranked = {"value_column": own} if is_ranked else {}
+    as_part = Choice(f"a part of the design, with {quoted(list(design))}", {"design_column": [*others, own]} | ranked)
+    as_output = Choice("an output of each run, of which the mean counts", {"design_column": others})
+    return Question(
+        f"What is the {'ranked' if is_ranked else 'limited'} column {sampled(column)}?", [as_part, as_output]
     )
-    as_output = Choice("an output of each run; limit its mean", {"design_column": own})
-    return Question(f"What is the constrained column {sampled(column)}?", [as_part, as_output])
 
 
 def refuse_unlike_rows(table: Table, design: Sequence[Column]) -> None:

@@ -131,7 +131,7 @@ def by_name(table: Table, columns: list[Column], options: Options) -> Roles:
     outputs = list(map(table.column, options.outputs))
     for column in (c for c in named if c in design or c is value):
         raise InputError(f"column {column.name!r} cannot tell the runs apart and also be the design or the value")
-    if value in design:
+    if value in design and not outputs:  # within limits, one may seek the fewest servers
         raise InputError(f"column {value.name!r} cannot hold both the designs and the values")  # type: ignore[union-attr]
     free = [
         c for c in columns if c not in (*design, value, *named, step) and (c in outputs or not patterns.is_index(c))

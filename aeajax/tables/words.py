@@ -31,7 +31,7 @@ OUTPUT = _words(
     f"(({_MEAN}|total|max) )?(cost|profit|revenue|reward|score|loss|wait|waiting|delay|latency|runtime|throughput|"
     "utili[sz]ation|queue|makespan|accuracy|objective|fitness)( (time|length))?"
 )
-SEED = _words(f"((random|rand|rng|run|model)~)?seed{_NUMBER}|rng|random~state")
+SEED = _words(f"((random|rand|rng|run|model)~)?seed({_NUMBER}|32)|rng|random~state")
 RUN = _words(f"({_RUN}){_NUMBER}")
 COUNTER = _words(f"({_RUN}|seed)s|(sample|obs|row)s?{_NUMBER}|id|no|nr|#")  # may number the runs, or be anything else
 INDEX = _words(r"|index|unnamed 0( \d)?|level 0")

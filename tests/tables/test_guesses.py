@@ -12,10 +12,10 @@ from aeajax import InputError
 from tests.tables.support import found_in
 
 
-def grid(seed=0, **axes):
+def grid(**axes):
     """Every combination of the axes, with standard normal noise beside it."""
     frame = pd.DataFrame(itertools.product(*axes.values()), columns=list(axes))
-    return frame, np.random.default_rng(seed).normal(size=len(frame))
+    return frame, np.random.default_rng(0).normal(size=len(frame))
 
 
 def test_a_limit_on_a_parameter_is_not_taken_for_one_on_its_mean():
@@ -34,6 +34,12 @@ def test_a_limit_on_successes_is_not_asked_about_where_they_happen_to_be_even():
     frame, noise = grid(design="AB", run=range(1, 7))
     frame = frame.assign(score=noise, ok=[1, 0, 0, 1, 1, 0, 0, 1, 0, 0, 1, 1])
     assert aeajax.advise(frame, constraints="ok >= 0.4").result.feasible.all()
+
+
+def test_a_limited_output_that_all_designs_share_is_no_parameter():
+    frame, noise = grid(design="AB", seed=range(8))
+    advice = aeajax.advise(frame.assign(arrivals=np.tile(noise[:8], 2), score=noise), constraints="arrivals <= 9")
+    assert (advice.result.feasible.all(), advice.notes) == (True, [])
 
 
 @pytest.mark.parametrize("name", ["time", "t"])
@@ -139,3 +145,70 @@ def test_errors_say_when_a_value_is_a_mean_or_a_percentage():
         aeajax.advise(tasks(rep=[0, 1]).assign(score=[0, 1] * 80), family=aeajax.Bernoulli(), per_run="mean", **SCORED)
     with pytest.raises(InputError, match=r"'7\.25%' is a percentage"):
         aeajax.advise(tasks().assign(wait="7.25%"), constraints="wait <= 5", **SCORED)
+
+
+def curves():
+    """b starts lower than a and ends higher. Each row has the seconds that it took, of which the first are the most."""
+    frame, noise = grid(model="ab", seed=range(6), iteration=range(5))
+    slopes = np.where(frame["model"] == "b", 3, 1)
+    return frame.assign(
+        time=10 + 8 * (frame["iteration"] == 0) + noise, acc=slopes * (frame["iteration"] - 2) + noise / 9
+    )
+
+
+LAST = {"design_column": "model", "run_column": "seed", "value_column": "acc", "per_run": "last"}
+ENDS = curves().groupby(["model", "seed"]).last().groupby("model").mean()
+
+
+def test_the_slowest_step_is_not_taken_for_the_last():
+    for frame in curves(), curves().drop(columns="iteration"), curves().sample(frac=1, random_state=0):
+        with pytest.raises(InputError, match="'time' goes up and down within a run"):
+            aeajax.advise(frame, **LAST)
+    for options in {"ignore_column": "time"}, {"step_column": "iteration"}, {"constraints": "time <= 99"}:
+        assert_allclose(aeajax.advise(curves(), **LAST, **options).result.means, ENDS["acc"])
+
+
+@pytest.mark.parametrize("limits", [[], ["time <= 99"]])
+def test_a_clock_orders_the_steps_whether_it_is_limited_or_not(limits):
+    frame = curves().assign(time=curves().groupby(["model", "seed"])["time"].cumsum()).drop(columns="iteration")
+    for rows, is_noted in (frame, False), (frame[::-1], True), (frame.sample(frac=1, random_state=0), True):
+        advice = aeajax.advise(rows, constraints=limits, **LAST)
+        assert_allclose(np.sort(advice.result.means), ENDS["acc"])
+        assert any("largest 'time', not the last in the table" in note for note in advice.notes) == is_noted
+
+
+@pytest.mark.parametrize("common", [False, True])
+def test_a_studys_own_runs_are_read_without_ranking_their_seeds(common):
+    options = {"minimize": True, "constraints": "wait <= 5", "known": "cost"}
+
+    def simulate(servers, rng):
+        return {"cost": 100 * servers, "wait": rng.normal(22 / servers)}
+
+    study = aeajax.select(simulate, [3, 5, 7], 60, objective="cost", common_random_numbers=common, **options)
+    advice = aeajax.advise(pd.DataFrame(study.runs()), paired=common, **options)
+    assert ("value 'cost'" in advice.reading, advice.result.best, study.best) == (True, "5", 5)
+
+
+def test_the_least_of_a_parameter_within_a_limit():
+    frame, noise = grid(servers=[2, 3, 4], rule=["fifo", "prio"], turn=range(20))
+    frame["wait"] = np.where(frame["rule"] == "fifo", 12, 17) / frame["servers"] + noise / 5
+    frame, options = (
+        frame.drop(columns="turn").sample(frac=1, random_state=0),
+        {"constraints": "wait <= 5", "minimize": True},
+    )
+    with pytest.raises(InputError, match=r"design_column=\['rule', 'servers'\], value_column='servers'"):
+        aeajax.advise(frame, **options)
+    advice = aeajax.advise(frame, design_column=["rule", "servers"], value_column="servers", known="servers", **options)
+    assert (advice.parameters[advice.result.best_index], advice.result.certified) == (
+        {"servers": "3", "rule": "fifo"},
+        True,
+    )
+
+
+def test_a_fixed_cost_is_not_passed_over_for_another_output():
+    frame, noise = grid(design="abc", rep=range(1, 6))
+    frame = frame.assign(cost=np.repeat([1, 2, 3], 5), wait=noise, busy=noise[::-1])
+    with pytest.raises(InputError, match="it could be 'busy' or 'cost'"):
+        aeajax.advise(frame, constraints="wait <= 5")
+    notes = aeajax.advise(frame.rename(columns={"cost": "desks"}), constraints="wait <= 5").notes
+    assert notes == ["column 'busy' was ranked; for 'desks', give --value-column"]
