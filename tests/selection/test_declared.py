@@ -1,6 +1,7 @@
 """Known outputs, bounds by output and chances: in studies, files, tables and commands."""
 
 import json
+import re
 import shutil
 import sqlite3
 
@@ -192,3 +193,47 @@ def test_a_chance_of_1_is_never_likely_without_a_slack():
     result = select(queue, [6, 12], 20, known="cost", constraints="P(wait <= 5) >= 1", **OPTIONS)
     assert (result.probability_feasible.tolist(), result.warnings) == ([0, 0], [])
     assert repr(result).startswith("No clear answer yet.")
+
+
+@pytest.mark.parametrize("limits", [["area <= 9"], ["area <= 9", "wait <= 9"]])
+def test_following_the_advice_to_declare_outputs_ends_in_a_certificate(limits):
+    def simulate(servers, rng):
+        return queue(servers, rng) | {"area": 2 * servers}
+
+    def result(known):
+        study = Study(SERVERS, 400, known=known, constraints=limits, **OPTIONS)
+        while trial := study.ask():
+            study.tell(trial, simulate(trial.design, np.random.default_rng(trial.seed)))
+        return study.result()
+
+    advised = json.loads(re.search(r"known=(\[.*?\])", repr(result(["cost"])))[1])
+    assert (advised, result(advised).certified) == (["cost", "area"], True)
+
+
+def test_a_chance_on_an_output_that_seldom_varies_needs_only_bounds():
+    runs = vectors(cost=np.c_[[1.0, 2]] + np.zeros(80), wait=np.c_[[10.0, 0]] + np.zeros(80))
+    options = OPTIONS | {"known": "cost", "constraints": "P(wait > 0) <= 0.1"}
+    assert 'give bounds for "wait"' in holding(runs, **options).result().warnings[0]
+    assert holding(runs, bounds={"wait": (0, 10)}, **options).result().certified
+
+
+def test_of_designs_with_equal_costs_the_surest_is_certified():
+    """The other lies on its limit, where no number of runs would do."""
+    for means in [4.99, 1], [1, 4.99]:
+        waits = np.random.default_rng(0).normal(size=(2, 40))
+        runs = vectors(cost=0 * waits, wait=waits - waits.mean(1, keepdims=True) + np.c_[means])
+        result = holding(runs, known="cost", constraints="wait <= 5", **OPTIONS).result()
+        assert (result.best, result.certified) == (np.argmin(means), True)
+    limit = aeajax.Constraint([5.0, 5, 5, 1, 9], aeajax.Gaussian(1.0), at_most=5)
+    problem = aeajax.Problem([1.0, 1, 1, 1, 0], None, minimize=True, constraints=[limit])
+    found = aeajax.compare(problem, "default", 150, 128, tolerance=0, checkpoints=1)["default"]
+    assert found.certified[-1] == 1
+
+
+def test_a_resume_does_not_lower_the_confidence_in_silence(tmp_path):
+    options = OPTIONS | {"path": tmp_path / "run.db"}
+    Study(SERVERS, 400, confidence=0.999, **options).close()
+    with pytest.warns(UserWarning, match=r"had a confidence of 0\.999, and now has 0\.95") as caught:
+        Study(SERVERS, 400, **options).close()
+    assert caught[0].filename == __file__
+    Study(SERVERS, 400, **options).close()

@@ -78,7 +78,8 @@ class Stepper:
     def answer(self, stats: Statistics, scores: Array, spent: Any) -> Array:
         """Ties are broken afresh at each checkpoint, but alike at all where a leader is followed from step to step."""
         priorities = self.stream.fork(TIES, 0 if self.experiment.keeps_pairs else spent).uniform(self.zeros)
-        return question_of(stats).answer(scores, priorities)
+        question = question_of(stats)
+        return question.answer(scores, priorities if self.goal is None else question.preferring(priorities))
 
     def _verdict(self, stats: Statistics, carry: Carry, answer: Array, shared: Shared | None) -> Verdict:
         """The verdict on an answer. `shared` has the objective's pairs, if they are at hand."""

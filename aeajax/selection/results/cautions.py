@@ -51,7 +51,7 @@ def fault(selection: Findings) -> str | None:
         return None
     asked, (kind, output) = now.description, now.flaw
     where = f"in the output {asked.outputs[output].source!r:.60}, " * bool(output)
-    if kind is Fault.CONSTANT and (declare := remedies.if_known(now, output)):
+    if kind is Fault.CONSTANT and (declare := remedies.if_unvaried(now, output)):
         return f"{where}{REPEATS}. {declare.rstrip('. ')}"
     if kind is not Fault.DRIFT:
         return where + _FAULTS[kind]

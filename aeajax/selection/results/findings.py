@@ -106,12 +106,14 @@ class Findings(Generic[Design]):
     @property
     def gap(self) -> float:
         """The most by which `best` falls short of the true best, or a chosen design of one left out. Infinite
-        while the runs are too few, or if they visibly break the test's assumptions."""
+        while the runs are too few, or if they visibly break the test's assumptions. Under limits with a slack, the
+        true best is the best design that meets them with the slack to spare."""
         return self._assessment.proof.gap
 
     @property
     def shortlist(self) -> list[Design]:
-        """The designs that may still be the true best, or among the true `top`, from `best` down."""
+        """The designs that may still be the true best, or among the true `top`, from `best` down. A slack counts as
+        it does for `gap`."""
         return [self.designs[i] for i in self._shortlisted]
 
     @functools.cached_property

@@ -15,13 +15,17 @@ from aeajax.selection.state.assessment import Assessment
 from aeajax.theory.claims import Beats
 
 
+def _quoted(name: str | None) -> str:
+    return printable(json.dumps(name, ensure_ascii=False))
+
+
 class _Output:
     """An output as a report speaks of it: with the options of `aeajax next` for a table, or else with arguments."""
 
     def __init__(self, now: Assessment, number: int) -> None:
         self._output, self.observed = now.description.outputs[number], now.records[number].observed
         self._is_table, self._is_alone = now.description.is_table, not now.description.limits
-        self._quoted = printable(json.dumps(self._output.source, ensure_ascii=False))
+        self._quoted, self._known = _quoted(self._output.source), now.description.known or ()
         self.name = "the output" if self._output.name is None else f"the output {self._output.name!r:.60}"
         self.is_declared = self._output.law.is_declared
 
@@ -29,13 +33,16 @@ class _Output:
     def if_known(self) -> str:
         if self._output.source is None:
             return ""
-        option = f"--known {self._quoted}" if self._is_table else f"known=[{self._quoted}]"
+        names = [*map(_quoted, self._known), self._quoted]  # a new list replaces a study's own
+        option = " ".join(f"--known {name}" for name in names) if self._is_table else f"known=[{', '.join(names)}]"
         return f"If it has no noise, say so with {option}. "
 
     @property
     def if_bounded(self) -> str:
         limit = self._output.limit
-        if self.observed.is_binary and limit is not None:
+        if self._output.is_chance:
+            as_chance = ""
+        elif self.observed.is_binary and limit is not None:
             relation = "<=" if limit.is_upper else ">="
             text = printable(
                 f"P({limit.output} >= 1) {relation} {limit.value:.12g}" + f" +- {limit.slack:g}" * bool(limit.slack)
@@ -60,9 +67,10 @@ class _Output:
         return f"{self.name} {seen}. {self.if_known}{self.if_bounded}"
 
 
-def if_known(now: Assessment, number: int) -> str:
-    """How to declare that an output has no noise, as a sentence and a space; nothing if it has no name."""
-    return _Output(now, number).if_known
+def if_unvaried(now: Assessment, number: int) -> str:
+    """How to declare that an output has no noise, or that it seldom varies; nothing if it has no name."""
+    output = _Output(now, number)
+    return output.if_known and output.if_known + output.if_bounded * now.description.outputs[number].is_chance
 
 
 def early_notice(now: Assessment) -> str | None:

@@ -102,13 +102,16 @@ class Assessment:
 
     @functools.cached_property
     def _answers(self) -> tuple[np.ndarray, tuple[int, ...], tuple[int, ...]]:
-        """The answer, the designs that it selects, and those or else the nearest. The seed breaks ties."""
+        """The answer, the designs that it selects, and those or else the nearest. The seed breaks any ties that
+        the question leaves."""
         question, scores = self.question, self._scores()
         merits, priorities = question.merits(scores), np.ones(len(scores))
         (tied,) = np.nonzero(merits == np.partition(merits, -question.top)[-question.top])
         if len(tied) > 1:
             first = derive_seed(self.description.seed, "tie") % len(tied)
             priorities[np.roll(tied, -first)] = np.arange(len(tied), 0, -1)
+            if self.description.edition is Edition.CURRENT:
+                priorities = question.preferring(priorities)
         if self.certified is None:
             answer = np.asarray(question.answer(scores, priorities))
         else:
@@ -179,7 +182,7 @@ class Assessment:
     def flaw(self) -> Flaw | None:
         """The way in which the runs visibly break the tests' assumptions, if they do."""
         if self.repeats and not self.observed.is_binary and not all(law.is_declared for law in self.certifier.laws):
-            return Flaw(Fault.CONSTANT)
+            return Flaw(Fault.CONSTANT, [law.is_declared for law in self.certifier.laws].index(False))
         return first_flaw(self.description, self.records, self.numbers, self.leading[-1])
 
     @property

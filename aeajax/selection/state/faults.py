@@ -42,7 +42,8 @@ def first_flaw(
         raw, runs, output, tested = records[number].raw, records[number].runs, description.outputs[number], None
         if output.law.family == "poisson" and not output.law.bounds and is_overdispersed(raw.moments):
             return Flaw(Fault.OVERDISPERSED, number)
-        if output.is_chance and raw.repeat and not (raw.is_binary or raw.is_flat):
+        is_unbounded_chance = output.is_chance and output.source not in (description.bounds or {})
+        if is_unbounded_chance and raw.repeat and not (raw.is_binary or raw.is_flat):
             return Flaw(Fault.CONSTANT, number)
         if not runs.lengths.any():  # a table of summaries
             continue

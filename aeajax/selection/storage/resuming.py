@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from aeajax._checks import MAX_BUDGET, MAX_SEED, InputError, flag, whole_number
+from aeajax.evidence.goal import Goal
 from aeajax.evidence.laws import TEST_NAMES, Edition, edition_named
 from aeajax.families.named import describe_family, named_family
 from aeajax.policies.names import DEFAULT, is_built_in, is_default, make_policy, policy_for, real_name
@@ -174,6 +175,16 @@ def _check_settings(store: FileStore, held: Stored, ours: Description, asked: st
         raise InputError(f"{store.path} is a study with budget = {budget}, not {ours.budget}; a budget can only grow")
 
 
+def _warn_of_lower_confidence(store: FileStore, held: Goal | None, asked: Goal | None) -> None:
+    """A tolerance brings the default confidence with it, which is easy to overlook on resuming."""
+    if held and asked and held.confidence > asked.confidence == Goal().confidence:
+        warnings.warn(
+            f"{store.path} had a confidence of {held.confidence:.10g}, and now has {asked.confidence:g}. To keep it, "
+            "give the confidence beside the tolerance",
+            stacklevel=4,
+        )
+
+
 def own_rule(held: Description) -> Policy:
     """The built-in rule that a study began with; but a default gives way to the one that serves its goal and limits."""
     rule, has_goal = make_policy(held.policy), held.goal is not None
@@ -218,6 +229,7 @@ def resumed(
         journal = Journal(store, len(designs), stored.description.replace(family=ours.family, stop_at=ours.stop_at))
         if (held := journal.read(lambda ledger: ours.over(ledger.description))).goal and ours.stop_at:
             raise InputError(f"{store.path} is a study that seeks a certificate; leave out stop_at")
+        _warn_of_lower_confidence(store, journal.read(lambda ledger: ledger.description.goal), ours.goal)
         policy = own_rule(held) if is_default(asked) else policy
         if held.limits or ours.limits is not None:
             held.parts(policy, len(designs))

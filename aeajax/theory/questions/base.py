@@ -101,6 +101,10 @@ class Question(Part):
         """The question with these estimates of its further outputs in the place of their true means."""
         return self
 
+    def preferring(self, priorities: AnyArray) -> AnyArray:
+        """The priorities for `answer` that favour, of tied designs, the one that is quickest to certify."""
+        return priorities
+
     def merits(self, scores: np.ndarray) -> np.ndarray:
         """What a study lists the designs by, largest first [K]."""
         return scores

@@ -109,6 +109,18 @@ class Feasible(Question):
             meets.append(Rows((Passes(output, each._limit + outwards, not each._is_upper),), ~is_leader))
         return Table((Rows((Beats(0, has_leader), *fails), is_leader), *meets), max(designs - 1, 1), leaders)
 
+    @np.errstate(over="ignore", invalid="ignore")
+    def preferring(self, priorities: AnyArray) -> AnyArray:
+        """Known costs often tie. The design that is most standard errors inside its nearest limit then comes first."""
+        xp, rooms = namespace(priorities), []
+        for each, squares in zip(self.constraints, self.squares, strict=True):
+            variance = squares.sum(0, keepdims=True) / xp.maximum(self.counts.sum(0, keepdims=True), 1)
+            margin = (each._limit - each.means) * (1 if each._is_upper else -1) + each.slack
+            errors = margin * xp.sqrt(self.counts / xp.where(variance > 0, variance, 1))
+            rooms.append(xp.where(variance > 0, errors, xp.inf))
+        room = functools.reduce(xp.minimum, rooms)
+        return xp.where(xp.isfinite(room) & (room > 0), room, 0) + 1e-6 * priorities
+
     def merits(self, scores: np.ndarray) -> np.ndarray:
         """If no design seems feasible, the nearest comes first, in the deviations of a typical run."""
         if self.feasible.any():
