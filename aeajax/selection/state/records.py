@@ -56,16 +56,16 @@ class Records:
     def __init__(self, description: Description, designs: int) -> None:
         self.outputs = tuple(Record.empty(description, n, designs) for n in range(len(description.outputs)))
         self.numbers, self._common = Series(designs, exact=False), description.common
-        self._chances = {n: output.measured for n, output in enumerate(description.outputs) if output.is_chance}
+        self._described = description.outputs
         self._entered = [0] * designs  # the places that have become evidence
         self._early: dict[tuple[int, int], Sequence[float] | None] = {}  # runs that ended before an earlier one
 
     def observe(self, design: int, trial: int | None, values: Sequence[float]) -> None:
         """Note a run's vector of outputs as it arrives."""
-        for number, record in enumerate(self.outputs):
-            record.raw.append(design, values[number])
-            if number in self._chances:
-                record.observed.append(design, self._chances[number](values[number]))
+        for output, record, value in zip(self._described, self.outputs, values, strict=True):
+            record.raw.append(design, value)
+            if record.observed is not record.raw:
+                record.observed.append(design, output.measured(value))
         self.numbers.values[design].append(math.nan if trial is None else trial)
 
     def end(self, design: int, place: int, values: Sequence[float] | None) -> None:
@@ -75,10 +75,8 @@ class Records:
             self._entered[design] += 1
             if (ended := self._early.pop(key)) is not None or self._common:
                 for number, record in enumerate(self.outputs):
-                    value = math.nan if ended is None else ended[number]
-                    record.runs.append(
-                        design, self._chances[number](value) if ended and number in self._chances else value
-                    )
+                    value = math.nan if ended is None else self._described[number].measured(ended[number])
+                    record.runs.append(design, value)
 
     def vectors(self, design: int) -> list[tuple[float, ...]]:
         """The outputs of each of a design's runs, as they arrived."""

@@ -227,9 +227,10 @@ def resumed(
     with contextlib.closing(store):
         stored, _ = first = store.transact(examine, write=False)
         journal = Journal(store, len(designs), stored.description.replace(family=ours.family, stop_at=ours.stop_at))
-        if (held := journal.read(lambda ledger: ours.over(ledger.description))).goal and ours.stop_at:
+        before = journal.read(lambda ledger: ledger.description)
+        if (held := ours.over(before)).goal and ours.stop_at:
             raise InputError(f"{store.path} is a study that seeks a certificate; leave out stop_at")
-        _warn_of_lower_confidence(store, journal.read(lambda ledger: ledger.description.goal), ours.goal)
+        _warn_of_lower_confidence(store, before.goal, ours.goal)
         policy = own_rule(held) if is_default(asked) else policy
         if held.limits or ours.limits is not None:
             held.parts(policy, len(designs))

@@ -8,7 +8,7 @@ Way K + l is that b seems to break limit l, with the rate p_b d_bl(limit l). Out
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -109,14 +109,18 @@ class Feasible(Question):
             meets.append(Rows((Passes(output, each._limit + outwards, not each._is_upper),), ~is_leader))
         return Table((Rows((Beats(0, has_leader), *fails), is_leader), *meets), max(designs - 1, 1), leaders)
 
+    def _margins(self) -> Iterator[tuple[Constraint, AnyArray, AnyArray]]:
+        """Each limit, how far each design's mean is inside it [K, ...], and the variance of a typical run [1, ...]."""
+        runs = namespace(self.counts).maximum(self.counts.sum(0, keepdims=True), 1)
+        for each, squares in zip(self.constraints, self.squares, strict=True):
+            yield each, (each._limit - each.means) * (1 if each._is_upper else -1), squares.sum(0, keepdims=True) / runs
+
     @np.errstate(over="ignore", invalid="ignore")
     def preferring(self, priorities: AnyArray) -> AnyArray:
         """Known costs often tie. The design that is most standard errors inside its nearest limit then comes first."""
         xp, rooms = namespace(priorities), []
-        for each, squares in zip(self.constraints, self.squares, strict=True):
-            variance = squares.sum(0, keepdims=True) / xp.maximum(self.counts.sum(0, keepdims=True), 1)
-            margin = (each._limit - each.means) * (1 if each._is_upper else -1) + each.slack
-            errors = margin * xp.sqrt(self.counts / xp.where(variance > 0, variance, 1))
+        for each, margin, variance in self._margins():
+            errors = (margin + each.slack) * xp.sqrt(self.counts / xp.where(variance > 0, variance, 1))
             rooms.append(xp.where(variance > 0, errors, xp.inf))
         room = functools.reduce(xp.minimum, rooms)
         return xp.where(xp.isfinite(room) & (room > 0), room, 0) + 1e-6 * priorities
@@ -125,11 +129,11 @@ class Feasible(Question):
         """If no design seems feasible, the nearest comes first, in the deviations of a typical run."""
         if self.feasible.any():
             return np.where(self.feasible, scores, -np.inf)
-        excesses = []
-        for each, squares in zip(self.constraints, self.squares, strict=True):
-            unit = np.sqrt(squares.sum() / max(self.counts.sum(), 1)) or np.ptp(np.nan_to_num(each.means)) or 1.0
-            excesses.append((each.means - each._limit) / (unit if each._is_upper else -unit))
-        return np.where(self.counts > 0, -np.max(excesses, axis=0), -np.inf)
+        rooms = [
+            margin / (np.sqrt(variance.item()) or np.ptp(np.nan_to_num(each.means)) or 1.0)
+            for each, margin, variance in self._margins()
+        ]
+        return np.where(self.counts > 0, np.min(rooms, axis=0), -np.inf)
 
     def chosen(self, answer: np.ndarray, merits: np.ndarray) -> list[int]:
         return [int(answer)] if answer < len(merits) else []
