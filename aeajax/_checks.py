@@ -83,10 +83,17 @@ def checked_top(top: object, designs: int) -> int:
     return count
 
 
-def sufficient_budget(budget: object, designs: int, n0: int) -> int:
-    """Check that the budget covers the first n0 runs of every design."""
+def least_budget(n0: int, top: int) -> int:
+    """The fewest runs for a policy that starts with none: to look around, and for n0 of each design that it selects."""
+    return max(n0 * top + 2 * n0, 2 * top + 6) if n0 else top
+
+
+def sufficient_budget(budget: object, designs: int, n0: int, top: int | None = None) -> int:
+    """Check that the budget covers the first n0 runs of every design; or given `top`, that it is the `least_budget`."""
     runs = whole_number("budget", budget, 1, MAX_BUDGET)
-    if runs < designs * n0:
+    if top is not None and runs < least_budget(n0, top):
+        raise InputError(f"budget is {runs}; even with factors, it must be at least {least_budget(n0, top)}")
+    if top is None and runs < designs * n0:
         raise InputError(
             f"budget is {runs}, below the {designs * n0} initial runs ({designs} designs "
             f"x n0 = {n0}); raise the budget or lower n0"

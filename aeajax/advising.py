@@ -34,7 +34,8 @@ class Advice:
     """What a table shows, and what to run next.
 
     Attributes:
-        result: The best design and the evidence. Its designs are their names.
+        result: The best design and the evidence. Its designs are their names. It is None if `factors` plans
+            the first runs of a table that has none.
         add: The runs to add to each design [K].
         notes: Whatever was assumed in reading the table.
     """
@@ -52,8 +53,8 @@ class Advice:
     @property
     def reading(self) -> str:
         """How the table was read: its layout and columns, and the numbers of designs, runs and skipped rows."""
-        found, counts = self._found, self.result.counts
-        runs = f"{counts.sum():,}" if counts.any() else "an unknown number of"
+        found, counts = self._found, 0 * self.add if self.result is None else self.result.counts
+        runs = f"{counts.sum():,}" if counts.any() or not found.lack else "an unknown number of"
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in found.skipped.items())
         gaps = [f"{name:.60}: {count:,}" for name, count in zip(found.names, found.missing, strict=True) if count]
         return printable(
@@ -73,7 +74,13 @@ class Advice:
 
     def records(self) -> list[Record]:
         """The result's records with `add`, and for designs of several columns, those columns."""
-        return self._with_parameters(report.as_json(self.result, {"add": self.add.tolist()})["designs"])
+        return self._with_parameters(self._plain({"add": self.add.tolist()})["designs"])
+
+    def _plain(self, extra: dict[str, list[Any]]) -> dict[str, Any]:
+        if self.result is not None:
+            return report.as_json(self.result, extra)
+        rows = zip(self._found.names, *extra.values(), strict=True)
+        return {"best": None, "designs": [dict(zip(["name", *extra], row, strict=True)) for row in rows]}
 
     def _as_json(self) -> dict[str, Any]:
         found = self._found
@@ -83,10 +90,15 @@ class Advice:
             "parameters": self.parameters,
             "missing": found.missing,
         }
-        return {"table": table} | report.as_json(self.result, extra)
+        return {"table": table} | self._plain(extra)
 
     def _page(self) -> tuple[list[str], dict[str, list[str]]]:
-        shown = report.columns(self.result, list(range(len(self.add)))) | {"add": list(map(str, self.add))}
+        if self.result is None:
+            due = np.flatnonzero(self.add)
+            shown = {"design": [self._found.names[i] for i in due], "add": list(map(str, self.add[due]))}
+            return [self.reading, "There is no result yet. These first runs are spread over the factors."], shown
+        designs = report.listed_designs(self.result, list(range(len(self.add))), self.add)
+        shown = report.columns(self.result, designs) | {"add": list(map(str, self.add[designs]))}
         if not self._found.lack:
             return [
                 self.reading,
@@ -114,12 +126,14 @@ def read_runs(sources: Sequence[Any], options: Options, request: Request, *talk:
 def _summarised(found: Found, family: Family, paired: bool, add: int) -> Series:
     assert found.summaries is not None
     (counts, means, squares), (low, high) = found.summaries, family.mean_range()
-    if paired or not low <= means.min() <= means.max() <= high:
+    if paired or not ((low <= means) & (means <= high) | (counts == 0) & (not found.lack)).all():
         raise InputError("summaries cannot be paired" if paired else f"a mean does not suit the {family.name} family")
     if family.name == "bernoulli" and not found.lack:
         implied = counts * means * (1 - means)  # the squares of runs of 0 and 1. Some tables have none, and some round
         for design in np.flatnonzero((squares > 0) & ((squares < implied / 2) | (squares > 2 * implied)))[:1]:
             raise InputError(f"runs of 0 and 1 cannot give the mean and the spread of design {found.names[design]!r}")
+    if found.lack and found.factors:
+        raise InputError(f"no model can be fitted, as the table lacks {found.lack}; leave out --factors")
     if found.lack and add:
         raise InputError(f"no runs can be shared out, as the table lacks {found.lack}")
     # One run of each design has no posterior, so nothing is claimed.
@@ -140,6 +154,9 @@ def advice_for(found: Found, options: Options, request: Request) -> Advice:
     series = list(map(np.log, found.series)) if request.log else found.series
     observed = Series.of(series) if found.summaries is None else _summarised(found, family, options.paired, add)
     result, more = plan_batch(found.names, [observed, *map(Series.of, found.outputs)], found.places, add, asked)
+    found = found._replace(series=[], places=None, outputs=(), factors=None)
+    if result is None:
+        return Advice(result, more, notes, found)  # type: ignore[arg-type]
     limited = list(zip(asked.outputs[1:], found.timed[1:], strict=True))
     timed = frozenset(str(output.name) for output, is_timed in limited if is_timed and not output.is_chance)
     if options.per_run == "mean":
@@ -152,7 +169,7 @@ def advice_for(found: Found, options: Options, request: Request) -> Advice:
         notes.append(f"the table lacks {found.lack}, so nothing can be said of how sure the answer is")
     if found.tool and not request.minimize:
         notes.append("these are times, and the slowest command counts as the best; for the fastest, pass --minimize")
-    return Advice(result, more, notes, found._replace(series=[], places=None, outputs=()))
+    return Advice(result, more, notes, found)
 
 
 class _InPython:
@@ -184,6 +201,7 @@ def advise(
     known: str | Sequence[str] = (),
     one_look: bool = False,
     constraints: str | Sequence[str] = (),
+    factors: bool = False,
     paired: bool = False,
     layout: str | None = None,
     design_column: str | Sequence[str] = (),
@@ -215,6 +233,7 @@ def advise(
         constraints: Limits on other columns' means or chances, such as `["wait <= 5", "P(wait <= 2) >= 0.9"]`.
         bounds: The least and the most that a value can be, or a mapping of those by column.
         known: The columns that have no noise.
+        factors: Learn from neighbouring designs, by the design's columns. A design whose value is blank has no run yet.
         where: The rows to keep, as `{"metric": "wait"}` or `["metric=wait", "status!=failed"]`.
         missing_as: What a run with no value counts as. For constrained columns, give a mapping by their names.
         log: Rank the logarithms of the values. The result's means, differences and tolerance are then of those.
@@ -240,6 +259,7 @@ def advise(
     given: dict[str, Any] = {name: str(text) for name, text in single.items() if text is not None}
     given |= {name: _texts(texts) for name, texts in several.items()}
     given |= {"skip_missing": flag("skip_missing", skip_missing), "paired": flag("paired", paired), "per_run": per_run}
+    given["factors"] = flag("factors", factors)
     options = Options(
         layout, header_row=header_row, decimal=decimal, delimiter=delimiter, encoding=encoding, sheet=sheet, **given
     )

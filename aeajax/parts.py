@@ -45,7 +45,13 @@ class Use(enum.Enum):
     SET = "`top` above 1"
     CONSTRAINTS = "`constraints`"
     NO_CONSTRAINTS = "no `constraints`"
-    OTHER_POLICY = "any policy but `aea-margin`, `racing`, `equal`, `shuffled` and `ocba-co`"
+    FACTORS = "`factors`"
+    NO_FACTORS = "no `factors`"
+    SHUFFLED = "the policy `shuffled` in a study"
+    NO_RUNS = "`n0=0`"
+    BUILT_IN = "a built-in policy"
+    COMPARED_TOLERANCE = "`tolerance` in `compare`"
+    OTHER_POLICY = "any policy but `aea-margin`, `aea-factors`, `racing`, `equal`, `shuffled` and `ocba-co`"
     NO_GOAL = "no `tolerance`"
     UNRANKED = "a question that ranks no designs"  # none is public yet
     NO_CLAIMS = "a question that has no claims"  # nor is this
@@ -61,11 +67,13 @@ class Use(enum.Enum):
 
 
 _FOR_SETS = ", ".join(
-    [DEFAULT, *(name for name, r in ALL_RULES.items() if not {Need.SINGLE_BEST, Need.LIMITS} & r.needs)]
+    [DEFAULT, *(name for name, r in ALL_RULES.items() if not {Need.SINGLE_BEST, Need.LIMITS, Need.FACTORS} & r.needs)]
 )
 _FOR_LIMITS = ", ".join([DEFAULT, *(name for name, rule in ALL_RULES.items() if rule.heeds_limits)])
 _FOR_GAUSSIANS = "correlation is for Gaussian runs; with other families or a sampler, use shared_noise alone"
 _NEEDS_RUNS = "a tolerance and pairing need the runs themselves, not their summaries"
+_STARTS_LATE = "{policy} may leave designs unrun, and a certificate needs runs of all; leave out tolerance"
+_NOT_TILTED = "{policy} starts with no runs, which importance sampling does not cover; use compare"
 # Two things that do not combine, and the error. `make api` prints them in docs/combinations.md.
 REFUSED: list[tuple[Need | Use, Use, str]] = [
     (Use.PRECISION, Use.TOLERANCE, "precision is for a fixed budget; with a tolerance, give a number of replications"),
@@ -88,8 +96,16 @@ REFUSED: list[tuple[Need | Use, Use, str]] = [
     (Use.CONSTRAINTS, Use.STOP_AT, "stop_at is not for constraints; use tolerance, which has a guarantee"),
     (Use.CONSTRAINTS, Use.CORRELATION, "correlation is not for constraints; use shared_noise, or a sampler"),
     (Use.CONSTRAINTS, Use.ONE_LOOK, "one_look has no classical form with constraints; leave out one"),
+    (Use.NO_RUNS, Use.BUILT_IN, "{policy} needs n0 of at least 1"),
+    (Use.NO_RUNS, Use.NO_FACTORS, "{policy} needs n0 of at least 1, unless the designs have factors"),
+    *((one, Use.COMPARED_TOLERANCE, _STARTS_LATE) for one in (Need.FACTORS, Use.NO_RUNS)),
+    *((one, Use.GRADIENT, _NOT_TILTED) for one in (Need.FACTORS, Use.NO_RUNS)),
+    (Use.FACTORS, Use.STOP_AT, "stop_at would stop on the word of the factors' model; leave out one"),
+    (Use.FACTORS, Use.ONE_LOOK, "one_look uses no model of the factors; leave out one"),
+    (Use.FACTORS, Use.SHUFFLED, "{policy} is for runs that drift, which a model of the factors does not allow for"),
     (Need.LIMITS, Use.NO_CONSTRAINTS, "{policy} is for problems with constraints; use ocba"),
     (Need.SINGLE_BEST, Use.SET, "{policy} is defined for the single best, not {question}; choose from " + _FOR_SETS),
+    (Need.FACTORS, Use.NO_FACTORS, "{policy} learns from neighbouring designs, so it needs factors"),
     (Need.GAUSSIAN, Use.OTHER_FAMILY, "{policy} is defined for the gaussian family only, not {family}"),
     (Need.PRIOR, Use.OWN_FAMILY, "{policy} needs a conjugate prior, which a {family} family lacks"),
     (Need.SAMPLE_VARIANCES, Use.ONE_RUN, "{policy} needs n0 of at least 2 for its sample variances"),
@@ -196,13 +212,19 @@ def choose_parts(
     if bounds is not None and any(ranges := _bounds(bounds, outputs)):
         source = Within(source, ranges)
     is_ranking, assumed = isinstance(question, Ranking), Gaussian() if hidden else family
-    policy = policy_for(policy, pairs=is_ranking and (source.common or goal is not None), races=goal is not None)
+    pairs, learns = is_ranking and (source.common or goal is not None), bool(uses.get(Use.FACTORS))
+    seeks_only_proof = goal is not None and not uses.get(Use.STUDY)
+    policy = policy_for(policy, pairs, races=goal is not None, learns=learns and not seeks_only_proof)
     rule = rule_of(policy)
     has: dict[Need | Use, bool] = {
         **dict.fromkeys(rule.needs, True),
         **uses,  # type: ignore[dict-item]
         Use.TOLERANCE: goal is not None,
         Use.NO_TOLERANCE: not (goal and goal.tolerance),
+        Use.COMPARED_TOLERANCE: seeks_only_proof,
+        Use.NO_FACTORS: not learns,
+        Use.NO_RUNS: rule.n0 == 0,
+        Use.BUILT_IN: isinstance(policy.step, Rule),
         Use.NO_GOAL: goal is None,
         Use.BOUNDS: isinstance(source, Within) or bool(uses.get(Use.BOUNDS)),
         Use.BATCH: batches is not None,
@@ -220,7 +242,7 @@ def choose_parts(
         Use.OWN_FAMILY: assumed.name not in FAMILIES,
         Use.OWN_SELECT: rule.selects_itself,
         Use.ONE_RUN: rule.n0 < 2,
-        Use.NO_VARIANCES: rule.n0 < 2 and (estimates_variance(assumed) or is_limited),
+        Use.NO_VARIANCES: rule.n0 == 1 and (estimates_variance(assumed) or is_limited),
     }
     for one, other, message in REFUSED:
         if has.get(one) and has.get(other):

@@ -1,19 +1,24 @@
 """A selection problem: true means, their family, and what counts as the right answer."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from jax import Array
 
-from aeajax._checks import InputError, checked_top, design_count, flag
-from aeajax._numerics.pytree import Node, Numbers, real_array
+from aeajax._checks import InputError, checked_top, design_count, flag, whole_number
+from aeajax._numerics.pytree import Node, Numbers, is_traced, real_array
 from aeajax.constraint import Constraint
+from aeajax.factors import array_factors, check_size
 from aeajax.families.base import Family
+from aeajax.families.gaussian import Gaussian
 from aeajax.families.known import Known
 from aeajax.families.mixed import mix, one_each
 from aeajax.families.named import check_family
 
 FOR_ONE = "constraints are for the single best design; leave out top"
+_MOST_WITH_A_BASIS = 2000
 
 
 class Problem(Node):
@@ -27,6 +32,8 @@ class Problem(Node):
         top: How many designs to select, m: the right answer is the set of the best m.
         constraints: Limits on further outputs. The right answer is then the best design that meets them all, or K if
             none does.
+        factors: Numbers that place each design among the others [K, d]. Policies may then learn from neighbours.
+        basis: For the theory, features in which the means are linear [K, d]. The runs must be Gaussian.
 
     >>> import aeajax
     >>> Problem([1.0, 2.5, 2.0], aeajax.Gaussian(4.0)).family.variance.tolist()
@@ -35,13 +42,16 @@ class Problem(Node):
     Poisson()
     """
 
-    _leaves = ("means", "family", "constraints", "_question")
+    _leaves = ("means", "family", "constraints", "factors", "basis", "_places", "_question")
     _static = ("minimize", "top")
     means: Array  # or a NumPy array, while the values are known
     family: Family
     minimize: bool
     top: int = 1
     constraints: tuple[Constraint, ...] = ()
+    factors: Array | None = None
+    basis: Array | None = None
+    _places: Array | None = None  # `Factors.places`
     _question: Any = None  # in the place of the one that `top` asks
 
     def __init__(
@@ -52,6 +62,8 @@ class Problem(Node):
         *,
         top: int = 1,
         constraints: Sequence[Constraint] = (),
+        factors: Any = None,
+        basis: Any = None,
     ) -> None:
         values = real_array("means", means)
         designs = design_count(values.size)
@@ -71,9 +83,15 @@ class Problem(Node):
             top=checked_top(top, designs),
             constraints=limits,
         )
+        if factors is not None:
+            read = array_factors(factors, designs)
+            check_size(designs, len(read.each), self.top)
+            vars(self).update(factors=read.numbers.astype(values.dtype), _places=read.places.astype(values.dtype))
+        if basis is not None:
+            vars(self).update(basis=_checked_basis(basis, self))
 
     def __repr__(self) -> str:
-        return super().__repr__().replace(", top=1)", ")").replace(", constraints=()", "")
+        return re.sub(r", (top=1(?=\))|constraints=\(\)|factors=None|basis=None)", "", super().__repr__())
 
 
 def _checked_constraints(constraints: Any, designs: int, top: int) -> tuple[Constraint, ...]:
@@ -85,6 +103,28 @@ def _checked_constraints(constraints: Any, designs: int, top: int) -> tuple[Cons
     if constraints and top != 1:
         raise InputError(FOR_ONE)
     return tuple(constraints)
+
+
+def _checked_basis(basis: Any, problem: Problem) -> Any:
+    basis, designs = real_array("basis", basis, 2), len(problem.means)
+    if basis.ndim != 2 or len(basis) != designs or not basis.size:
+        raise InputError(f"basis has shape {basis.shape}; it needs a row of features for each of {designs} designs")
+    if problem.constraints or not isinstance(problem.family, Gaussian):
+        raise InputError("basis is for Gaussian runs with no constraints")
+    whole_number("with a basis, the number of designs", designs, 2, _MOST_WITH_A_BASIS)
+    if is_traced(basis):
+        return basis
+    scaled = basis.astype(float) / np.where(basis.any(0), abs(basis).max(0), 1)
+    if np.linalg.matrix_rank(scaled, rtol=designs * np.finfo(basis.dtype).eps) < basis.shape[1]:
+        raise InputError("a column of basis is a combination of the others; leave it out")
+    if not is_traced(problem.means):
+        misfit = abs(scaled @ np.linalg.lstsq(scaled, problem.means)[0] - problem.means)
+        if misfit.max() > 1e-3 * np.ptp(problem.means) + 1e-6 * abs(problem.means).max():
+            raise InputError(
+                f"the means are not linear in the columns of basis: means[{misfit.argmax()}] is off by "
+                f"{misfit.max():.3g}. For a constant term, add a column of ones"
+            )
+    return basis
 
 
 def outputs_of(problem: Problem) -> tuple[Any, ...]:

@@ -13,10 +13,12 @@ from aeajax._checks import MAX_SEED, InputError, checked_top, unknown, whole_num
 from aeajax.evidence.goal import Goal
 from aeajax.evidence.laws import Range
 from aeajax.evidence.limits import Limit, checked_limits
+from aeajax.factors import check_size
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian
 from aeajax.selection.declared import check_declared
 from aeajax.selection.description import Description, Name
+from aeajax.selection.design_factors import read_factors
 from aeajax.selection.outputs import first_unfit
 from aeajax.tables.numbers import is_duration, parse
 from aeajax.tables.options import Found, Options
@@ -107,6 +109,9 @@ class Request:
             known=self.known,
             one_look=self.one_look,
         )
+        if found.factors is not None:
+            check_size(len(found.names), 1, asked.top)
+            asked = asked.replace(factors=read_factors(found.factors, found.names))
         for output, series in zip(asked.outputs, [found.series, *found.outputs], strict=True):
             for design, values in zip(found.names, series, strict=False):
                 check_declared(asked, output.source, [values.min(), values.max()] if len(values) else [], design)

@@ -16,8 +16,8 @@ from tests.support import MIXED, PROBLEMS, gamma_family, with_slow
 
 PACKAGE = Path(aeajax.__file__).parent
 # A part imports only parts of earlier layers.
-LAYERS = "_checks, _output _executors _numerics, _progress _toml _random, families, constraint, problem, theory"
-LAYERS += ", policies, evidence, sources, parts, replication selection tables"
+LAYERS = "_checks, _output _executors _numerics, _progress _toml _random, families, constraint factors, problem, theory"
+LAYERS += ", surface, policies, evidence, sources, parts, replication selection tables"
 LAYERS += ", table_request, plots advising, cli, __main__ __init__"
 
 

@@ -52,6 +52,11 @@ def is_design(index: Array, like: Array) -> Array:
     return indices(like) == stored(spread(index.astype(like.dtype)))
 
 
+def is_listed(designs: Array, like: Array) -> Array:
+    """A mask in the shape of `like` that is true at one design for each replication, or at a list of them."""
+    return (indices(like)[None] == designs.astype(like.dtype).reshape(-1, 1, *like.shape[1:])).any(0)
+
+
 def spread(per_replication: Tree) -> Tree:
     """Add the design axis, of length 1."""
     return jax.tree.map(lambda leaf: jnp.expand_dims(leaf, 0), per_replication)

@@ -8,12 +8,11 @@ from typing import Annotated
 
 from typer import Argument, Context, Option
 
-import aeajax
 from aeajax._checks import InputError
 from aeajax._output import printable, write_csv
 from aeajax.cli.cache import use_compilation_cache
 from aeajax.cli.process import keep_to_the_cpu
-from aeajax.cli.reporting import AsJson, Bounds, Constraints, Plot, check_outputs, save_plot
+from aeajax.cli.reporting import AsJson, Bounds, Constraints, Plot, check_outputs, plot_result
 
 
 def _named_bounds(text: str) -> tuple[str, tuple[float, float]]:
@@ -57,6 +56,9 @@ def command(
         Option(metavar="COLUMN", help="A column with no noise, such as a fixed cost. Repeat for more."),
     ] = None,
     constraint: Constraints = None,
+    factors: Annotated[
+        bool, Option("--factors", help="Learn from neighbouring designs. A design with a blank value has no run yet.")
+    ] = False,
     one_look: Annotated[
         bool, Option("--one-look", help="The runs were fixed beforehand: give the classical shortlist and intervals.")
     ] = False,
@@ -114,7 +116,7 @@ def command(
     given = Options(
         layout, tuple(design_column or ()), value_column, tuple(run_column or ()), step_column,
         tuple(ignore_column or ()), per_run, tuple(where or ()), skip_missing, paired, header_row, decimal, delimiter,
-        encoding, sheet, count_column, sd_column, se_column, successes_column, tuple(missing_as or ()),
+        encoding, sheet, count_column, sd_column, se_column, successes_column, tuple(missing_as or ()), factors,
     )  # fmt: skip
     by_column = checked_bounds(dict(map(_named_bounds, bounds_of or ())), None)
     request = Request(
@@ -138,8 +140,10 @@ def command(
         print(f"note: {printable(note)}", file=sys.stderr)
     if out is not None:
         write_csv(out, advice.records())
-    if plot is not None:
-        save_plot(aeajax.plots.design_means, advice.result, plot)
+    if plot is not None and advice.result is None:
+        print("note: there is nothing to plot until some runs have been made", file=sys.stderr)
+    elif plot is not None:
+        plot_result(advice.result, plot)
     above, shown = advice._page()
     print(json.dumps(advice._as_json()) if as_json else "\n".join([*above, as_table(shown)]))
     if answers:

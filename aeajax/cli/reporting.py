@@ -55,6 +55,12 @@ def save_plot(draw: Callable[[Any, Any], Any], subject: Any, path: Path) -> None
     write_atomically(path, image.getvalue())
 
 
+def plot_result(result: Any, path: Path) -> None:
+    """Draw a selection: its fitted surface if it has factors, and otherwise its means."""
+    has_factors = result._assessment.description.factors
+    save_plot(aeajax.plots.fitted_surface if has_factors else aeajax.plots.design_means, result, path)
+
+
 def report_study(result: Any, ledger: Any, as_json: bool, plot: Path | None, runs: Path | None) -> None:
     """Print a study's result with its progress, and write the files that were asked for."""
     from aeajax.selection.results import report
@@ -64,7 +70,8 @@ def report_study(result: Any, ledger: Any, as_json: bool, plot: Path | None, run
         extra = {"failures": result.failures.tolist(), "failure_messages": list(result.failure_messages)}
         print(json.dumps(report.as_json(result, extra) | {"budget": ledger.budget, "pending": pending}))
     else:
-        print(*report.summary(result), report.as_table(report.columns(result, result._ranking)), sep="\n")
+        shown = report.listed_designs(result, result._ranking)
+        print(*report.summary(result), report.as_table(report.columns(result, shown)), sep="\n")
         print(
             f"{ledger.spent - pending:,} of {ledger.budget:,} runs have finished"
             + f", {pending:,} are pending" * bool(pending)
@@ -72,4 +79,4 @@ def report_study(result: Any, ledger: Any, as_json: bool, plot: Path | None, run
     if runs is not None:
         write_csv(runs, result.runs())
     if plot is not None:
-        save_plot(aeajax.plots.design_means, result, plot)
+        plot_result(result, plot)

@@ -108,3 +108,11 @@ def sample_variances(
         return variances
     prior = axis.geometric_mean(variances) if geometric else pooled
     return (variances * (counts - 1) + pooling * prior) / (counts - 1 + pooling)
+
+
+def borrowed_variances(counts: Array, means: Array, squares: Array) -> Array:
+    """`sample_variances` where designs may have under two runs. Those get the average of the others."""
+    has_own = counts > 1
+    own = jnp.where(has_own, squares / jnp.maximum(counts - 1, 1), 0)
+    average = own.sum(0, keepdims=True) / jnp.maximum(has_own.sum(0, keepdims=True), 1).astype(own.dtype)
+    return sample_variances(jnp.maximum(counts, 2), means, jnp.where(has_own, squares, average))

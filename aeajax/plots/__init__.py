@@ -2,5 +2,6 @@
 
 from aeajax.plots.comparison import allocation_shares, pics_curves, recovery_paths
 from aeajax.plots.selection import design_means
+from aeajax.plots.surface import fitted_surface
 
-__all__ = ["allocation_shares", "design_means", "pics_curves", "recovery_paths"]
+__all__ = ["allocation_shares", "design_means", "fitted_surface", "pics_curves", "recovery_paths"]

@@ -20,8 +20,10 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
     first = max(0, min(len(chosen) - max(top // 2, 1), len(ranking) - top))
     ax, shown, best = axes(ax), ranking[first : first + top], chosen[-1]
     goal = selection._words.goal
-    origin, contenders = selection.means[best], selection._contenders
+    origin, contenders = selection._estimates[0][best], selection._contenders
     points, intervals = origin + selection.differences, origin + selection.intervals
+    if by_model := selection._assessment.by_model:
+        intervals = selection._spread(selection._assessment.model.posteriors[0].quantiles([0.025, 0.975]).T, np.nan)
     limit = origin + selection.tolerance * (-1 if selection.minimize else 1)
     # The wide interval of a design with few runs leaves the picture, rather than squeeze the others.
     widths = np.diff(intervals[shown])[:, 0]
@@ -32,7 +34,7 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
     low, high = low - margin, high + margin
     for row, design in enumerate(shown):
         colour = "tab:orange" if design in chosen else "tab:blue" if contenders[design] else "tab:grey"
-        if design != best:
+        if design != best or by_model:
             line = ":" if np.isinf(intervals[design]).any() else "-"
             ax.plot(np.clip(intervals[design], low - margin, high + margin), [row, row], line, color=colour, marker="|")
         ax.plot(points[design], row, "o", color=colour)
@@ -61,9 +63,13 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
     below.set_xlabel(
         f"{start} the {selection._words.anchor}'s {level:.5g}{scale.unit()} "
         f"({'smaller' if selection.minimize else 'larger'} is better)\n"
-        f"{100 * selection.confidence:.10g}% {kind}; grey: ruled out"
-        + "; dashed: the tolerance"
-        * bool(selection.tolerance)
+        + (
+            "by the model, with 95% intervals of each mean"
+            if by_model
+            else f"{100 * selection.confidence:.10g}% {kind}"
+        )
+        + "; grey: ruled out"
+        + "; dashed: the tolerance" * bool(selection.tolerance)
     )
     ax.set_title(f"{goal.capitalize()}: {literal('; '.join(selection.names[i] for i in chosen))}")
     return ax

@@ -16,6 +16,8 @@ _POLICY_COLOURS = {
     "aea-margin": "#1a1ae6",
     "aea-robust": "#000000",
     "aea-paired": "#7a0019",
+    "aea-factors": "#e6007e",
+    "ckg": "#33691e",
     "racing": "#9c27b0",
     "kn": "#00897b",
     "shuffled": "#4e342e",

@@ -11,11 +11,13 @@ from jax.typing import ArrayLike
 from aeajax._checks import InputError, scalar, unknown
 from aeajax.policies import (
     aea,
+    ckg,
     classic,
     eb_tci,
     kn,
     knowledge,
     margin,
+    neighbours,
     ocba_co,
     paired,
     racing,
@@ -26,8 +28,8 @@ from aeajax.policies import (
 from aeajax.policies.protocol import Policy
 from aeajax.policies.rule import Rule, rule_of
 
-DEFAULT = "default"  # stands for one of the next three
-_UNPAIRED, _PAIRED, _RACING = "aea-margin", "aea-paired", "racing"
+DEFAULT = "default"  # stands for one of the next four
+_UNPAIRED, _PAIRED, _RACING, _LEARNING = "aea-margin", "aea-paired", "racing", "aea-factors"
 SHUFFLED = "shuffled"
 # The rules that go by each design's own moments.
 RULES: dict[str, Rule] = {
@@ -50,7 +52,7 @@ RULES: dict[str, Rule] = {
     "ocba-m": classic.OcbaM(),
 }
 ALL_RULES = RULES | {_PAIRED: paired.Paired(), "kn": kn.Kn(), SHUFFLED: classic.Shuffled(), "ocba-co": ocba_co.OcbaCo()}
-ALL_RULES[_RACING] = racing.Racing()
+ALL_RULES |= {_RACING: racing.Racing(), _LEARNING: neighbours.Neighbours(), "ckg": ckg.CorrelatedGradient()}
 
 
 def _parse_options(text: str) -> dict[str, Any]:
@@ -95,18 +97,19 @@ def is_default(policy: object) -> bool:
     return isinstance(policy, str) and policy.partition(":")[0].strip().lower() == DEFAULT
 
 
-def real_name(name: str, pairs: bool = False, races: bool = False) -> str:
+def real_name(name: str, pairs: bool = False, races: bool = False, learns: bool = False) -> str:
     """The name, with `default` replaced.
 
     Args:
         pairs: The question is a ranking, and its runs share their noise or a certificate is sought.
         races: A certificate is sought for another question. Options that only the soft minimum has ask for that.
+        learns: The designs have factors, and that is to count for more than the other two.
     """
     if not is_default(name):
         return name
     options = "".join(name.partition(":")[1:])
     races = races and _parse_options(options[1:]).keys() <= {"n0"}
-    return (_PAIRED if pairs else _RACING if races else _UNPAIRED) + options
+    return (_LEARNING if learns else _PAIRED if pairs else _RACING if races else _UNPAIRED) + options
 
 
 def as_asked(policy: str | Policy) -> str | Policy:
@@ -120,7 +123,7 @@ def make_policy(name: str, **options: ArrayLike | str | Callable[[Array, Array],
     """The built-in policy called `name`, with options in the name or as keywords.
 
     Keywords can carry what text cannot, such as a temperature schedule. `"default"` gives `aea-margin`, which
-    gives way to `aea-paired` or `racing` wherever that name would.
+    gives way to `aea-paired`, `racing` or `aea-factors` wherever that name would.
 
     >>> make_policy("aea:floor=0.010", n0=10).name
     'aea:floor=0.01,n0=10'
@@ -148,17 +151,23 @@ def is_built_in(name: str) -> bool:
         return False
 
 
+def first_runs_of(name: str) -> int:
+    """The n0 of the built-in policy of this name, or else the usual one."""
+    return make_policy(name).n0 if is_built_in(name) else Rule.n0
+
+
 def is_named(policy: Policy) -> bool:
     """Whether the name alone says what the policy does, as it holds no code of the user's."""
     return is_built_in(policy.name) and rule_of(make_policy(policy.name)) == rule_of(policy)
 
 
-def policy_for(policy: str | Policy, pairs: bool, races: bool = False) -> Policy:
+def policy_for(policy: str | Policy, pairs: bool, races: bool = False, learns: bool = False) -> Policy:
     """The policy that an argument means. The flags are those of `real_name`."""
     if isinstance(policy := as_asked(policy), str):
-        return make_policy(real_name(policy, pairs, races))
+        return make_policy(real_name(policy, pairs, races, learns))
     if not isinstance(policy, Policy):
         raise InputError(f"policy is {policy!r}; pass a name such as 'aea', or an aeajax.Policy")
-    if policy._as_default and pairs:
-        raise InputError(f"with pairing or a tolerance the default is {_PAIRED}, which takes no temperature")
+    if policy._as_default and (pairs or learns):
+        where, name = ("factors", _LEARNING) if learns else ("pairing or a tolerance", _PAIRED)
+        raise InputError(f"with {where} the default is {name}, which takes no temperature")
     return policy

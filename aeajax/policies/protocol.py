@@ -8,8 +8,9 @@ import jax
 from jax import Array
 
 from aeajax._checks import MAX_BUDGET, InputError, whole_number
+from aeajax._numerics.moments import Moments
 from aeajax.families.base import Family
-from aeajax.families.gaussian import Student, estimates_variance, sample_variances
+from aeajax.families.gaussian import Student, borrowed_variances, estimates_variance, sample_variances
 from aeajax.problem import Problem
 from aeajax.theory.paired import Shared
 from aeajax.theory.questions import question_of
@@ -41,13 +42,14 @@ class Statistics:
 
     Attributes:
         counts: Runs of each design, N_i. In a `Study`, pending runs count too.
-        means: Sample means.
+        means: Sample means; 0 for a design with no finished run.
         squares: Sums of squared deviations from the sample mean.
         spent: Runs so far, t (a scalar).
         budget: Runs in all, T (a scalar).
         family: The assumed family, with the variances if they are known.
         minimize: Whether the smallest mean is best.
         top: How many designs will be selected.
+        factors: The designs' factors [K, d], if they have any. Categories are numbered from 0.
     """
 
     counts: Array
@@ -58,6 +60,9 @@ class Statistics:
     family: Family
     minimize: bool = dataclasses.field(default=False, metadata={"static": True})
     top: int = dataclasses.field(default=1, kw_only=True, metadata={"static": True})
+    factors: Array | None = dataclasses.field(default=None, kw_only=True)
+    _sites: Any = dataclasses.field(default=None, kw_only=True)
+    _finished: Moments | None = dataclasses.field(default=None, kw_only=True)  # with factors, if runs may be pending
     _question: Any = dataclasses.field(default=None, kw_only=True)
     _pairing: Pairing | None = dataclasses.field(default=None, kw_only=True)
 
@@ -69,6 +74,8 @@ class Statistics:
     @property
     def variances(self) -> Array:
         """The variance of one run: known, implied by the mean, or estimated. Always positive."""
+        if self.factors is not None and estimates_variance(self.family):
+            return borrowed_variances(self.counts, self.means, self.squares)
         estimates = plug_in(self)
         return estimates.family.variance_of(estimates.means)
 
@@ -82,7 +89,7 @@ class Policy(Generic[State]):
         init: `init(statistics) -> state`, called after the first `n0` runs of every design.
             The state is any pytree of arrays, or `()`.
         step: `step(state, statistics, key) -> (design, state)` names the design to run next.
-        n0: Initial runs of each design.
+        n0: Initial runs of each design. With factors it may be 0.
         batched: True if its functions accept [K, R] statistics with [R] keys and keep
             replications on the last axis. Otherwise they are mapped with `jax.vmap`.
         select: `select(state, statistics) -> scores`; the designs with the largest are selected. By default they
@@ -107,7 +114,7 @@ class Policy(Generic[State]):
             raise InputError(f"policy {self.name!r} needs functions for init and step")
         if self.select is not None and not callable(self.select):
             raise InputError(f"select is {self.select!r:.80}; it must be a function of (state, statistics)")
-        object.__setattr__(self, "n0", whole_number("n0", self.n0, 1, MAX_BUDGET))
+        object.__setattr__(self, "n0", whole_number("n0", self.n0, 0, MAX_BUDGET))
 
 
 def plug_in(stats: Statistics, pooling: Any = None, geometric: bool = False) -> Problem:

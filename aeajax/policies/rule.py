@@ -11,12 +11,13 @@ from jax import Array, lax
 
 from aeajax._checks import InputError
 from aeajax._numerics import axis
+from aeajax._numerics.moments import Moments
 from aeajax._numerics.pytree import Part
 from aeajax.families.base import Family
 from aeajax.families.gaussian import estimates_variance
 from aeajax.policies.protocol import Policy, Statistics
 from aeajax.theory.paired import Shared
-from aeajax.theory.questions import question_of
+from aeajax.theory.questions import Question, question_of
 
 NO_OPTION = {"option": False}
 # The surplus of each way to err, if the leaders' pairs had these moments.
@@ -36,6 +37,7 @@ class Need(enum.Enum):
     DOUBTS = enum.auto()  # to know which designs a certificate still needs
     EVERY_RUN = enum.auto()  # each result before its next choice
     FIXED_BUDGET = enum.auto()
+    FACTORS = enum.auto()
     LIMITS = enum.auto()  # constraints
     ROUNDS = enum.auto()  # to choose a round of runs at once, until its own test of a tolerance ends it
 
@@ -56,6 +58,11 @@ class Rule(Part):
     # A rule with a target has `fill(state, stats, key, size) -> (runs of each design, state)`.
     fill: ClassVar[Any] = None
 
+    @property
+    def first_runs(self) -> int:
+        """The runs that every design gets before the rule's first step."""
+        return self.n0
+
     def init(self, stats: Statistics) -> Any:
         return ()
 
@@ -68,7 +75,11 @@ class Rule(Part):
 
     def select(self, state: Any, stats: Statistics) -> Array:
         """The scores that the answer goes by."""
-        return stats.scores
+        return stats.scores if self.first_runs else jnp.where(stats.counts > 0, stats.scores, -jnp.inf)
+
+    def judge(self, state: Any, stats: Statistics) -> tuple[Question, Array]:
+        """The question with the estimates that the answer goes by, and the scores that it does."""
+        return question_of(stats), self.final_scores(state, stats)
 
     def done(self, state: Any, stats: Statistics) -> Array | None:
         """Whether a certificate needs no more runs; None if none is sought."""
@@ -144,7 +155,8 @@ def with_pending(stats: Statistics, counts: Array, spent: Array, weigh: Weigh | 
         sides = question_of(stats).sides(pairing.answer)
         shared = pairing.shared.grown(pairing.shared.count + sides.fewer(counts) - sides.fewer(stats.counts))
         pairing = pairing._replace(shared=shared, surplus=None if weigh is None else weigh(stats, shared))
-    return dataclasses.replace(stats, counts=counts, squares=squares, spent=spent, _pairing=pairing)
+    finished = None if stats._sites is None else Moments(stats.counts, stats.means, stats.squares)
+    return dataclasses.replace(stats, counts=counts, squares=squares, spent=spent, _pairing=pairing, _finished=finished)
 
 
 def choose_ahead(

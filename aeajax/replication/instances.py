@@ -40,7 +40,7 @@ PAPER: dict[str, tuple[Any, Any, int]] = {
     "E1": ([1.00, 0.95, 0.90, 0.84, 0.78, 0.70, 0.62, 0.56, 0.52, 0.48], Exponential(), 20_000),
     "E2": ([1.0] + [0.9] * 9, Exponential(), 20_000),
 }
-_KEYS = ("family", "means", "variance", "budget", "minimize", "top", "costs", "constraints")
+_KEYS = ("family", "means", "variance", "budget", "minimize", "top", "costs", "factors", "constraints")
 _OF_A_CONSTRAINT = ("family", "means", "variance", "at_most", "at_least", "slack")
 
 
@@ -72,7 +72,8 @@ def _read(path: Path) -> tuple[Instance, Any]:
     fields = read_toml(path, _KEYS)
     tables = fields.get("constraints", [])
     limits = [constraint_of(table) for table in (tables if isinstance(tables, list) else [tables])]
-    problem = Problem(*_output(fields), fields.get("minimize", False), top=fields.get("top", 1), constraints=limits)
+    asked = {"top": fields.get("top", 1), "constraints": limits, "factors": fields.get("factors")}
+    problem = Problem(*_output(fields), fields.get("minimize", False), **asked)
     if any(estimates_variance(each.family) for each in outputs_of(problem)):
         raise InputError("variance is missing; add one number, or a list with one per design")
     budget = whole_number("budget", fields["budget"], 1, MAX_BUDGET) if "budget" in fields else None

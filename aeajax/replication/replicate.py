@@ -45,7 +45,7 @@ def _differentiable_paths(experiment: Experiment, problem: Problem, stream: Stre
         each = jax.vmap(reading, (None, None, 0), SamplePath(None, -1, -1, -1))  # type: ignore[arg-type]
         return (each if stream.shape else reading)(*jax.tree.unflatten(structure, arrays))
 
-    if read or is_traced(problem._question):
+    if read or is_traced(problem._question, problem.factors):
         path = plainly(*lax.stop_gradient(arrays))
     else:
         path = paths(experiment, lax.stop_gradient(problem), stream)

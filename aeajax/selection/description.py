@@ -14,6 +14,7 @@ from aeajax.evidence.certifier import Certifier
 from aeajax.evidence.goal import Goal
 from aeajax.evidence.laws import Edition, Law, Range, new_edition
 from aeajax.evidence.limits import Limit
+from aeajax.factors import Factors
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian
 from aeajax.parts import Parts, Use, choose_parts
@@ -56,7 +57,7 @@ class Output(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Description:
-    """What a study or a table is asked. The fields from `goal` to `known` may change on resuming, and there None
+    """What a study or a table is asked. The fields from `goal` to `factors` may change on resuming, and there None
     leaves a study's own as it is.
 
     Attributes:
@@ -84,6 +85,7 @@ class Description:
     limits: tuple[Limit, ...] | None = None
     bounds: Mapping[Name, Range] | None = None
     known: tuple[str, ...] | None = None
+    factors: Factors | None = None
     stop_at: float | None = None
     one_look: bool = False
     other_question: Question | None = None
@@ -94,7 +96,7 @@ class Description:
 
     def over(self, held: "Description") -> "Description":
         """The description that a study has once this one is entered over the one that it holds."""
-        given = {name: getattr(self, name) for name in ("goal", "limits", "bounds", "known")}
+        given = {name: getattr(self, name) for name in ("goal", "limits", "bounds", "known", "factors")}
         return held.replace(**{name: value for name, value in given.items() if value is not None})
 
     @functools.cached_property
@@ -152,7 +154,9 @@ class Description:
         for option in (option for option, given in named.items() if given and self.objective is None):
             raise InputError(f"for {option}, outputs need names: return a mapping, and name the objective")
         has = {Use.STUDY: True, Use.STOP_AT: bool(self.stop_at), Use.SET: self.top > 1, Use.ONE_LOOK: self.one_look}
-        has |= {Use.BOUNDS: bool(self.bounds), Use.KNOWN: bool(self.known), **(uses or {})}
+        has |= {Use.BOUNDS: bool(self.bounds), Use.KNOWN: bool(self.known), Use.FACTORS: bool(self.factors)}
+        has |= {Use.SHUFFLED: str(getattr(policy, "name", policy)).partition(":")[0].strip().lower() == SHUFFLED}
+        has |= uses or {}
         goal = None if self.one_look else self.goal
         return choose_parts(self.question, policy, self.family, designs, goal, shared_noise=self.common, uses=has)
 

@@ -11,9 +11,9 @@ from aeajax.parts import Use
 from aeajax.policies.names import is_default
 from aeajax.selection.description import Description
 from aeajax.selection.results.selection import Selection, summarize
-from aeajax.selection.state.allocator import Allocator
 from aeajax.selection.state.assessment import Assessment
 from aeajax.selection.state.faults import courses
+from aeajax.selection.state.learner import allocator_for
 from aeajax.selection.state.ledger import History
 from aeajax.selection.state.records import Record
 from aeajax.selection.trial import derive_seed
@@ -37,11 +37,11 @@ def _record(description: Description, number: int, raw: Series, places: list[np.
 
 def plan_batch(
     names: list[str], outputs: Sequence[Series], places: list[np.ndarray] | None, more: int, asked: Description
-) -> tuple[Selection, np.ndarray]:
+) -> tuple[Selection | None, np.ndarray]:
     """The current result, and how many of `more` runs each design should get [K]; none once it is certified.
 
     The choices are those of a `Study` that has these runs of each output and is asked for one batch. `places` has the
-    run numbers, if runs are paired.
+    run numbers, if runs are paired. With factors, a table may have too few runs for a result.
     """
     more, counts = whole_number("--add", more, 0, MAX_BATCH), outputs[0].moments.count
     made, asked = int(counts.sum()), asked.replace(common=places is not None, is_table=True)
@@ -49,16 +49,20 @@ def plan_batch(
     policy = asked.parts(asked.policy, len(names), uses).policy
     description = asked.replace(policy=policy.name, default=is_default(asked.policy))
     # The number of runs enters the seed, so that a randomised policy does not repeat its draws.
-    allocator = Allocator(policy, description.family, derive_seed(description.seed, made))
+    allocator = allocator_for(policy, description.family, derive_seed(description.seed, made))
+    allocator = allocator.serving(description, counts, more)
     records = tuple(_record(description, number, observed, places) for number, observed in enumerate(outputs))
     now = allocator.selecting(Assessment(description, records, allocator.reads_pairs), made + more, None)
-    if description.common:
+    if description.common and not description.factors:
         for row, design in np.argwhere((now.sides.rows(now.runs.against(now.sides).count) == 0) & (counts > 1))[:1]:
             raise InputError(
                 f"designs {names[now.leading[row]]!r} and {names[design]!r} have no case, seed or replication number "
                 "in common, so they cannot be compared in pairs; run both on the same ones"
             )
-    more = 0 if description.goal and now.proof.certified else more
+    more = 0 if description.goal and now.has_result and now.proof.certified else more
     chosen, _ = allocator.choose(now, counts, made + more, 0, more, None)
     history = History(description, outputs[0], np.arange(len(names)), tuple({} for _ in names))
-    return summarize(names, now, False, None, history), np.bincount(np.array(chosen, int), minlength=len(names))
+    result = (
+        None if description.factors and more and not now.has_result else summarize(names, now, False, None, history)
+    )
+    return result, np.bincount(np.array(chosen, int), minlength=len(names))

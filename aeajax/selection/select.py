@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from aeajax._checks import InputError, unknown
 from aeajax._executors import Executor, adopt
 from aeajax.families.base import Family
@@ -68,6 +70,7 @@ def select(
     bounds: Bounds | None = None,
     constraints: str | Sequence[str] | None = None,
     known: str | Sequence[str] | None = None,
+    factors: bool | ArrayLike = False,
     on_error: str = "raise",
     timeout: float | None = None,
     workers: int | None = None,
@@ -103,6 +106,7 @@ def select(
     options: dict[str, Any] = {"family": family, "common_random_numbers": common_random_numbers, "stop_at": stop_at}
     options |= {"tolerance": tolerance, "confidence": confidence, "objective": objective, "names": names, "top": top}
     options |= {"bounds": bounds, "constraints": constraints, "known": known}
+    options["factors"] = factors
     with contextlib.ExitStack() as stack:
         launch, workers = _launcher(simulate, executor, workers, timeout, stack)
         study = Study(designs, budget, path, minimize=minimize, seed=seed, policy=policy, **options)

@@ -8,6 +8,7 @@ from typing import Any, Generic, Self, overload
 
 import cloudpickle
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aeajax._checks import (
     MAX_BUDGET,
@@ -29,12 +30,13 @@ from aeajax.policies.names import DEFAULT, as_asked, is_default
 from aeajax.policies.protocol import Policy
 from aeajax.selection.declared import checked_bounds, checked_known
 from aeajax.selection.description import Description
+from aeajax.selection.design_factors import checked_factors
 from aeajax.selection.designs import Finder, checked_names, listed
 from aeajax.selection.outputs import check_as_declared, checked_run
 from aeajax.selection.results.selection import Selection, summarize
-from aeajax.selection.state.allocator import Allocator
 from aeajax.selection.state.events import Event, MemoryStore
 from aeajax.selection.state.journal import Journal
+from aeajax.selection.state.learner import allocator_for
 from aeajax.selection.state.ledger import Asked, Ledger
 from aeajax.selection.state.planner import Planner
 from aeajax.selection.storage import resuming
@@ -60,7 +62,7 @@ class Study(Generic[Design]):
         seed: The root of the trials' seeds and of the policy's own randomness.
         policy: A name, with any options (`"aea-margin:n0=10"`), or a `Policy`. The default is
             `aea-paired` with common random numbers or a tolerance, and otherwise `aea-margin`. With constraints
-            it is `aea-margin`, or with a tolerance `racing`.
+            it is `aea-margin`, or with a tolerance `racing`. With factors it is `aea-factors`.
         family: By default `Gaussian()`, which estimates the variances and suits most output.
         common_random_numbers: Give the k-th runs of all designs the same seed, and compare them in pairs.
         tolerance: Ask for no more runs once the leader is certified to be within this of the best,
@@ -78,6 +80,9 @@ class Study(Generic[Design]):
             The best design that meets them is sought. A file keeps them until you give others, or `[]`.
         known: The outputs that have no noise, such as a fixed cost. One that then varies is an error. A file keeps
             them until you give others, or `[]`.
+        factors: Learn from neighbouring designs, so that the budget may be far below their number. True reads the
+            factors from designs that are numbers, tuples, mappings or dataclasses. An array [K, d] or a DataFrame gives
+            them outright. The answer then rests on a model, unless it is certified.
 
     >>> import numpy as np
     >>> study = Study(["a", "b"], budget=20)
@@ -107,6 +112,7 @@ class Study(Generic[Design]):
         bounds: Bounds | None = None,
         constraints: str | Sequence[str] | None = None,
         known: str | Sequence[str] | None = None,
+        factors: bool | ArrayLike = False,
     ) -> None:
         self._designs = listed(designs)
         size = len(self._designs)
@@ -117,8 +123,8 @@ class Study(Generic[Design]):
         if not isinstance(objective, str | None):
             raise InputError(f"objective is {objective!r:.80}; it must be the name of an output")
         question = top if isinstance(top, Question) else None  # a way in for questions that no option names
-        if question and (path is not None or constraints):
-            raise InputError(f"{question} can be neither stored nor limited; leave out path and constraints")
+        if question and (path is not None or constraints or factors is not False):
+            raise InputError(f"{question} can be neither stored, limited nor modelled; leave out those options")
         asked = Description(
             family=family,
             minimize=flag("minimize", minimize),
@@ -134,15 +140,15 @@ class Study(Generic[Design]):
             stop_at=stop_at,
             other_question=question,
         )
+        asked = asked.replace(factors=checked_factors(factors, self._designs, self._names, asked.top))
         policy, rule, *_ = asked.parts(wanted, size)
-        asked = asked.replace(
-            policy=policy.name, select=rule.selects_itself, budget=sufficient_budget(budget, size, rule.n0)
-        )
+        budget = sufficient_budget(budget, size, rule.n0, None if rule.first_runs else asked.top)
+        asked = asked.replace(policy=policy.name, select=rule.selects_itself, budget=budget)
         if path is None:
             self._journal = Journal(MemoryStore(), size, asked)
         else:
             self._journal, policy = resuming.resumed(path, self._designs, self._names, asked, wanted, policy)
-        self._planner = Planner(self._journal, Allocator(policy, family, asked.seed))
+        self._planner = Planner(self._journal, allocator_for(policy, family, asked.seed))
 
     @functools.cached_property
     def _finder(self) -> Finder:

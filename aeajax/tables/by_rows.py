@@ -85,5 +85,5 @@ def read_rows(table: Table, columns: list[Column], options: Options, vet: Vet) -
     roles = [f"design {quoted(design)}", f"a run in each of {quoted(runs)}" + " (in seconds)" * is_timed]
     counts = missing.sum(0).tolist()
     found = Found("rows", roles, designs.names, designs.parameters, series, counts, table.skipped, notes + gaps.notes)
-    found = found._replace(places=places, timed=(is_timed,))
+    found = found._replace(places=places, timed=(is_timed,), keys=designs.keys)
     return note_unequal(found) if paired else found

@@ -7,10 +7,11 @@ import unicodedata
 import numpy as np
 
 from aeajax._checks import InputError, unknown
-from aeajax.tables import by_rows, hyperfine, patterns, questions, summaries, wide, words
+from aeajax.tables import by_rows, hyperfine, listing, patterns, questions, summaries, wide, words
 from aeajax.tables.columns import Column
 from aeajax.tables.header import NETLOGO_RUN
 from aeajax.tables.long import read_long
+from aeajax.tables.numbers import is_number
 from aeajax.tables.options import LAYOUTS, Doubt, Found, Options, Vet
 from aeajax.tables.rows import filtered, without_summaries
 from aeajax.tables.table import Table
@@ -94,6 +95,13 @@ def _plain(name: str) -> str:
     return "".join(c for c in _MARKUP.sub("", name) if unicodedata.category(c)[0] != "C").strip()
 
 
+def _unignored(table: Table, options: Options) -> list[Column]:
+    ignored = set(map(table.column, options.ignore_column))
+    if not (columns := [c for c in table.columns if c not in ignored and (c.name or not c.is_empty)]):
+        raise InputError("no column is left to read")
+    return columns
+
+
 def interpret(whole: Table, options: Options, vet: Vet) -> Found:
     """The designs and runs of a table, in whichever layout it has."""
     if options.preferred:
@@ -108,19 +116,23 @@ def interpret(whole: Table, options: Options, vet: Vet) -> Found:
                 f"{table.place(row)} has {column.number} cells but the header has {table.named}; name every column, "
                 "quote numbers with decimal commas, or pass --header-row or --delimiter"
             )
-    ignored = set(map(table.column, options.ignore_column))
-    columns = [c for c in table.columns if c not in ignored and (c.name or not c.is_empty)]
-    if not columns:
-        raise InputError("no column is left to read")
+    columns = _unignored(table, options)
     options = _of_hyperfine(table, options) if table.tool else options
     layout = _layout(table, columns, options)
+    if options.factors and layout == "wide" and not (options.layout or all(is_number(c.name) for c in columns[1:])):
+        layout = "long"  # the names of a wide table's columns are factors only if they are numbers
     check(dataclasses.replace(options, layout=layout) if options.missing_as else options)
-    if layout == "summary":
-        found = summaries.read_summaries(table, columns, options)
-    else:
-        found = {"long": read_long, "wide": wide.read_wide, "rows": by_rows.read_rows}[layout](
-            table, columns, options, vet
-        )
+
+    def read(part: Table, options: Options) -> Found:
+        if layout == "summary":
+            return summaries.read_summaries(part, _unignored(part, options), options)
+        reader = {"long": read_long, "wide": wide.read_wide, "rows": by_rows.read_rows}[layout]
+        return reader(part, _unignored(part, options), options, vet)
+
+    lists = options.factors and layout in ("long", "summary")
+    found = listing.with_listed(table, columns, options, read) if lists else read(table, options)
+    if options.factors:
+        found = found._replace(factors=listing.factors_of(found, ".,"[table.has_decimal_commas(options)]))
     notes = list(dict.fromkeys([*table.notes, *found.notes]))
     if len({name.casefold() for name in found.names}) < len(found.names):
         notes.append("some names differ only in letter case; they were read as different designs")

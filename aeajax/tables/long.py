@@ -171,7 +171,7 @@ def read_long(table: Table, columns: list[Column], options: Options, vet: Vet) -
     has_commas = bool(roles.outputs) and table.has_decimal_commas(options)
     timed = tuple(column.holds_durations for column in read)
     found = found._replace(outputs=tuple(outputs), timed=timed, has_commas=has_commas, questions=tuple(roles.questions))
-    found = found._replace(columns=(roles.value.name, *options.outputs))
+    found = found._replace(columns=(roles.value.name, *options.outputs), keys=designs.keys)
     cases = repeated_cases(roles, designs.levels, grouping.runs or grouping.copies)
     found = note_repeats(found, cases or hidden_launches(roles))
     return note_unequal(found._replace(places=np.split(places[order], ends)), bool(roles.cases)) if paired else found

@@ -14,6 +14,7 @@ class Designs(NamedTuple):
     levels: Levels  # in the order in which they first appear
     names: list[str]
     parameters: list[dict[str, str]]
+    keys: tuple[str, ...]  # of the parameters that are not attributes
 
 
 def groups_of(columns: list[Column]) -> Levels:
@@ -48,7 +49,7 @@ def name_designs(table: Table, columns: list[Column], attributes: list[Column], 
     for column in columns:
         _check_cells(table, column, len(columns) == 1)
     levels = groups_of(columns).as_met()
-    design_count(levels.size)
+    design_count(levels.size + table.is_part)
     keys = {
         column: canonical(column.name) or f"column {column.number}"
         for column in sorted(columns + attributes, key=lambda c: c.number)
@@ -66,4 +67,4 @@ def name_designs(table: Table, columns: list[Column], attributes: list[Column], 
         ", ".join(f"{keys[column]}=" * (len(columns) > 1) + spellings[column][i] for column in columns)
         for i in range(levels.size)
     ]
-    return Designs(levels, names, parameters)
+    return Designs(levels, names, parameters, tuple(keys[column] for column in columns))

@@ -37,6 +37,7 @@ class Options:
     se_column: str | None = None
     successes_column: str | None = None
     missing_as: tuple[str, ...] = ()
+    factors: bool = False  # whether designs may be listed with no run, and their factors are wanted
     outputs: tuple[str, ...] = ()  # further columns to read, for constraints
     preferred: tuple[str, ...] = ()  # for each of those, a column that is read in its place if the table has it
 
@@ -56,7 +57,7 @@ class Options:
 def added(before: Options, after: Options) -> dict[str, Any]:
     """The options that make the one into the other. A run column that was added and then ignored is left out."""
     more = {name: value for name, value in vars(after).items() if value != vars(before)[name]}
-    more = {name: value for name, value in more.items() if name not in ("outputs", "preferred")}
+    more = {name: value for name, value in more.items() if name not in ("outputs", "preferred", "factors")}
     more = {name: v[len(vars(before)[name]) :] if isinstance(v, tuple) else v for name, v in more.items()}
     if kept := tuple(name for name in more.get("run_column", ()) if name not in after.ignore_column):
         more["run_column"] = kept
@@ -112,6 +113,8 @@ class Found(NamedTuple):
     Attributes:
         roles: In words, what the columns were taken for.
         parameters: Each design's columns and their text.
+        keys: Those of the columns that tell the designs apart.
+        factors: If they are wanted, each design's, by their names.
         places: For pairing, each run's rank among all run numbers or seeds.
         summaries: In place of runs, their counts, means and sums of squared deviations [3, K].
         outputs: Like `series`, for each of the options' further outputs.
@@ -146,3 +149,5 @@ class Found(NamedTuple):
     is_binary: bool = False
     lack: str = ""
     questions: tuple[Question, ...] = ()
+    keys: tuple[str, ...] = ()
+    factors: list[dict[str, float | str]] | None = None

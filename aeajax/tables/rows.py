@@ -8,6 +8,7 @@ import numpy as np
 from aeajax._checks import InputError, unknown
 from aeajax.tables import patterns, questions, words
 from aeajax.tables.columns import Column
+from aeajax.tables.listing import blank_rows
 from aeajax.tables.numbers import is_missing, is_number
 from aeajax.tables.options import Doubt, Options
 from aeajax.tables.table import Table
@@ -77,6 +78,8 @@ def without_summaries(table: Table, options: Options) -> Table:
         ):
             is_run = column.number not in named | kept and column.is_called(words.RUN) and patterns.numbers_runs(column)
             blank = ~column.mapped(bool, bool, True) if is_run and column.sample else dropped[:0]
+            if options.factors and blank.any():  # a summary has values, and a design that is only listed has none
+                blank &= ~blank_rows(table, table.columns, options)[0]
             if blank.any() and table.columns[0].name == "Scenario" and column.name == "Replication":  # JaamSim's means
                 dropped |= blank
             elif blank.any() and (blank & ~dropped).any():

@@ -173,7 +173,7 @@ def read_summaries(table: Table, columns: list[Column], options: Options) -> Fou
     runs = [np.zeros(0)] * len(table), [0] * len(table)
     found = Found(
         "summary", [f"design {quoted(design)}", *named], designs.names, designs.parameters, *runs, table.skipped, notes
-    )
+    )._replace(keys=designs.keys)
     figures = _figures(table, summary, options, notes)
     notes += [_FROM_INTERVAL] * (not summary.kind)
     found = found._replace(timed=(summary.mean.holds_durations,))

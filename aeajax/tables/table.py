@@ -25,6 +25,7 @@ class Table:
         named: How many columns the header names; any others hold cells beyond it.
         skipped: The rows that have been left out, by the reason.
         tool: The program that wrote it, where its format says. It then has runs in place of lines.
+        is_part: Whether designs that have no run were taken out, so that one may be left.
     """
 
     columns: list[Column]
@@ -35,6 +36,7 @@ class Table:
     notes: tuple[str, ...]
     skipped: dict[str, int]
     tool: str = ""
+    is_part: bool = False
 
     def __len__(self) -> int:
         return len(self.lines)

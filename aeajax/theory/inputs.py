@@ -13,7 +13,7 @@ from aeajax.families.gaussian import Gaussian, Student, estimates_variance
 from aeajax.problem import Problem, check_problem, outputs_of, scores
 from aeajax.theory.pairs import TruePairs
 from aeajax.theory.questions import question_of
-from aeajax.theory.ways import Listed, Ways
+from aeajax.theory.ways import Ways
 
 
 class Inputs(NamedTuple):
@@ -49,7 +49,7 @@ def ways_at(inputs: Inputs) -> tuple[Ways, Array]:
     """The ways to err, with NaN rates unless the inputs are valid; and whether they are."""
     valid = inputs.is_valid(ways := inputs.true_ways)
     first, other = (nan_unless(valid, part) for part in ways.parts)
-    return Listed(ways.sides, ways.void, ways.masked, ways.tied, (first, other)), valid
+    return ways.with_parts((first, other)), valid
 
 
 def pairs_at(inputs: Inputs) -> tuple[TruePairs, Array]:
@@ -62,7 +62,8 @@ def pairs_at(inputs: Inputs) -> tuple[TruePairs, Array]:
 def is_in_range(problem: Problem) -> Array:
     """Whether all means, parameters and limits are ones that the problem could have been given."""
     admitted = [jnp.all(each.family.admits(each.means)) for each in outputs_of(problem)]
-    return jnp.stack(admitted + [jnp.isfinite(each._limit).all() for each in problem.constraints]).all()
+    others = jax.tree.leaves(([each._limit for each in problem.constraints], problem.basis))
+    return jnp.stack(admitted + [jnp.isfinite(each).all() for each in others]).all()
 
 
 def is_valid(problem: Problem) -> Array:

@@ -120,6 +120,10 @@ class Ways:
         """The square of the distance to an error, in standard deviations."""
         return 2 * self.rate
 
+    def with_parts(self, parts: tuple[Array, Array]) -> "Ways":
+        """The same ways with these parts."""
+        return Listed(self.sides, self.void, self.masked, self.tied, parts)
+
     def split(self, q: Array, unused: Array | bool = False) -> Array:
         """Pi_t (eq. pi_soft): a way has the weight alpha ∝ q C, of which h goes to its first design.
 
@@ -140,6 +144,9 @@ class Listed(Ways):
     @property
     def parts(self) -> tuple[Array, Array]:
         return self.given
+
+    def with_parts(self, parts: tuple[Array, Array]) -> "Ways":
+        return dataclasses.replace(self, given=parts)
 
 
 def gibbs(rate: Array, masked: Array, t: Array | float) -> Array:

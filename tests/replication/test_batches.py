@@ -150,7 +150,7 @@ def test_a_certificate_is_sought_at_the_end_of_each_batch(x64):
     assert (set(np.asarray(runs) % 30), runs.max() < 5000) == ({20}, True)
 
 
-ASKED = [name for name, rule in ALL_RULES.items() if not {Need.EVERY_RUN, Need.LIMITS} & rule.needs]
+ASKED = [name for name, rule in ALL_RULES.items() if not {Need.EVERY_RUN, Need.LIMITS, Need.FACTORS} & rule.needs]
 
 
 @pytest.mark.parametrize("policy", with_slow(ASKED, *set(ASKED) - {"aea-margin", "aea-robust", "aea-paired"}))

@@ -1,6 +1,7 @@
 """Compiled blocks of replications, on a worker's device."""
 
 import bisect
+import contextlib
 import itertools
 import time
 from collections.abc import Callable
@@ -12,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from aeajax._checks import InputError
+from aeajax._numerics.blas import one_thread
 from aeajax._numerics.moments import Moments
 from aeajax._numerics.settings import usable_devices
 from aeajax.replication.engine.experiment import Experiment
@@ -132,7 +134,7 @@ class Worker:
 
 def run_task(job: Job, summary: Summary[Any], span: Span, device_number: int) -> tuple[list[Any], float]:
     """The sums of each piece of the span, and the seconds spent compiling."""
-    with job.context():
+    with job.context(), one_thread() if job.experiment.fits_surfaces else contextlib.nullcontext():
         worker, totals = Worker(job, span, device_number), dict[int, Any]()
         summarise = summary(worker)
         for first in range(span.start, span.ends[-1], worker.size):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aeajax._checks import InputError, sufficient_budget, whole_number
+from aeajax._checks import InputError, least_budget, sufficient_budget, whole_number
 from aeajax._numerics.pytree import Part
 from aeajax.evidence.certifier import Certifier
 from aeajax.evidence.goal import Goal
@@ -15,7 +15,7 @@ from aeajax.families.custom import ExponentialFamily
 from aeajax.families.gaussian import Gaussian, estimates_variance
 from aeajax.families.mixed import Mixed
 from aeajax.families.named import FAMILIES, describe_family
-from aeajax.parts import Batch, choose_parts
+from aeajax.parts import Batch, Use, choose_parts
 from aeajax.policies.protocol import Policy
 from aeajax.policies.rule import Need, Rule
 from aeajax.problem import Problem, check_problem, outputs_of
@@ -87,6 +87,11 @@ class Experiment(Part):
         return self.sums_squares or self.keeps_pairs or any(map(self.rule.reads_squares, shown))
 
     @property
+    def fits_surfaces(self) -> bool:
+        """Whether the rule fits a model to each replication in turn, so that large blocks gain nothing."""
+        return Need.FACTORS in self.rule.needs
+
+    @property
     def in_rounds(self) -> bool:
         """Whether the rule runs whole rounds, and so may leave the last few runs of the budget unspent."""
         return Need.ROUNDS in self.rule.needs
@@ -103,9 +108,9 @@ class Experiment(Part):
     def on(self, platform: str) -> "Experiment":
         """An accelerator reports to the host at every turn of a loop of unknown length. So there loops get a fixed
         one, if few steps are then idle. On a CPU, one program serves every budget."""
-        if platform == "cpu" or self.keeps_pairs or self.batch:
+        if platform == "cpu" or self.keeps_pairs or self.batch or self.fits_surfaces:
             return self
-        steps = np.diff(self.checkpoints, prepend=len(self.problem.means) * self.rule.n0)
+        steps = np.diff(self.checkpoints, prepend=len(self.problem.means) * self.rule.first_runs)
         return self._replace(stride=int(steps.max())) if steps.max() * len(steps) <= 1.15 * steps.sum() else self
 
     def settings(self) -> dict[str, Any]:
@@ -116,6 +121,7 @@ class Experiment(Part):
             **self.source.settings(),
             **({"batch": str(self.batch)} if self.batch else {}),
             **self.question.settings(),
+            **({} if problem.factors is None else {"factors": problem.factors.tolist()}),
             **(self.goal._asdict() if self.goal else {}),
             **({"test": TEST_NAMES[self.edition]} if self.goal and self.edition else {}),
             "means": problem.means.tolist(),
@@ -137,8 +143,12 @@ def plan(
     """Check the settings of an experiment, and place its checkpoints. The options are those of `choose_parts`."""
     problem = check_problem(problem)
     designs = len(problem.means)
+    if problem.basis is not None:
+        raise InputError("basis is for the theory, and no policy reads it; give the policies factors instead")
+    options["uses"] = {**options.get("uses", {}), Use.FACTORS: problem.factors is not None}
     policy, rule, source, batch = choose_parts(question_of(problem), policy, problem.family, designs, goal, **options)
-    budget, start = sufficient_budget(budget, designs, rule.n0), designs * rule.n0
+    budget = sufficient_budget(budget, designs, rule.n0, None if rule.first_runs else problem.top)
+    start = designs * rule.first_runs or least_budget(rule.n0, problem.top)
     if np.ndim(checkpoints) == 0:
         marks = np.linspace(budget, start, whole_number("checkpoints", checkpoints, 1, MAX_CHECKPOINTS)).round()
     else:

@@ -48,8 +48,8 @@ def run(experiment: Experiment, stream: Stream, record: Callable[[SamplePath, Mo
         spent, carry, shown = stepper.advance(at[0], stop, at[1])
         stats = stepper.statistics(stop, shown)
         if stats._pairing is None or rule.selects_itself:
-            scores = stepper.ask(rule.final_scores, shown.state, stats)
-            answer = stepper.answer(stats, scores, stop)
+            question, scores = stepper.judged(shown.state, stats)
+            answer = stepper.answer(question, scores, stop)
             if rule.selects_itself:  # NaN would be passed over in silence
                 answer = jnp.where(lax.broadcast_to_rank(jnp.isnan(scores).any(0), answer.ndim), -1, answer)
         else:
@@ -58,7 +58,7 @@ def run(experiment: Experiment, stream: Stream, record: Callable[[SamplePath, Mo
         ending = Ending(rule.done(shown.state, stats), stepper.certified(stats, shown))
         return (spent, carry), record(path, shown.moments, ending)
 
-    start = jnp.int32(len(stepper.zeros) * rule.n0), stepper.begin()
+    start = jnp.int32(len(stepper.zeros) * rule.first_runs), stepper.begin()
     return lax.scan(to_checkpoint, start, experiment.checkpoints)[1]
 
 

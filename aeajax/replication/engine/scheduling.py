@@ -19,6 +19,7 @@ Task = tuple[Job, Summary[Any], Span]
 # Designs x steps x replications in one task: from what hides the cost of a task, to a few tenths
 # of a second of AEA on one core.
 _LEAST_WORK, _MOST_WORK = 2 * 10**6, 10**8
+_FITTING = 50_000  # the work of a step under a surface, in designs
 _LEAST_ACCELERATED = 2048  # replications; fewer would leave most of a device idle
 _MOST_PIECES = 64  # of an accelerator's task
 
@@ -30,7 +31,7 @@ def _block_and_work(job: Job) -> tuple[int, int]:
     if batch and job.experiment.sums_runs:  # a decision costs about as much as three runs
         decisions = min(steps / batch.runs, math.log(steps / designs) / math.log1p(batch.fraction or 1e-12))
         steps = 3 * (int(decisions) + len(job.experiment.checkpoints) + 1)
-    return block, block * designs * steps
+    return block, block * (designs + _FITTING * job.experiment.fits_surfaces) * steps
 
 
 def stopping_points(job: Job, start: int, stop: int) -> Iterator[int]:

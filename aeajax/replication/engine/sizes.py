@@ -17,6 +17,8 @@ def largest_block(experiment: Experiment, platform: str) -> int:
     """On a CPU, a block that stays in cache; on an accelerator, one that fills the device."""
     designs, pairs = len(experiment.problem.means), experiment.keeps_pairs
     width = designs if pairs else math.prod(experiment.question.shape(designs))
+    if experiment.fits_surfaces:
+        return 2
     if platform == "cpu":
         return min(128 if width <= 256 else 32, _power_of_two(2**19 // width ** (1 + pairs)))
     returned = len(experiment.checkpoints) * (4 * experiment.problem.top + 9)

@@ -23,9 +23,10 @@ from aeajax.problem import outputs_of
 from aeajax.replication.engine.experiment import Experiment
 from aeajax.replication.engine.outputs import Kept, Output
 from aeajax.sources import DECISIONS, TIES
+from aeajax.surface.kernel import Sites
 from aeajax.theory.claims import Beats, Passes
 from aeajax.theory.paired import Shared
-from aeajax.theory.questions import Ranking, question_of
+from aeajax.theory.questions import Question, Ranking, question_of
 from aeajax.theory.questions.base import Estimate
 
 
@@ -58,6 +59,9 @@ class Stepper:
         self.outputs = [Output(experiment, n, stream, self.zeros) for n in range(len(outputs_of(problem)))]
         self.goal, self._certifier = cast(experiment.goal, self.zeros.dtype), experiment.certifier
         self._assumed = axis.aligned(experiment.assumed, self.zeros)
+        everyone = np.ones(len(self.zeros), self.zeros.dtype)
+        sharing = jnp.asarray(everyone) if experiment.source.common else None
+        self._sites = None if problem.factors is None else Sites(problem._places, jnp.asarray(everyone > 0), sharing)
         self.weigh = self.goal and functools.partial(self._certifier.weigh, self.goal)
 
     def ask(self, method: Callable[..., Any], state: Any, stats: Statistics, *key: Array) -> Any:
@@ -68,17 +72,22 @@ class Stepper:
         def single(state: Any, own: dict[str, Any], family: Any, *key: Array) -> Any:
             return method(state, dataclasses.replace(stats, family=jax.tree.map(jnp.ravel, family), **own), *key)
 
-        own = {name: getattr(stats, name) for name in ("counts", "means", "squares", "_pairing")}
+        own = {name: getattr(stats, name) for name in ("counts", "means", "squares", "_pairing", "_finished")}
         axes = -1, -1, -1 if self.experiment.problem.means.ndim > 1 else None, *[-1] * len(key)
         return jax.vmap(single, axes, -1)(state, own, stats.family, *key)
+
+    def judged(self, state: Any, stats: Statistics) -> tuple[Question, Array]:
+        """The question and the scores that the rule's answer goes by."""
+        if self.rule.given is None:
+            return self.rule.judge(state, stats)
+        return question_of(stats), self.ask(self.rule.final_scores, state, stats)
 
     def key(self, spent: Array) -> Array:
         return self.stream.fork(DECISIONS, spent).key()
 
-    def answer(self, stats: Statistics, scores: Array, spent: Any) -> Array:
+    def answer(self, question: Question, scores: Array, spent: Any) -> Array:
         """Ties are broken afresh at each checkpoint, but alike at all where a leader is followed from step to step."""
         priorities = self.stream.fork(TIES, 0 if self.experiment.keeps_pairs else spent).uniform(self.zeros)
-        question = question_of(stats)
         return question.answer(scores, priorities if self.goal is None else question.preferring(priorities))
 
     def _verdict(self, stats: Statistics, carry: Carry, answer: Array, shared: Shared | None) -> Verdict:
@@ -94,7 +103,7 @@ class Stepper:
     def _pairing(self, stats: Statistics, carry: Carry, spent: Array) -> Pairing:
         pairs, question = self.outputs[0].pairs(carry.outputs[0], carry.counts), question_of(stats)
         scores = pairs.paired_scores() if pairs and self.experiment.source.common else stats.scores
-        answer = self.answer(stats, axis.stored(scores), spent)
+        answer = self.answer(question, axis.stored(scores), spent)
         shared = pairs.against(question.sides(answer)) if pairs and isinstance(question, Ranking) else None
         if self.goal is None:
             return Pairing(answer, shared)
@@ -110,6 +119,8 @@ class Stepper:
         estimates = [Estimate(output.shown, output.scores(kept, carry.counts)) for output, kept in further]
         asked: dict[str, Any] = {
             "top": problem.top,
+            "factors": problem.factors,
+            "_sites": self._sites,
             "_question": experiment.question.seeing(estimates) if others else problem._question,
         }
         stats = Statistics(
@@ -146,7 +157,7 @@ class Stepper:
 
     def begin(self) -> Carry:
         """The replication after the first n0 runs of every design."""
-        n0 = self.rule.n0
+        n0 = self.rule.first_runs
         kept = tuple(output.opened(n0, *needs) for output, needs in zip(self.outputs, self._needs(), strict=True))
         carry = Carry((), self.zeros + n0, kept, self.goal and jnp.zeros(self.stream.shape, bool))
         stats = self.statistics(len(self.zeros) * n0, carry)

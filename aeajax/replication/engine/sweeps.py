@@ -19,6 +19,8 @@ from aeajax.replication.engine.programs import call_compiled
 from aeajax.replication.engine.sizes import even_part, largest_block
 from aeajax.theory.questions import question_of
 
+_OWN = ("means", "family", "constraints")  # what may differ between the problems of a block
+
 
 def in_blocks(f: Any, most: int, inputs: Any) -> Any:
     """f of the inputs, a block at a time. Their arrays and its results have the replications on the last axis."""
@@ -76,7 +78,7 @@ def _paths(most: int, experiment: Experiment, stream: Stream) -> SamplePath:
     def block(inputs: tuple[Stream, Any]) -> Any:
         return whole_paths(experiment._replace(problem=problem._replace(**inputs[1])), inputs[0])[1:]
 
-    own = {name: getattr(problem, name) for name in ("means", "family", "constraints")} if has_own else {}
+    own = {name: getattr(problem, name) for name in _OWN} if has_own else {}
     one, zeros = jax.tree.map(lambda leaf: leaf[:, 0], own), jnp.zeros(len(problem.means))
     ranks = 2 + jax.eval_shape(question_of(problem._replace(**one)).answer, zeros, zeros).ndim, 3, 3
     arrays = _on_each_device(lambda inputs: in_blocks(block, most, inputs), (stream, own), ranks)
@@ -111,8 +113,8 @@ def paths(experiment: Experiment, problem: Problem, stream: Stream) -> SamplePat
             return jnp.broadcast_to(array, (len(array), size, *shape)).reshape(len(array), size * math.prod(shape))
 
         if has_own or any(jax.tree.leaves(mapped[0])):
-            question, problem = problem._question, problem._replace(_question=None)
-            problem = jax.tree.map(of_designs, problem, mapped[0]._replace(_question=None))._replace(_question=question)
+            own = jax.tree.map(of_designs, *({name: getattr(p, name) for name in _OWN} for p in (problem, mapped[0])))
+            problem = problem._replace(**own)
         spent, *arrays = paths(experiment, problem, jax.tree.map(of_stream, stream))
         arrays = [jnp.moveaxis(a.reshape(*a.shape[:-1], size, *shape), a.ndim - 1, 0) for a in arrays]
         return SamplePath(spent, *arrays), SamplePath(False, True, True, True)  # type: ignore[arg-type]

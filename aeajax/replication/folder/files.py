@@ -42,7 +42,10 @@ from aeajax.replication.results.comparison import Comparison, assemble
 from aeajax.replication.results.progress import Entry
 
 FORMAT = 4
-_OPTIONAL = ("correlation", "shared_noise", "tolerance", "confidence", "batch", "top", "test", "bounds", "constraints")
+_OPTIONAL = (
+    *("correlation", "shared_noise", "tolerance", "confidence", "batch", "top"),
+    *("test", "bounds", "constraints", "factors"),
+)
 _KEYS = {"aeajax_format", "instance", "settings", "versions", "checksum"}
 _SETTINGS = ("means", "minimize", "budget", "seed", "common_random_numbers", "user_code")
 _RESULT_SUFFIXES = (".csv", ".json", ".npz", ".png")
@@ -131,7 +134,8 @@ def _write_record(folder: Path, record: Mapping[str, Any]) -> None:
 
 
 def _least_format(settings: Mapping[str, Any]) -> int:
-    if any("tolerance" in settings or "slack" in constraint for constraint in settings.get("constraints", ())):
+    limits = settings.get("constraints", ())
+    if "factors" in settings or any("tolerance" in settings or "slack" in constraint for constraint in limits):
         return 4
     return 3 if settings.keys() & {"test", "constraints"} else 2 if settings.keys() & _OPTIONAL else 1
 

@@ -10,7 +10,7 @@ from aeajax.evidence.guarded import Guarded, is_lopsided, is_unvaried, jumps
 from aeajax.evidence.laws import Edition
 from aeajax.evidence.sequential import UNVARIED_RUNS, student
 from aeajax.evidence.verdict import Contest
-from aeajax.selection.results import remedies
+from aeajax.selection.results import modelled, remedies
 from aeajax.selection.results.findings import Findings
 from aeajax.selection.results.phrases import active_name, listed
 
@@ -177,5 +177,6 @@ def warnings(selection: Findings) -> Iterator[str]:
     elif now.own_scores is None and now.reports_pairs and not now.selects_pairs and now.favoured is not None:
         other = active_name(selection, now.favoured)
         yield f"paired differences favour {other}; the policy that was asked for selects by the means alone"
+    yield from modelled.cautions(selection)
     yield from _unvaried(selection)
     yield from doubts(selection)

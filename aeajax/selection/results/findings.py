@@ -65,7 +65,8 @@ class Findings(Generic[Design]):
     @property
     def best(self) -> Design | None:
         """The design with the best sample mean, or in a paired study, the one that leads on shared runs.
-        Once a design is certified, it is that one. With constraints it is the best that seems to meet them, or None."""
+        Once a design is certified, it is that one. With constraints it is the best that seems to meet them, or None.
+        With factors and no certificate it is the model's choice, among the designs that were run."""
         return None if self.best_index is None else self.designs[self.best_index]
 
     @property
@@ -170,7 +171,7 @@ class Findings(Generic[Design]):
 
     @property
     def feasible(self) -> np.ndarray:
-        """Whether each design's sample means meet the constraints."""
+        """Whether each design's sample means meet the constraints. Under a model its fitted means count."""
         question = self._assessment.question
         return (
             self._spread(question.feasible, False)
@@ -186,6 +187,30 @@ class Findings(Generic[Design]):
             return np.ones(len(self.designs))
         return self._spread(self._assessment.beliefs.chances_feasible, np.nan)
 
+    def _fitted(self, output: int) -> tuple[np.ndarray, np.ndarray]:
+        """An output's means and their errors, by the model; NaN without one."""
+        if not self._assessment.description.factors:
+            return np.full(len(self.designs), np.nan), np.full(len(self.designs), np.nan)
+        means, errors = (model := self._assessment.model).posteriors[output]
+        return self._spread(means, np.nan), self._spread(errors + (np.nan if model.lack else 0), np.nan)
+
+    @property
+    def fitted_means(self) -> np.ndarray:
+        """The model's estimate of each design's mean, whether or not it was run; NaN without factors."""
+        return self._fitted(0)[0]
+
+    @property
+    def fitted_errors(self) -> np.ndarray:
+        """The posterior standard deviations of the `fitted_means`. They rest on the model."""
+        return self._fitted(0)[1]
+
+    @property
+    def _estimates(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """The means that the answer goes by: the objective's, and the constrained outputs' by their names."""
+        if not self._assessment.by_model:
+            return self.means, self.constraint_means
+        return self.fitted_means, {limit.output: self._fitted(n)[0] for n, limit in enumerate(self._limits, 1)}
+
     @functools.cached_property
     def _ranking(self) -> list[int]:
         """The designs' positions, best first."""
@@ -196,16 +221,21 @@ class Findings(Generic[Design]):
     @property
     def _compares(self) -> bool:
         """Whether tables show differences."""
-        return self._assessment.reports_pairs or self._assessment.description.goal is not None
+        now = self._assessment
+        return now.reports_pairs or (now.description.goal is not None and not now.by_model)
 
     def records(self) -> list[Record]:
         """One dictionary per design, with its name as text. In a paired study, or with a tolerance, it also has
         the difference from `best`, that difference's interval, and whether the design is on the shortlist.
         If runs have failed, it has `failures` and `retired`; with `top` above 1, `chosen`. With constraints it
         has `feasible`, `probability_feasible`, and `mean_of_` with each output's name. For a table that was
-        ranked by logarithms it has `geometric_mean`, and its `ratio` to that of `best`."""
+        ranked by logarithms it has `geometric_mean`, and its `ratio` to that of `best`. With factors it has
+        `fitted_mean` and `fitted_error`, and `fitted_mean_of_` with each constrained output's name."""
         columns = {"count": self.counts, "mean": self.means, "standard_error": self.standard_errors}
         columns["probability_best"] = self.probability_best
+        if self._assessment.description.factors:
+            columns |= {"fitted_mean": self.fitted_means, "fitted_error": self.fitted_errors}
+            columns |= {f"fitted_mean_of_{each.output}": self._fitted(n)[0] for n, each in enumerate(self._limits, 1)}
         if self._scale.is_log:
             columns |= {"geometric_mean": np.exp(self.means), "ratio": np.exp(self.differences)}
         if self.top > 1:

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from aeajax.selection.results import modelled
 from aeajax.selection.results.findings import Findings
 from aeajax.selection.results.phrases import breaches, chance, listed, name_of
 
 _LIKELY = "Likely (an estimate, not a proof): "
+_BY_MODEL = "Likely (this rests on the model, and is no proof): "
 CLEAR = 0.9  # a probability from which readers take an answer for settled
 _POSSIBLE = 0.05
 
@@ -56,4 +58,5 @@ def likely(selection: Findings) -> list[str]:
         ours = f"{weakest} is {belongs} with probability {chance(own, 2)}"
     if (other := likeliest_other(selection)) is not None and chance(chances[other], 2) != chance(own, 2):
         ours += f"; {name_of(selection, other)} is likelier, at {chance(chances[other], 2)}"
-    return [f"{_LIKELY}{ours}.", *_near_misses(selection)]
+    opening = _BY_MODEL if selection._assessment.by_model else _LIKELY
+    return [f"{opening}{ours}.", *modelled.shortfall(selection), *_near_misses(selection)]

@@ -42,8 +42,8 @@ def _apart(mean: float, limit: float) -> str:
 
 
 def breaches(selection: Findings, design: int) -> list[str]:
-    """Each of a design's sample means that breaks a limit, beside that limit."""
-    means = selection.constraint_means
+    """Each of a design's estimated means that breaks a limit, beside that limit."""
+    means = selection._estimates[1]
     return [
         f"{printable(limit.output)} {_apart(mean, limit.value)}{unit} against {limit.value:.12g}{unit}"
         for limit in selection._limits

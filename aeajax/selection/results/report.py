@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aeajax._output import printable, rounded, table
-from aeajax.selection.results import cautions, likelihood, sureness
+from aeajax.selection.results import cautions, likelihood, modelled, sureness
 from aeajax.selection.results.findings import Findings
 from aeajax.selection.results.phrases import breaches, chance, figure, name_of
 
@@ -37,10 +37,13 @@ def _headline(selection: Findings) -> str:
     basis = f"{'smallest' if selection.minimize else 'largest'} {kind}{says.means}"
     if now.own_scores is not None:
         basis = "the policy's choice"
+    elif now.by_model:
+        basis = "the model's choice"
     elif now.favoured is not None and now.certified is not None:
         basis = "certified"
     chosen = "; ".join(printable(selection.names[i]) for i in selection.chosen_indices) or "none"
     meets = now.proof.is_safe or selection.probability_feasible[selection._leading[0]] >= likelihood.CLEAR
+    meets = meets and (now.proof.is_safe or not now.by_model)
     title = says.title + f" that {'meets' if meets else 'seems to meet'} {limits}" * bool(limits)
     return f"{title}: {chosen} ({basis} {runs}{', stopped early' * selection.stopped_early})"
 
@@ -48,23 +51,30 @@ def _headline(selection: Findings) -> str:
 def summary(selection: Findings) -> list[str]:
     """The first lines: the best design, what is proved, what is likely, the way on, and any warnings."""
     lines = ["No clear answer yet. " * likelihood.is_unclear(selection) + _headline(selection), *_ratio(selection)]
+    lines += modelled.found(selection)
     void = f"nothing is guaranteed: {cautions.fault(selection)}"
     if selection._assessment.is_void:
         lines.append(f"Not certified, and {void}.")
+    elif unproved := modelled.no_proof(selection):
+        lines += [*likelihood.likely(selection), *unproved]
     else:
         lines += [*sureness.proved(selection), *likelihood.likely(selection), *sureness.way_on(selection)]
     return lines + [f"Warning: {warning}" for warning in cautions.warnings(selection) if warning != void]
 
 
+def _digits(value: float, error: float) -> int:
+    return int(np.clip(np.log10(abs(value) / error) + 3, 4, 15)) if error > 0 and abs(value) > 0 else 10
+
+
 def columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
     """The table of these designs. A mean has as many digits as its standard error warrants."""
 
-    def mean(index: int) -> str:
-        value, error = selection.means[index], selection.standard_errors[index]
-        digits = int(np.clip(np.log10(abs(value) / error) + 3, 4, 15)) if error > 0 and value else 10
-        return figure(value, f".{digits}g")
+    scale, by_model = selection._scale, selection._assessment.by_model
+    errors = selection.fitted_errors if by_model else selection.standard_errors
 
-    scale = selection._scale
+    def mean(index: int) -> str:
+        value, error = selection.means[index], errors[index]
+        return figure(value, f".{_digits(value, error)}g")
 
     def interval(low: float, high: float) -> str:
         ends = rounded(low, 3, decimal.ROUND_FLOOR), rounded(high, 3, decimal.ROUND_CEILING)
@@ -77,12 +87,20 @@ def columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
         "std. error": [figure(selection.standard_errors[i], ".3g") for i in designs],
         f"P({selection._words.goal})": [chance(selection.probability_best[i]) for i in designs],
     }
+    if by_model:
+        fitted, last = selection.fitted_means, shown.popitem()
+        del shown["std. error"]
+        shown["by the model"] = [f"{fitted[i]:.{_digits(fitted[i], errors[i])}g}" for i in designs]
+        shown |= dict([("its error", [figure(errors[i], ".2g") for i in designs]), last])
     if scale.is_log:
         shown[f"geometric mean{scale.unit(form=' ({})')}"] = [
             figure(np.exp(selection.means[i]), ".4g") for i in designs
         ]
     for name, means in selection.constraint_means.items():
         shown[scale.heading(name, printable(name), selection._limits)] = [figure(means[i], ".4g") for i in designs]
+        if by_model:
+            fitted = selection._estimates[1][name]
+            shown[f"{printable(name)} by the model"] = [figure(fitted[i], ".4g") for i in designs]
     if selection.constraints:
         feasible, chances = selection.feasible, selection.probability_feasible
         shown["feasible"] = ["yes" if feasible[i] else "no" for i in designs]
@@ -124,12 +142,29 @@ def as_json(selection: Findings, extra: dict[str, list[Any]]) -> dict[str, Any]:
     found["chosen"] = [selection.names[i] for i in selection.chosen_indices]
     found["shortlist"] = [selection.names[i] for i in selection._shortlisted]
     found |= {"constraints": selection.constraints} if selection.constraints else {}
+    if factors := selection._assessment.description.factors:
+        found["by_model"] = selection._assessment.by_model
+        found["factors_that_matter"] = {
+            output.name or "value": [factors.each[n].name for n in pattern.matters]
+            for output, pattern in zip(
+                selection._assessment.description.outputs, selection._assessment.model.patterns, strict=True
+            )
+        }
     keys = "certified", "gap", "confidence", "tolerance", "runs_needed"
     return (
         found
         | finite({key: getattr(selection, key) for key in keys})
         | {"warnings": list(cautions.warnings(selection))}
     )
+
+
+def listed_designs(selection: Findings, everyone: list[int], also: np.ndarray | None = None) -> list[int]:
+    """The designs of a command's table. Of those with no run, a model's result shows only the leading ones."""
+    if not selection._assessment.by_model:
+        return everyone
+    is_shown = selection.counts + selection.failures + (0 if also is None else also) > 0
+    is_shown[selection._ranking[:_SHOWN]] = True
+    return [design for design in everyone if is_shown[design]]
 
 
 def page(selection: Findings) -> tuple[list[str], dict[str, list[str]], list[str]]:

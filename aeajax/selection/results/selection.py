@@ -61,6 +61,7 @@ def summarize(
         top = now.description.top
         lack = f"fewer than {top} designs have a run" if now.counts.any() else "no run has finished"
         raise InputError(f"there is no result yet, as {lack}{''.join(failures[:1])}")
+    now = now.reported()
     (counts, means, squares), best = (
         history.observed.moments,
         int(history.active[now.chosen[0]]) if now.chosen else None,

@@ -42,6 +42,7 @@ _STUDY = (
     "bounds",
     "constraints",
     "known",
+    "factors",
 )
 _RUNNING = ("workers", "timeout", "on_error", "progress", "executor", "warm_up")
 _KEYS = ("command", "budget", "grid", "designs", "names", "path", "family", "variance", *_STUDY, *_RUNNING)
@@ -123,6 +124,7 @@ def read_plan(path: Path) -> Plan:
         raise InputError('executor can only be "processes", as every run is one; workers sets how many')
     designs = _designs(fields)
     options = {key: fields[key] for key in ("budget", *_STUDY) if key in fields}
+    options["factors"] = flag("factors", fields.get("factors", False))
     return Plan(
         _command(fields["command"], folder, checked_timeout(fields.get("timeout")), designs),
         designs,
@@ -166,10 +168,14 @@ def opened(plan: Plan, same_model: bool, presence: Presence) -> Study[Point]:
 
 
 def _after_warm_up(start: Callable[[Trial], Any], designs: list[Point]) -> Callable[[Trial], Any]:
-    """Before the first trial, each design is run once and whatever comes of it is dropped."""
-    cold = list(designs)
+    """Before the first trial, each of these designs is run once and whatever comes of it is dropped. Any other is run
+    so before its own first trial."""
+    cold, met = list(designs), set(map(str, designs))
 
     def started(trial: Trial) -> Any:
+        if str(trial.design) not in met:
+            met.add(str(trial.design))
+            cold.append(trial.design)
         while cold:
             start(dataclasses.replace(trial, design=cold.pop())).exception()
         return start(trial)
@@ -180,5 +186,6 @@ def _after_warm_up(start: Callable[[Trial], Any], designs: list[Point]) -> Calla
 def run(plan: Plan, study: Study[Point], presence: Presence) -> Selection[Point]:
     """Run the study to its end. Worker processes start the commands, and end them even if this one is killed."""
     with contextlib.closing(Processes(plan.command, plan.workers, None)) as processes:
-        start = _after_warm_up(processes.start, plan.designs) if plan.warm_up else processes.start
+        first = [] if plan.options["factors"] else plan.designs  # with factors, most designs may never be run
+        start = _after_warm_up(processes.start, first) if plan.warm_up else processes.start
         return drive(study, start, plan.workers, plan.skip, plan.progress, presence)

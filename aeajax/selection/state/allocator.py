@@ -21,8 +21,10 @@ from aeajax.families.base import Family
 from aeajax.families.gaussian import estimates_variance
 from aeajax.policies.protocol import Pairing, Policy, Statistics
 from aeajax.policies.rule import Need, Rule, choose_ahead, rule_of, with_pending
+from aeajax.selection.description import Description
 from aeajax.selection.state.assessment import Assessment
 from aeajax.selection.state.packed import Unpacked
+from aeajax.selection.state.viewing import sites_of
 from aeajax.selection.trial import derive_seed
 from aeajax.theory.questions import Question, Ranking
 
@@ -45,12 +47,14 @@ class _Shown(NamedTuple):
         question: With its further outputs, if it is no ranking.
         pairs: Packed, if the rule reads them.
         doubts: Who is in doubt and who sets the pace, if the rule reads that.
+        factors: Their numbers and their `Sites`, if there are any.
     """
 
     family: Family
     question: Question | None
     pairs: Array | np.ndarray | None
     doubts: Pairing | None
+    factors: tuple[Any, Any] = None, None
 
 
 def _unpacked(fixed: _Fixed, shown: _Shown, packed: Array) -> tuple[Any, ...]:
@@ -67,7 +71,8 @@ def _unpacked(fixed: _Fixed, shown: _Shown, packed: Array) -> tuple[Any, ...]:
         means, pairing = -scores if fixed.minimize else scores, Pairing(sums.leaders.b, sums.shared, None)
         weigh = fixed.certifier and functools.partial(fixed.certifier.weigh, sums.goal)
     seen = finished, means, squares, finished.sum(), budget, shown.family, fixed.minimize
-    stats = Statistics(*seen, top=fixed.top, _question=shown.question, _pairing=pairing)
+    (factors, sites), question = shown.factors, shown.question
+    stats = Statistics(*seen, top=fixed.top, factors=factors, _sites=sites, _question=question, _pairing=pairing)
     return fixed.rule.unflatten(options), stats, weigh, counts, seed, number
 
 
@@ -105,6 +110,7 @@ class Allocator:
         self._traced: dict[Any, Callable[..., Any]] | None = {} if self.rule.has_user_code else None
         # Below this many finished runs, a design has no estimate to go by.
         self._least = min(policy.n0, 2) if estimates_variance(family) or self.reads_pairs or not family.lattice else 1
+        self._least = min(self._least, self.rule.first_runs)
         self._arguments = policy, family, seed
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -118,6 +124,10 @@ class Allocator:
             shown = shown._replace(doubts=Pairing(in_doubt=now.verdict.in_doubt, sets_pace=now.verdict.sets_pace))
         elif not isinstance(asked.question, Ranking):
             shown = shown._replace(family=now.beliefs.families[0], question=now.question)
+        if asked.factors and self.rule.has_user_code:
+            shown = shown._replace(
+                factors=(asked.factors.numbers[now.members], sites_of(asked, now.records, now.members))
+            )
         fixed = _Fixed(
             self._structure, asked.minimize, asked.top, now.certifier if self.reads_pairs and asked.goal else None
         )
@@ -127,6 +137,10 @@ class Allocator:
         if (f, fixed) not in self._traced:
             self._traced[f, fixed] = jit_afresh(functools.partial(f, fixed))
         return functools.partial(self._traced[f, fixed], shown, packed), packed
+
+    def serving(self, description: Description, counts: np.ndarray, left: int) -> "Allocator":
+        """The allocator that is to choose the next runs, given the counts so far and the budget that is left."""
+        return self
 
     def _is_informed(self, now: Assessment) -> bool:
         return (now.runs.moments.count if self.reads_pairs else now.counts).min() >= self._least
@@ -143,7 +157,7 @@ class Allocator:
             raise InputError("constraints have been added to this study's file; open it again")
         choices, packed = self._bound(_choices, now, counts, budget)
         counts, informed, chosen = packed[: len(counts)], self._is_informed(now), list[int]()
-        while len(chosen) < how_many and (not informed or counts.min() < self.rule.n0):
+        while len(chosen) < how_many and (not informed or counts.min() < self.rule.first_runs):
             counts[design := int(counts.argmin())] += 1
             chosen.append(design)
         loops = how_many - len(chosen) > 1
@@ -168,13 +182,13 @@ class Allocator:
 
     def selecting(self, now: Assessment, budget: int, state: Any) -> Assessment:
         """The assessment with the policy's own scores, if it has some and its first runs are in."""
-        if not self.rule.selects_itself or now.counts.min() < self.rule.n0:
+        if not self.rule.selects_itself or now.counts.min() < self.rule.first_runs or not now.has_result:
             return now
         with on_host():
             scores = np.asarray(self._bound(_final_scores, now, now.counts, budget)[0](state))
         if np.isnan(scores).any():
             raise InputError(f"the select of policy {self.policy.name!r} gave NaN; give -inf for a design that is out")
-        return dataclasses.replace(now, own_scores=scores)
+        return dataclasses.replace(now, own_scores=np.where(now.counts > 0, scores, -np.inf))
 
     @staticmethod
     def freeze(state: Any) -> bytes:

@@ -7,6 +7,7 @@ from aeajax.evidence.goal import Goal
 from aeajax.evidence.limits import checked_limits
 from aeajax.selection.declared import checked_bounds, checked_known
 from aeajax.selection.description import Description
+from aeajax.selection.design_factors import as_json, from_json
 from aeajax.selection.outputs import check_as_declared, limited_values, stored_outputs
 from aeajax.selection.state.events import Event
 
@@ -26,6 +27,8 @@ def amendments(
         events.append(Event("known", detail=json.dumps(new.known)))
     if (texts := list(map(str, new.limits or ()))) != list(map(str, held.limits or ())):
         events.append(Event("constraints", detail=json.dumps(texts)))
+    if new.factors and new.factors != held.factors:
+        events.append(Event("factors", detail=as_json(new.factors)))
     kinds = {event.kind for event in events}
     for own, name in zip(runs, names, strict=True):
         for event in own if new.limits and "constraints" in kinds else ():
@@ -46,4 +49,6 @@ def amended(held: Description, event: Event) -> Description | None:
             return held.replace(known=checked_known(json.loads(detail)))
         case Event("constraints", detail=str(detail)):
             return held.replace(limits=checked_limits(json.loads(detail)))
+        case Event("factors", detail=str(detail)):
+            return held.replace(factors=from_json(detail))
     return None

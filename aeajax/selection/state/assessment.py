@@ -19,6 +19,7 @@ from aeajax.selection.description import Description
 from aeajax.selection.state import editions, packed
 from aeajax.selection.state.beliefs import Beliefs, seems_a_chance
 from aeajax.selection.state.faults import Flaw, first_flaw
+from aeajax.selection.state.model import Model
 from aeajax.selection.state.records import Record
 from aeajax.selection.trial import derive_seed
 from aeajax.theory.claims import Beats, Passes
@@ -38,6 +39,8 @@ class Assessment:
         numbers: The number of the trial that gave each value, or NaN for an added one. A table has none.
         own_scores: The scores of a policy that selects by its own.
         is_revoked: Whether an earlier release gave a certificate that the runs did not earn.
+        active: The positions of these designs among the study's, if some are retired.
+        by_model: Whether the answer and what is likely go by the model of the factors. No proof does.
     """
 
     description: Description
@@ -47,6 +50,13 @@ class Assessment:
     numbers: Series | None = None
     own_scores: np.ndarray | None = None
     is_revoked: bool = False
+    active: np.ndarray | None = None
+    by_model: bool = False
+
+    @property
+    def members(self) -> np.ndarray:
+        """The positions of these designs among the study's."""
+        return np.arange(len(self.counts)) if self.active is None else self.active
 
     @property
     def observed(self) -> Series:
@@ -64,7 +74,22 @@ class Assessment:
 
     @functools.cached_property
     def beliefs(self) -> Beliefs:
-        return Beliefs(self.description, self.records)
+        return self.model if self.by_model else Beliefs(self.description, self.records)
+
+    @functools.cached_property
+    def model(self) -> Model:
+        """The beliefs that the factors give, if the study has any."""
+        return Model(self.description, self.records, self.members)
+
+    def reported(self) -> "Assessment":
+        """The assessment for a result. With factors it goes by their model, unless it has a certificate."""
+        if (
+            not self.description.factors
+            or self.certified is not None
+            or (self.counts.min() > 1 and self.proof.certified)
+        ):
+            return self
+        return dataclasses.replace(self, by_model=True)
 
     @property
     def question(self) -> Question:
@@ -80,18 +105,21 @@ class Assessment:
         is_paired = (
             self.reads_pairs or asked.goal is not None or bool(asked.limits and asked.default) or has_missed_rounds
         )
-        return asked.common and is_paired and not asked.outputs[0].law.is_known
+        return asked.common and is_paired and not (asked.outputs[0].law.is_known or self.by_model)
 
     @property
     def reports_pairs(self) -> bool:
         """Whether differences and chances go by the shared runs. A policy that does not pair makes the runs that it
         always made, so its `stop_at` stays unpaired."""
         asked = self.description
-        return self.selects_pairs or (asked.common and asked.default is not None and asked.stop_at is None)
+        is_paired = asked.common and asked.default is not None and asked.stop_at is None
+        return self.selects_pairs or (is_paired and not self.by_model)
 
     def _scores(self) -> np.ndarray:
         if self.own_scores is not None:
             return self.own_scores
+        if self.by_model:
+            return self.model.scores
         runs = self.runs
         if not (self.selects_pairs and runs.moments.count.any()):
             return np.where(self.counts > 0, runs.sign * self.observed.moments.mean, -np.inf)
@@ -104,7 +132,7 @@ class Assessment:
     def _answers(self) -> tuple[np.ndarray, tuple[int, ...], tuple[int, ...]]:
         """The answer, the designs that it selects, and those or else the nearest. The seed breaks any ties that
         the question leaves."""
-        question, scores = self.question, self._scores()
+        question, scores = self.model.among_the_run if self.by_model else self.question, self._scores()
         merits, priorities = question.merits(scores), np.ones(len(scores))
         (tied,) = np.nonzero(merits == np.partition(merits, -question.top)[-question.top])
         if len(tied) > 1:
@@ -215,7 +243,9 @@ class Assessment:
         if self.reports_pairs:
             counts, leads = self.runs.moments.count, self.runs.contrast(sides).lead
         else:
-            counts, means, _ = self.observed.moments
+            counts, means = (
+                (1 + self.counts, self.model.posteriors[0].means) if self.by_model else self.observed.moments[:2]
+            )
             leads = self.runs.sign * (sides.first(means) - sides.other(means))
         return np.where(sides.fewer(counts) > 0, leads, np.nan)
 

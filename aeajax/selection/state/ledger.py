@@ -240,14 +240,16 @@ class Ledger:
     def assessed(self, reads_pairs: bool) -> Assessment:
         """The assessment of the active designs, under a policy that reads paired differences or does not."""
         description, certified = self.description, self.certified
-        records, numbers = self.records.outputs, self.records.numbers
+        records, numbers, active = self.records.outputs, self.records.numbers, None
         if self.retired:
             active = self.active
             records, numbers = tuple(record.among(active) for record in records), numbers.among(active)
             family = jax.tree.map(lambda leaf: leaf[active], description.family)
             description = description.replace(family=family, top=min(description.top, len(active)))
             certified = certified and tuple(active.searchsorted(certified).tolist())
-        return Assessment(description, records, reads_pairs, certified, numbers, is_revoked=self._is_revoked)
+        return Assessment(
+            description, records, reads_pairs, certified, numbers, is_revoked=self._is_revoked, active=active
+        )
 
     def history(self) -> History:
         """A copy that later events leave unchanged."""

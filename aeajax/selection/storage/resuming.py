@@ -189,6 +189,8 @@ def own_rule(held: Description) -> Policy:
     """The built-in rule that a study began with; but a default gives way to the one that serves its goal and limits."""
     rule, has_goal = make_policy(held.policy), held.goal is not None
     was_default = held.policy == "aea-robust" if held.default is None else held.default
+    if was_default and held.factors:
+        return policy_for(f"{DEFAULT}:n0={rule.n0}", pairs=False, learns=True)
     is_fit = bool(held.limits) and rule_of(rule).heeds_limits
     if not was_default or not (has_goal or (held.limits and not is_fit)):
         return rule
@@ -215,7 +217,7 @@ def resumed(
         return stored, _changed_designs(store, stored, designs, entries)
 
     def news(ledger: Ledger, stored: Stored, changes: list[Event]) -> list[Event]:
-        needed = ledger.spent + (len(entries) - len(stored.entries)) * policy.n0
+        needed = ledger.spent + (len(entries) - len(stored.entries)) * rule_of(policy).first_runs
         if max(ours.budget, ledger.budget) < needed:
             raise InputError(f"the new designs need their first runs; raise the budget to at least {needed}")
         return [
@@ -230,9 +232,11 @@ def resumed(
         before = journal.read(lambda ledger: ledger.description)
         if (held := ours.over(before)).goal and ours.stop_at:
             raise InputError(f"{store.path} is a study that seeks a certificate; leave out stop_at")
+        if before.factors and not ours.factors:
+            raise InputError(f"{store.path} is a study with factors; pass them again, or choose another path")
         _warn_of_lower_confidence(store, before.goal, ours.goal)
         policy = own_rule(held) if is_default(asked) else policy
-        if held.limits or ours.limits is not None:
+        if held.limits or ours.limits is not None or held.factors:
             held.parts(policy, len(designs))
         if journal.read(lambda ledger: news(ledger, *first)):
             # Another process may have entered designs since the first look.

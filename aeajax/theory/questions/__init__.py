@@ -8,6 +8,7 @@ from aeajax.theory.questions.base import Question
 from aeajax.theory.questions.best import Best
 from aeajax.theory.questions.best_m import BestM
 from aeajax.theory.questions.feasible import Feasible
+from aeajax.theory.questions.linear import Linear
 from aeajax.theory.questions.ranking import Ranking
 
 
@@ -20,6 +21,8 @@ def ranking(top: int) -> Ranking:
 def question_of(holder: Any) -> Any:
     """The question that a `Problem` or some `Statistics` ask."""
     limits = getattr(holder, "constraints", ())
+    if getattr(holder, "basis", None) is not None:
+        return Linear(ranking(holder.top))
     return holder._question or (Feasible(limits) if limits else ranking(holder.top))
 
 

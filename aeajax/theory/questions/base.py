@@ -101,6 +101,24 @@ class Question(Part):
         """The question with these estimates of its further outputs in the place of their true means."""
         return self
 
+    @property
+    def further(self) -> list[Estimate]:
+        """The estimates that the question is `seeing`."""
+        return []
+
+    @property
+    def bare(self) -> "Question":
+        """The question with nothing of any one design, so that it may be `seeing` any number of them."""
+        return self
+
+    def admits(self, scores: AnyArray) -> AnyArray:
+        """Whether each design could be chosen, if its score were good enough [K]."""
+        return np.ones(scores.shape, bool)
+
+    def members(self, answer: AnyArray, like: AnyArray) -> AnyArray:
+        """Whether an answer selects each design, in the shape of `like`. By default an answer is 1 for those."""
+        return answer > 0
+
     def preferring(self, priorities: AnyArray) -> AnyArray:
         """The priorities for `answer` that favour, of tied designs, the one that is quickest to certify."""
         return priorities

@@ -82,13 +82,30 @@ class Feasible(Question):
 
     def seeing(self, further: Sequence[Estimate]) -> "Feasible":
         def shown(each: Constraint, family: Family, runs: Moments) -> Constraint:
-            limit = each._limit if np.ndim(each._limit) else np.full_like(runs.mean, each._limit)
+            limit = each._limit if np.ndim(each._limit) else namespace(runs.mean).full_like(runs.mean, each._limit)
             return axis.aligned(each._replace(family=family, _limit=limit, means=None), runs.mean)._replace(
                 means=runs.mean
             )
 
         constraints = tuple(shown(each, *estimate) for each, estimate in zip(self.constraints, further, strict=True))
         return Feasible(constraints, further[0].moments.count, tuple(runs.squares for _, runs in further))
+
+    @property
+    def further(self) -> list[Estimate]:
+        each = zip(self.constraints, self.squares, strict=True)
+        return [Estimate(limit.family, Moments(self.counts, limit.means, squares)) for limit, squares in each]
+
+    @property
+    def bare(self) -> "Feasible":
+        return Feasible(
+            tuple(each._replace(means=None, family=None, _limit=each._limit[0]) for each in self.constraints)
+        )
+
+    def admits(self, scores: AnyArray) -> AnyArray:
+        return self.feasible
+
+    def members(self, answer: AnyArray, like: AnyArray) -> AnyArray:
+        return axis.is_listed(answer, like)
 
     def claims(self, answer: AnyArray, like: AnyArray) -> Table:
         """The leader meets each limit to within its slack. Every other design loses to it, or does not meet some limit

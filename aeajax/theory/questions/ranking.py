@@ -29,6 +29,9 @@ class Ranking(Question):
         pairs = namespace(like).broadcast_to(like[:1], (self.top * designs, *like.shape[1:]))
         return Table((Rows((Beats(),), leaders.is_inside(pairs)),), max(self.top * (designs - self.top), 1), leaders)
 
+    def members(self, answer: AnyArray, like: AnyArray) -> AnyArray:
+        return axis.is_listed(answer, like)
+
     def chosen(self, answer: np.ndarray, merits: np.ndarray) -> list[int]:
         return answer.ravel().tolist()
 

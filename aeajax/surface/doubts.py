@@ -1,0 +1,142 @@
+"""How much each claim of an answer is in doubt under a surface, and how much a run of each design would settle.
+
+A way to err loses the expected excess of its `Beats`, times the chances that its other claims are false. The sum over
+the ways is a soft minimum of their rates. Each claim is weighted by the slope of that sum in the claim's log variance.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import log_ndtr
+
+from aeajax.surface.belief import Marginals
+from aeajax.surface.readings import seeing
+from aeajax.theory.claims import Beats, Claim
+from aeajax.theory.gain import log_gain
+from aeajax.theory.questions import Question
+from aeajax.theory.ways import Leaders
+
+_CAUTION = 0.5  # in deviations
+# Given an output and some designs, their covariance with all [n, K].
+Columns = Callable[[int, Array], Array]
+
+
+class Doubt(NamedTuple):
+    """One kind of claim, for each design or each pair.
+
+    Attributes:
+        leaders: Those whom the designs are set against, or None for a level.
+        variances: Of the gap that the claim is about.
+    """
+
+    output: int
+    leaders: Leaders | None
+    variances: Array
+    log_weights: Array
+
+
+def _standing(claim: Claim, leaders: Any, belief: Marginals, columns: Any) -> tuple[Array, Array]:
+    """The variance of the gap that a claim is about, and that gap in deviations."""
+    scores, variances, unit = (part[claim.output] for part in (belief.scores, belief.variances, belief.unit))
+    if isinstance(claim, Beats):
+        gaps, shared = leaders.first(scores) - leaders.other(scores), columns(claim.output, leaders.b.ravel()).ravel()
+        variances = leaders.first(variances) + leaders.other(variances) - 2 * shared
+    else:
+        gaps = (scores - claim.level) * (1 if claim.is_above else -1)
+    variances = jnp.maximum(variances, float(jnp.finfo(scores.dtype).eps))
+    return variances, jnp.clip(gaps / unit * jax.lax.rsqrt(variances), -1e6, 1e6)
+
+
+def _claim(claim: Claim, leaders: Leaders | None, belief: Marginals, columns: Columns) -> tuple[Doubt, Array]:
+    """A claim with its own slope, and the log of its factor in the way's loss."""
+    variances, z = _standing(claim, leaders, belief, columns)
+    s, slope = jnp.sqrt(variances), -z * z / 2 - math.log(2 * math.pi) / 2
+    if isinstance(claim, Beats):
+        slope, factor = slope + jnp.log(s), jnp.logaddexp(log_gain(s, abs(z)), jnp.log(s * (-z).clip(0)))
+    else:
+        leaders, factor = None, log_ndtr(-z)
+    doubt = Doubt(claim.output, leaders, variances, jnp.where(claim.applies, slope, -jnp.inf))
+    return doubt, jnp.where(claim.applies, factor, 0)
+
+
+def _sureness(question: Question, belief: Marginals) -> Array:
+    """From 0 to 1, how surely each design would pass the levels that it must pass as the leader [K]. Known costs often
+    tie, and this breaks the tie."""
+    scores, least = belief.scores[0], jnp.full_like(belief.scores[0], 1e3)
+    table = seeing(question, belief.scores).claims(question.answer_of(list(range(question.top)), len(scores)), scores)
+    for claim in (claim for rows in table.rows if not rows.has_pairs for claim in rows.claims):
+        least = jnp.minimum(least, _standing(claim, None, belief, None)[1])
+    return (1 + least / (3 + abs(least))) / 2
+
+
+def _leading(question: Question, belief: Marginals, scores: Array, is_open: Array) -> tuple[Question, Array]:
+    """The question as the posterior means put it, and its answer for these scores among the open designs."""
+    priorities = _sureness(question, belief)
+    question = seeing(question, jnp.where(is_open[None], belief.scores, jnp.nan))
+    return question, question.answer(jnp.where(is_open, scores, jnp.finfo(scores.dtype).min), priorities)
+
+
+def doubts(question: Question, belief: Marginals, is_open: Array, columns: Columns) -> tuple[Array, list[Doubt]]:
+    """The answer that the posterior means give, and the doubts about it. A way with no `Beats` loses one unit."""
+    question, answer = _leading(question, belief, belief.scores[0], is_open)
+    table, found = question.claims(answer, belief.scores[0]), []
+    for rows in table.rows:
+        each = [_claim(claim, table.leaders, belief, columns) for claim in rows.claims]
+        is_void = rows.void | ~jnp.tile(is_open, len(rows.void) // len(is_open))
+        for doubt, _ in each:
+            others = sum(factor for other, factor in each if other is not doubt)
+            found.append(doubt._replace(log_weights=jnp.where(is_void, -jnp.inf, doubt.log_weights + others)))
+    return answer, found
+
+
+def by_design(found: list[Doubt], designs: int) -> Array:
+    """The log of the weight of all claims about each design [K]."""
+    return jax.nn.logsumexp(jnp.concatenate([doubt.log_weights.reshape(-1, designs) for doubt in found]), axis=0)
+
+
+def slopes(found: list[Doubt], belief: Marginals, covariances: Array, boosts: Array) -> Array:
+    """For each design, the weighted share of the claims' variances that one more run would remove [K].
+
+    Args:
+        covariances: Of all designs [outputs, K, K].
+        boosts: Added to the log weights of the claims about each design [K].
+    """
+    logs = [doubt.log_weights + jnp.tile(boosts, len(doubt.variances) // len(boosts)) for doubt in found]
+    largest, total = jnp.nan_to_num(jnp.concatenate(logs).max()), jnp.zeros_like(boosts)
+    for doubt, own in zip(found, logs, strict=True):
+        with_gaps = covariances[doubt.output]
+        if doubt.leaders is not None:
+            with_gaps = (with_gaps[doubt.leaders.b.ravel(), None] - with_gaps[None]).reshape(-1, len(boosts))
+        surprise = belief.noise[doubt.output] + belief.variances[doubt.output]
+        gain = (jnp.exp(own - largest) / doubt.variances) @ with_gaps**2
+        total += jnp.where(surprise > 0, gain / surprise, 0)
+    return total
+
+
+def cautious_scores(belief: Marginals, counts: Array, n0: int) -> Array:
+    """The objective's posterior means less some of a deviation, and more for a design with under n0 runs."""
+    deviations = jnp.sqrt(belief.variances[0]) * _CAUTION * (1 + (1 - counts / n0).clip(0))
+    return belief.scores[0] - belief.unit[0] * deviations
+
+
+def pretenders(question: Question, belief: Marginals, counts: Array, is_open: Array, n0: int) -> Array:
+    """The designs that would be selected if they had runs enough [K]."""
+    question, answer = _leading(question, belief, cautious_scores(belief, counts, n0), is_open)
+    return question.members(answer, counts)
+
+
+def final_scores(question: Question, belief: Marginals, finished: Array, n0: int) -> Array:
+    """What the selection goes by; -inf for a design with no run. One run may be wild luck, so a design with no more
+    gives way if one of the next three has."""
+    nudges = belief.unit[0] * float(jnp.finfo(finished.dtype).eps) ** 0.5 * _sureness(question, belief)
+    scores = jnp.where(finished > 0, cautious_scores(belief, finished, n0) + nudges, -jnp.inf)
+    merits = jnp.where(seeing(question, belief.scores).admits(scores), scores, -jnp.inf)
+    best, designs = jax.lax.top_k(merits, min(question.top + 3, len(scores)))
+    is_repeated = (finished[designs] > 1) & (best > -jnp.inf)
+    last = best[jnp.argmax(is_repeated.cumsum() == question.top)]
+    gives_way = (finished == 1) & (is_repeated.sum() >= question.top)
+    return jnp.where(gives_way, jnp.minimum(scores, last - belief.unit[0] * 1e-3), scores)

@@ -1,0 +1,162 @@
+"""What the surface is fitted to: each output's sample means, how noisy they are, and how much they matter."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from aeajax._numerics.moments import Moments
+from aeajax.families.gaussian import Gaussian, estimates_variance
+from aeajax.families.known import Known
+from aeajax.surface.kernel import Sites, squares
+from aeajax.theory.claims import Beats
+from aeajax.theory.questions import Question
+from aeajax.theory.questions.base import Estimate
+
+_POOLING = 4.0  # runs' worth of the neighbours' variance in a design's own
+_REACH = 0.025  # of that neighbourhood: a squared distance for each factor
+_GIVEN = 1e9  # the degrees of freedom of a variance that is not estimated
+
+
+class Seen(NamedTuple):
+    """The finished runs. Arrays are [outputs, K], or [K] for one output.
+
+    Attributes:
+        scores: The sample means; the objective's are negated when minimising.
+        variances: Of one run, from each design's own runs.
+        freedom: The degrees of freedom of those.
+        bias: By how much their logarithms are too low on average.
+    """
+
+    finished: Array
+    scores: Array
+    variances: Array
+    freedom: Array
+    bias: Array
+
+    @classmethod
+    def of(cls, estimates: Sequence[Estimate], minimize: bool) -> "Seen":
+        """The runs of the objective and of any further outputs."""
+
+        def one(estimate: Estimate, sign: int) -> Seen:
+            family, (count, mean, total) = estimate
+            mean, zeros = jnp.where(count > 0, mean, 0), jnp.zeros_like(count)
+            if estimates_variance(family):
+                least = jnp.maximum(count - 1, 1)
+                return cls(count, sign * mean, total / least, (count - 1).clip(0), 1 / least + 0.27 / least**2)
+            inside = family.interior(count, mean)
+            freedom = zeros + _GIVEN if isinstance(family, Gaussian | Known) else count
+            variances = jnp.where(freedom > 0, family.at(inside).variance_of(inside), 0)
+            return cls(count, sign * mean, variances, freedom, zeros)
+
+        each = (one(estimate, -1 if minimize and not number else 1) for number, estimate in enumerate(estimates))
+        return jax.tree.map(lambda *leaves: jnp.stack(leaves), *each)
+
+
+class Scale(NamedTuple):
+    """What one output's scores are measured from and in, and the variance of a typical run in their own unit."""
+
+    origin: Array
+    unit: Array
+    typical: Array
+
+
+class Readings(NamedTuple):
+    """One output's runs, in the unit of its `Scale` [K].
+
+    Attributes:
+        nearby: The variance of a run that the neighbours suggest.
+        far: By how much a sample mean is from what it would have to be to change the answer.
+    """
+
+    finished: Array
+    values: Array
+    variances: Array
+    nearby: Array
+    far: Array
+
+
+def _median(values: Array, is_kept: Array) -> Array:
+    return jnp.where(is_kept.any(), jnp.sort(jnp.where(is_kept, values, jnp.inf))[is_kept.sum() // 2], 0)
+
+
+def _strayed(seen: Seen, typical: Array) -> Array:
+    """The variances. Runs that have not varied may hide a rare event, so one is taken to have strayed."""
+    return jnp.where((seen.variances > 0) | (seen.freedom == _GIVEN), seen.variances, typical / seen.freedom.clip(1))
+
+
+def scale_of(seen: Seen) -> Scale:
+    """The scale of one output. One that has not varied is taken to have no noise, unless it is all 0 or 1."""
+    is_run = seen.finished > 0
+    varies = is_run & (seen.variances > 0)
+    typical = _median(seen.variances * jnp.exp(seen.bias / 2), varies)
+    is_binary = (~is_run | ((seen.freedom < _GIVEN) & ((seen.scores == 0) | (abs(seen.scores) == 1)))).all()
+    typical = jnp.where(varies.any(), typical, jnp.where(is_binary, 0.25, 0))
+    apart = abs(seen.scores - (origin := _median(seen.scores, is_run)))
+    unit = jnp.hypot(_median(apart, is_run & (apart > 0)), jnp.sqrt(typical))
+    return Scale(origin, jnp.where(unit > 0, unit, 1), typical)
+
+
+def _nearby(seen: Seen, scale: Scale, sites: Sites, support: Array) -> Array:
+    """A smooth of the log variances [K]. Designs that share their seeds share their errors, so there the few that
+    have many runs count for more."""
+    own = jax.tree.map(lambda leaf: leaf[support], seen)
+    variances = jnp.maximum(_strayed(own, scale.typical) / scale.unit**2, float(jnp.finfo(own.scores.dtype).eps) ** 2)
+    weights = jnp.minimum(own.freedom, 8) * (own.finished > 0)
+    weights = weights if sites.sharing is None else weights**3 / 8
+    logs, total = jnp.log(variances) + own.bias, weights.sum()
+    overall = jnp.where(total > 0, weights @ logs / jnp.where(total > 0, total, 1), 0)
+    factors = sites.places.shape[1]
+    closeness = jnp.exp(
+        -squares(sites.places, sites.places[support], jnp.full(factors, 1 / (_REACH * factors), logs.dtype))
+    )
+    smooth = jnp.exp((closeness @ (weights * logs) + 2 * overall) / (closeness @ weights + 2))
+    # The logarithms of skewed runs' variances are lower still.
+    shortfall = weights @ jnp.minimum(variances / smooth[support], 20) / jnp.where(total > 0, total, 1)
+    return jnp.where(scale.typical > 0, smooth * jnp.clip(shortfall, 1, 3), 0)
+
+
+def readings(seen: Seen, scale: Scale, nearby: Array, far: Array) -> Readings:
+    """One output's runs, with each design's variance drawn towards that of its neighbours."""
+    own = _strayed(seen, scale.typical) / scale.unit**2
+    variances = own + (nearby - own) * (_POOLING / (seen.freedom + _POOLING))
+    values = jnp.where(seen.finished > 0, (seen.scores - scale.origin) / scale.unit, 0)
+    return Readings(seen.finished, values, variances, nearby, far)
+
+
+def seeing(question: Question, means: Array) -> Question:
+    """A bare question with these means of all outputs [outputs, K]."""
+    further = [Estimate(Known(), Moments(own, own, own)) for own in means[1:]]
+    return question.seeing(further) if further else question
+
+
+def _thresholds(question: Question, seen: Seen, errors: Array) -> Array:
+    """For each output, the score near which a design's matters: a leader's, or a limit [outputs, K]."""
+    is_run, cautious = seen.finished > 0, seen.scores[0] - 2 * errors
+    question = seeing(question, jnp.where(is_run, seen.scores, jnp.nan))
+    scores = jnp.where(is_run[0], cautious, jnp.finfo(cautious.dtype).min)
+    table, levels = question.claims(question.answer(scores, jnp.ones_like(scores)), scores), list(seen.scores)
+    for claim in (claim for rows in table.rows for claim in rows.claims):
+        own = seen.scores[claim.output]
+        if isinstance(claim, Beats):
+            assert table.leaders is not None
+            level = own[table.leaders.b].min()
+        else:
+            level = claim.level
+        levels[claim.output] = jnp.where(claim.applies, level, own)
+    return jnp.stack(levels)
+
+
+def all_readings(question: Question, seen: Seen, sites: Sites, support: Array) -> tuple[Scale, Readings]:
+    """The scale and the readings of every output, with the outputs on a first axis."""
+
+    def noise(own: Seen) -> tuple[Scale, Readings, Array]:
+        read = readings(own, scale := scale_of(own), _nearby(own, scale, sites, support), own.scores)
+        return scale, read, jnp.sqrt(read.variances / read.finished.clip(1))
+
+    scale, read, errors = jax.vmap(noise)(seen)
+    apart = abs(seen.scores - _thresholds(question, seen, errors[0] * scale.unit[0])) / scale.unit[:, None]
+    usual = jax.vmap(_median)(errors, seen.finished > 0)[:, None]
+    return scale, read._replace(far=jnp.where(seen.finished > 0, (apart - 2 * usual).clip(0, 1e6), 0))
