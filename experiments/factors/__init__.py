@@ -1,0 +1,1 @@
+"""What learning from neighbouring designs gains, and where it loses."""
