@@ -62,8 +62,8 @@ class Problem(Node):
         *,
         top: int = 1,
         constraints: Sequence[Constraint] = (),
-        factors: Any = None,
-        basis: Any = None,
+        factors: Numbers | None = None,
+        basis: Numbers | None = None,
     ) -> None:
         values = real_array("means", means)
         designs = design_count(values.size)

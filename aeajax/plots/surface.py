@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from aeajax._checks import InputError, unknown
@@ -54,16 +55,23 @@ def _label(axis: Axis, factor: Factor) -> None:
     axis.set_label_text(literal(factor.name, 40))
 
 
+def _means(selection: Selection) -> np.ndarray:
+    """The fitted means, with NaN for the designs that fail and for those next to them."""
+    now, means = selection._assessment, np.array(selection.fitted_means)
+    means[now.members[now.model.untried]] = np.nan
+    return means
+
+
 def _best_in_cells(selection: Selection, cells: np.ndarray) -> np.ndarray:
     """The best design of each cell, with those that seem feasible first."""
-    scores = selection.fitted_means * (1 if selection.minimize else -1)
+    scores = _means(selection) * (1 if selection.minimize else -1)
     order = np.lexsort((scores, ~selection.feasible))
     return order[np.unique(cells[order], return_index=True)[1]]
 
 
 def _curve(selection: Selection, ax: Axes, factor: Factor) -> list:
     best, x = _best_in_cells(selection, factor.codes), factor.spacing[1][factor.codes]
-    means, errors, is_run = selection.fitted_means[best], 1.96 * selection.fitted_errors[best], selection.counts > 0
+    means, errors, is_run = _means(selection)[best], 1.96 * selection.fitted_errors[best], selection.counts > 0
     if factor.spacing[0] == "category":
         marks: list = [ax.errorbar(x[best], means, errors, fmt="s", label="the model, with 95% intervals")]
     else:
@@ -82,7 +90,8 @@ def _curve(selection: Selection, ax: Axes, factor: Factor) -> list:
 def _map(selection: Selection, ax: Axes, across: Factor, up: Factor, meaning: str) -> list:
     cells = up.codes * len(across.levels) + across.codes
     best, (x, y) = _best_in_cells(selection, cells), (factor.spacing[1][factor.codes] for factor in (across, up))
-    means, is_out = selection.fitted_means[best], ~selection.feasible[best]
+    means = _means(selection)[best]
+    is_out = ~selection.feasible[best] & ~np.isnan(means)
     # Hopeless designs would take up all the colours.
     low, high = np.nanquantile(means, [0, 0.75] if selection.minimize else [0.25, 1])
     colours: dict[str, Any] = {"norm": Normalize(low, high), "cmap": "viridis_r" if selection.minimize else "viridis"}
@@ -94,8 +103,8 @@ def _map(selection: Selection, ax: Axes, across: Factor, up: Factor, meaning: st
         drawn = ax.scatter(x[best], y[best], np.clip(30_000 / len(best), 6, 200), means, marker="s", **colours)  # type: ignore[arg-type, assignment]
     ax.figure.colorbar(drawn, ax=ax, label=meaning, extend="max" if selection.minimize else "min")
     runs = np.bincount(np.unique(cells, return_inverse=True)[1], selection.counts)
-    sizes, label = 8 + 160 * runs[runs > 0] / runs.max(), f"runs (up to {runs.max():,.0f})"
-    marks = [
+    sizes, label = 8 + 160 * runs[runs > 0] / max(runs.max(), 10), f"runs (up to {runs.max():,.0f})"
+    marks: list = [
         ax.scatter(x[best][runs > 0], y[best][runs > 0], sizes, "white", edgecolors="black", alpha=0.8, label=label)
     ]
     if is_out.any():
@@ -103,6 +112,7 @@ def _map(selection: Selection, ax: Axes, across: Factor, up: Factor, meaning: st
         marks.append(
             ax.scatter(x[best][is_out], y[best][is_out], size, "tab:red", marker="x", label="seems infeasible")
         )
+    marks += [Patch(facecolor="white", edgecolor="grey", label="fails, or may")] * bool(np.isnan(means).any())
     ax.plot(x[selection.chosen_indices], y[selection.chosen_indices], **_CHOSEN)
     ax.grid(False)
     _label(ax.yaxis, up)

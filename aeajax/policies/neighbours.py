@@ -123,12 +123,10 @@ class Neighbours(Rule):
         return self.judge(state, stats)[1]
 
     def judge(self, state: Any, stats: Statistics) -> tuple[Question, Array]:
-        def fitted(view: View) -> tuple[Array, Array]:
-            belief = fitted_surface(view).marginals
-            further = jnp.where(view.seen.finished > 0, belief.scores, jnp.nan)[1:]
-            return further, final_scores(view.question, belief, view.finished, self.n0)
+        def fitted(view: View) -> Array:
+            return final_scores(view.question, fitted_surface(view).marginals, view.finished, self.n0)
 
-        further, scores = (jnp.moveaxis(a, 0, -1) if stats.counts.ndim > 1 else a for a in _each(fitted, stats))
+        scores, *further = jnp.moveaxis(_each(fitted, stats), 0, -1 if stats.counts.ndim > 1 else 0)
         question = question_of(stats)
         each = zip(question.further, further, strict=True)
         estimates = [own._replace(moments=own.moments._replace(mean=means)) for own, means in each]

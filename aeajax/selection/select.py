@@ -7,10 +7,9 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from numpy.typing import ArrayLike
-
 from aeajax._checks import InputError, unknown
 from aeajax._executors import Executor, adopt
+from aeajax._numerics.pytree import Numbers
 from aeajax.families.base import Family
 from aeajax.policies.names import DEFAULT
 from aeajax.policies.protocol import Policy
@@ -70,7 +69,7 @@ def select(
     bounds: Bounds | None = None,
     constraints: str | Sequence[str] | None = None,
     known: str | Sequence[str] | None = None,
-    factors: bool | ArrayLike = False,
+    factors: bool | Numbers = False,
     on_error: str = "raise",
     timeout: float | None = None,
     workers: int | None = None,

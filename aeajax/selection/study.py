@@ -8,7 +8,6 @@ from typing import Any, Generic, Self, overload
 
 import cloudpickle
 import numpy as np
-from numpy.typing import ArrayLike
 
 from aeajax._checks import (
     MAX_BUDGET,
@@ -20,6 +19,7 @@ from aeajax._checks import (
     sufficient_budget,
     whole_number,
 )
+from aeajax._numerics.pytree import Numbers
 from aeajax._output import clipped
 from aeajax.evidence.goal import checked_goal
 from aeajax.evidence.limits import checked_limits
@@ -112,7 +112,7 @@ class Study(Generic[Design]):
         bounds: Bounds | None = None,
         constraints: str | Sequence[str] | None = None,
         known: str | Sequence[str] | None = None,
-        factors: bool | ArrayLike = False,
+        factors: bool | Numbers = False,
     ) -> None:
         self._designs = listed(designs)
         size = len(self._designs)

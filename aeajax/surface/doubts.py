@@ -20,7 +20,7 @@ from aeajax.theory.gain import log_gain
 from aeajax.theory.questions import Question
 from aeajax.theory.ways import Leaders
 
-_CAUTION = 0.5  # in deviations
+_CAUTION, _ROOM = 0.5, 1.0  # in deviations: of the objective, and from a level
 # Given an output and some designs, their covariance with all [n, K].
 Columns = Callable[[int, Array], Array]
 
@@ -63,26 +63,32 @@ def _claim(claim: Claim, leaders: Leaders | None, belief: Marginals, columns: Co
     return doubt, jnp.where(claim.applies, factor, 0)
 
 
+def _own_claims(question: Question, belief: Marginals) -> list[Any]:
+    """The claims that a design must pass a level as the leader."""
+    scores = belief.scores[0]
+    table = seeing(question, belief.scores).claims(question.answer_of(list(range(question.top)), len(scores)), scores)
+    return [claim for rows in table.rows if not rows.has_pairs for claim in rows.claims]
+
+
 def _sureness(question: Question, belief: Marginals) -> Array:
     """From 0 to 1, how surely each design would pass the levels that it must pass as the leader [K]. Known costs often
     tie, and this breaks the tie."""
-    scores, least = belief.scores[0], jnp.full_like(belief.scores[0], 1e3)
-    table = seeing(question, belief.scores).claims(question.answer_of(list(range(question.top)), len(scores)), scores)
-    for claim in (claim for rows in table.rows if not rows.has_pairs for claim in rows.claims):
+    least = jnp.full_like(belief.scores[0], 1e3)
+    for claim in _own_claims(question, belief):
         least = jnp.minimum(least, _standing(claim, None, belief, None)[1])
     return (1 + least / (3 + abs(least))) / 2
 
 
-def _leading(question: Question, belief: Marginals, scores: Array, is_open: Array) -> tuple[Question, Array]:
-    """The question as the posterior means put it, and its answer for these scores among the open designs."""
-    priorities = _sureness(question, belief)
+def _leading(question: Question, belief: Marginals, is_open: Array) -> tuple[Question, Array]:
+    """The question as the posterior means put it, and its answer among the open designs."""
+    priorities, scores = _sureness(question, belief), belief.scores[0]
     question = seeing(question, jnp.where(is_open[None], belief.scores, jnp.nan))
     return question, question.answer(jnp.where(is_open, scores, jnp.finfo(scores.dtype).min), priorities)
 
 
 def doubts(question: Question, belief: Marginals, is_open: Array, columns: Columns) -> tuple[Array, list[Doubt]]:
     """The answer that the posterior means give, and the doubts about it. A way with no `Beats` loses one unit."""
-    question, answer = _leading(question, belief, belief.scores[0], is_open)
+    question, answer = _leading(question, belief, is_open)
     table, found = question.claims(answer, belief.scores[0]), []
     for rows in table.rows:
         each = [_claim(claim, table.leaders, belief, columns) for claim in rows.claims]
@@ -117,26 +123,36 @@ def slopes(found: list[Doubt], belief: Marginals, covariances: Array, boosts: Ar
     return total
 
 
-def cautious_scores(belief: Marginals, counts: Array, n0: int) -> Array:
-    """The objective's posterior means less some of a deviation, and more for a design with under n0 runs."""
-    deviations = jnp.sqrt(belief.variances[0]) * _CAUTION * (1 + (1 - counts / n0).clip(0))
-    return belief.scores[0] - belief.unit[0] * deviations
+def _cautious(question: Question, belief: Marginals, counts: Array, is_open: Array, n0: int) -> Marginals:
+    """The belief with its means moved to the safe side, as the design that looks best tends to have been lucky.
+
+    The objective loses more with under n0 runs. A level must be passed with room to spare, if an open design has that.
+    """
+    errors, scores = belief.unit[:, None] * jnp.sqrt(belief.variances), jnp.asarray(belief.scores)
+    safe = scores = scores.at[0].add(-errors[0] * _CAUTION * (1 + (1 - counts / n0).clip(0)))
+    for claim in _own_claims(question, belief):
+        safe = safe.at[claim.output].add(errors[claim.output] * (-_ROOM if claim.is_above else _ROOM))
+    return belief._replace(scores=jnp.where((is_open & seeing(question, safe).admits(safe[0])).any(), safe, scores))
 
 
 def pretenders(question: Question, belief: Marginals, counts: Array, is_open: Array, n0: int) -> Array:
     """The designs that would be selected if they had runs enough [K]."""
-    question, answer = _leading(question, belief, cautious_scores(belief, counts, n0), is_open)
+    question, answer = _leading(question, _cautious(question, belief, counts, is_open, n0), is_open)
     return question.members(answer, counts)
 
 
 def final_scores(question: Question, belief: Marginals, finished: Array, n0: int) -> Array:
-    """What the selection goes by; -inf for a design with no run. One run may be wild luck, so a design with no more
-    gives way if one of the next three has."""
+    """What the selection goes by [outputs, K]. A design with no run has -inf for the objective, and NaN for the rest.
+
+    One run may be wild luck, so a design with no more gives way if one of the next three has.
+    """
+    belief = _cautious(question, belief, finished, finished > 0, n0)
     nudges = belief.unit[0] * float(jnp.finfo(finished.dtype).eps) ** 0.5 * _sureness(question, belief)
-    scores = jnp.where(finished > 0, cautious_scores(belief, finished, n0) + nudges, -jnp.inf)
+    scores = jnp.where(finished > 0, belief.scores[0] + nudges, -jnp.inf)
     merits = jnp.where(seeing(question, belief.scores).admits(scores), scores, -jnp.inf)
     best, designs = jax.lax.top_k(merits, min(question.top + 3, len(scores)))
     is_repeated = (finished[designs] > 1) & (best > -jnp.inf)
     last = best[jnp.argmax(is_repeated.cumsum() == question.top)]
     gives_way = (finished == 1) & (is_repeated.sum() >= question.top)
-    return jnp.where(gives_way, jnp.minimum(scores, last - belief.unit[0] * 1e-3), scores)
+    scores = jnp.where(gives_way, jnp.minimum(scores, last - belief.unit[0] * 1e-3), scores)
+    return jnp.where(finished[None] > 0, belief.scores, jnp.nan).at[0].set(scores)

@@ -16,6 +16,7 @@ from aeajax.theory.questions import Question
 from aeajax.theory.questions.base import Estimate
 
 _POOLING = 4.0  # runs' worth of the neighbours' variance in a design's own
+_LEEWAY = 4.0  # chance may take a variance this far from the truth, over the root of its degrees of freedom
 _REACH = 0.025  # of that neighbourhood: a squared distance for each factor
 _GIVEN = 1e9  # the degrees of freedom of a variance that is not estimated
 
@@ -82,6 +83,12 @@ def _median(values: Array, is_kept: Array) -> Array:
     return jnp.where(is_kept.any(), jnp.sort(jnp.where(is_kept, values, jnp.inf))[is_kept.sum() // 2], 0)
 
 
+def _bounded(values: Array) -> Array:
+    """The values, kept so small that they can be squared."""
+    most = float(jnp.finfo(values.dtype).max) ** 0.4
+    return values.clip(-most, most)
+
+
 def _strayed(seen: Seen, typical: Array) -> Array:
     """The variances. Runs that have not varied may hide a rare event, so one is taken to have strayed."""
     return jnp.where((seen.variances > 0) | (seen.freedom == _GIVEN), seen.variances, typical / seen.freedom.clip(1))
@@ -119,11 +126,16 @@ def _nearby(seen: Seen, scale: Scale, sites: Sites, support: Array) -> Array:
 
 
 def readings(seen: Seen, scale: Scale, nearby: Array, far: Array) -> Readings:
-    """One output's runs, with each design's variance drawn towards that of its neighbours."""
+    """One output's runs, with each design's variance drawn towards that of its neighbours.
+
+    Skewed runs that are lucky also vary little, and would weigh too much. So a low variance is believed only
+    as far as chance does not explain it.
+    """
     own = _strayed(seen, scale.typical) / scale.unit**2
+    own = jnp.clip(nearby, own, own * (1 + _LEEWAY * jax.lax.rsqrt(seen.freedom.clip(1))))
     variances = own + (nearby - own) * (_POOLING / (seen.freedom + _POOLING))
     values = jnp.where(seen.finished > 0, (seen.scores - scale.origin) / scale.unit, 0)
-    return Readings(seen.finished, values, variances, nearby, far)
+    return Readings(seen.finished, _bounded(values), variances, nearby, far)
 
 
 def seeing(question: Question, means: Array) -> Question:
@@ -159,4 +171,4 @@ def all_readings(question: Question, seen: Seen, sites: Sites, support: Array) -
     scale, read, errors = jax.vmap(noise)(seen)
     apart = abs(seen.scores - _thresholds(question, seen, errors[0] * scale.unit[0])) / scale.unit[:, None]
     usual = jax.vmap(_median)(errors, seen.finished > 0)[:, None]
-    return scale, read._replace(far=jnp.where(seen.finished > 0, (apart - 2 * usual).clip(0, 1e6), 0))
+    return scale, read._replace(far=jnp.where(seen.finished > 0, _bounded(apart - 2 * usual).clip(0), 0))

@@ -56,7 +56,7 @@ def _design(
 def with_listed(
     table: Table, columns: list[Column], options: Options, read: Callable[[Table, Options], Found]
 ) -> Found:
-    """What `read` finds in a table's runs, with the designs whose rows are all blank in its outputs."""
+    """What `read` finds in a table's runs, with the designs that are only listed, by a row whose outputs are blank."""
     blank, first = blank_rows(table, columns, options)
     if first is None or not blank.any():
         return read(table, options)
@@ -64,12 +64,15 @@ def with_listed(
     whole = name_designs(table, design, attributes, notes)
     codes, size = whole.levels.codes, whole.levels.size
     is_run = np.bincount(codes[~blank], minlength=size) > 0
-    # A blank row of a design that has runs may be a failed run, unless it has no number.
+    # A blank row may be a failed run if it has a number, or with no numbers, if its design has other rows.
     numbers = [_blanks(c) for c in columns if _is_of_a_run(table, c, options) and not c.is_called(words.REMARK)]
-    is_listed = blank & (~is_run[codes] | (np.all(numbers, axis=0) if numbers else False))
+    is_listed = blank & (np.all(numbers, axis=0) if numbers else np.bincount(codes)[codes] == 1)
+    is_listed |= blank & ~is_run[codes] & options.skip_missing
+    is_run = np.bincount(codes[~is_listed], minlength=size) > 0
     options = dataclasses.replace(options, design_column=tuple(map(table.handle, design)))
     if unrun := int((~is_run).sum()):
         notes.append(f"{unrun:,} designs have only blank cells, and count as not yet run. If runs failed, write N/A")
+        notes += ["--missing-as does not fill the cells of those designs"] * bool(options.missing_as)
     if is_listed.all():
         found = Found(
             "long",

@@ -80,6 +80,20 @@ def test_runs_that_show_nothing_give_no_probabilities(runs):
     assert "The model can say nothing" in repr(result)
 
 
+def test_a_huge_offset_or_penalty_does_not_upset_the_model():
+    plain, offset = (aeajax.select(lambda *a, c=c: c + bowl(*a), GRID, 60, **ASKED) for c in (0, 1e9))
+    np.testing.assert_allclose(offset.probability_best, plain.probability_best, atol=0.05)
+    fined = aeajax.select(lambda design, rng: 1e12 if sum(design) < 9 else bowl(design, rng), GRID, 100, **ASKED)
+    assert abs(fined.fitted_means[GRID.index((8, 3))]) < 1
+    assert np.median(abs(fined.fitted_means - BOWL)[np.sum(GRID, 1) >= 9]) < 10
+
+
+@pytest.mark.parametrize(("side", "warns"), [(1, True), (0, False), (-1, False)])
+def test_a_long_tail_on_the_bad_side_is_warned_of(side, warns):
+    result = aeajax.select(lambda *a: bowl(*a) / 3 + side * a[1].exponential(2), GRID, 150, **ASKED)
+    assert any("are skewed" in warning for warning in result.warnings) == warns
+
+
 def test_a_batch_spreads_its_pending_runs():
     study = aeajax.Study(GRID, 200, **ASKED)
     first = study.ask(60)

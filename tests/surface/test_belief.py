@@ -179,11 +179,20 @@ def test_the_knowledge_gradient_matches_quadrature():
         assert np.exp(rise(heights, tilts, is_open)) == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.parametrize(("level", "chosen"), [(1.5, 1), (2.5, 0), (0.5, 1), (0.1, 1), (-0.5, 2)])
+def test_a_limit_is_met_with_a_deviation_to_spare_where_it_can_be(level, chosen):
+    marginals = belief.Marginals(np.array([[2.0, 1], [1, 0]]), np.ones((2, 2)), np.ones((2, 2)), np.ones(2))
+    scores, waits = jax.jit(final_scores, static_argnums=3)(limited(level), marginals, np.full(2, 5.0), 5)
+    assert np.append(waits <= level, True).argmax() == chosen
+    assert scores[0] > scores[1]
+
+
 @pytest.mark.parametrize(
     ("finished", "chosen"), [([1, 5, 5, 5, 5, 0], 1), ([2, 5, 5, 5, 5, 0], 0), ([1, 1, 1, 1, 9, 0], 0)]
 )
 def test_one_lucky_run_is_not_selected_over_a_near_rival_that_has_more(finished, chosen):
     marginals = belief.Marginals(np.array([[9.0, 3, 2, 1, 0, 20]]), np.ones((1, 6)), np.ones((1, 6)), np.ones(1))
     assert (
-        jax.jit(final_scores, static_argnums=3)(ranking(1), marginals, np.array(finished, float), 5).argmax() == chosen
+        jax.jit(final_scores, static_argnums=3)(ranking(1), marginals, np.array(finished, float), 5)[0].argmax()
+        == chosen
     )

@@ -23,7 +23,6 @@ def table(folder, text):
         "x,y,cost 1,1,5 1,1,6 2,1, 1,2,7 2,2,",
         "x,y,rep,cost 1,1,1,5 1,1,2,6 2,1,, 1,2,1,7 2,2,,",
         "x,y,rep,cost 1,1,, 2,1,, 1,2,, 2,2,, 1,1,1,5 1,1,2,6 1,2,1,7",
-        "x,y,rep,cost 1,1,1,5 1,1,2,6 2,1,1, 2,1,2, 1,2,1,7 2,2,1,",
     ],
 )
 def test_a_design_with_a_blank_value_has_no_run(tmp_path, text):
@@ -35,6 +34,8 @@ def test_a_design_with_a_blank_value_has_no_run(tmp_path, text):
     ("text", "cause"),
     [
         ("x,y,cost 1,1,5 1,1, 2,1, 1,2,7 2,2,", "line 3 has no value"),
+        ("x,y,rep,cost 1,1,1,5 1,1,2,6 2,1,1, 1,2,1,7 2,2,1,", "line 4 has no value"),
+        ("x,y,cost 1,1,5 1,1,6 2,1, 2,1, 1,2,7 2,2,", "line 4 has no value"),
         ("x,y,cost 1,1,5 2,1,N/A 1,2,7 2,2, 3,2,", "line 3 has no value"),
         ("x,y,cost 1,1,5 2,1,4 1,2,7 2,2,", "which columns make up the design"),
         ("x,cost,jobs 1,5,30 1,,31 2,4,30 2,,35", "which columns make up the design"),
@@ -43,6 +44,13 @@ def test_a_design_with_a_blank_value_has_no_run(tmp_path, text):
 def test_what_may_be_a_failed_run_is_asked_about(tmp_path, text, cause):
     with pytest.raises(aeajax.InputError, match=cause):
         found_in(table(tmp_path, text), factors=True)
+
+
+def test_numbered_blank_runs_go_by_what_the_user_says(tmp_path):
+    path = table(tmp_path, "x,y,rep,cost 1,1,1,5 1,1,2,6 2,1,1, 2,1,2, 1,2,1,7 2,2,,")
+    for said, runs in (({"skip_missing": True}, []), ({"missing_as": ("9",)}, [9, 9])):
+        found = runs_in(path, factors=True, **said)
+        assert (found["x=2, y=1"], found["x=2, y=2"]) == (runs, [])
 
 
 def test_factors_are_numbers_where_they_can_be(tmp_path):

@@ -37,9 +37,10 @@ def _near_misses(selection: Findings) -> list[str]:
     if (best := selection.best_index) is None or not selection.constraints:
         return []
     is_better, chances = selection.differences * (-1 if selection.minimize else 1) > 0, selection.probability_feasible
-    may_meet = is_better & ~selection.feasible & (chances >= _POSSIBLE)
+    may_meet = is_better & (~selection.feasible | selection._assessment.by_model) & (chances >= _POSSIBLE)
     close = [
-        f"{name_of(selection, i)} ({', '.join(breaches(selection, i))}; P(feasible) {chance(chances[i], 2)})"
+        f"{name_of(selection, i)} ({', '.join(breaches(selection, i)) or 'too near to tell'}; "
+        f"P(feasible) {chance(chances[i], 2)})"
         for i in sorted(np.flatnonzero(may_meet).tolist(), key=lambda design: -chances[design])
     ]
     return [f"Better than {name_of(selection, best)}, and may yet meet the limits: {listed(close)}."] * bool(close)
@@ -51,7 +52,9 @@ def likely(selection: Findings) -> list[str]:
     if np.isnan(own):
         return []
     belongs = selection._words.belongs
-    if not chosen:
+    if not chosen and own < 0.5:
+        ours = f"some design meets the limits all the same, with probability {chance(1 - own, 2)}"
+    elif not chosen:
         ours = f"there is no such design, with probability {chance(own, 2)}"
     else:
         weakest = name_of(selection, chosen[int(chances[chosen].argmin())]) + ", the least sure," * (len(chosen) > 1)

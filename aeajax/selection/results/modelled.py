@@ -102,6 +102,19 @@ def _at_odds(selection: Findings, design: int, row: int) -> Iterator[str]:
             yield f"{called} is {says}, which is further apart than noise explains"
 
 
+def _skews(selection: Findings) -> Iterator[str]:
+    """The outputs whose long tail is on the bad side, while the chosen designs have too few runs to even it out."""
+    now = selection._assessment
+    for number, (called, output) in enumerate(zip(_output_names(selection), now.description.outputs, strict=True)):
+        worse = output.limit.sign if output.limit else -now.runs.sign
+        if now.chosen and worse * now.model.skewness(number) > 0.2 * now.counts[list(now.chosen)].min() ** 0.5:
+            yield (
+                f"the runs {'of ' + called + ' ' if output.name else ''}are skewed, and the model takes them for "
+                "normal. A design that has missed its worst runs looks better than it is, so the probabilities are "
+                "too sure. Let each run be the average of several, or check the leading designs without factors"
+            )
+
+
 def cautions(selection: Findings) -> Iterator[str]:
     """Reasons to distrust the model's answer."""
     if not (now := selection._assessment).by_model:
@@ -112,6 +125,7 @@ def cautions(selection: Findings) -> Iterator[str]:
         yield f"{name} has only {runs} run{'s' * (runs > 1)} of its own, so it may be chosen by luck"
     for design, row in list(zip(selection.chosen_indices, now.chosen, strict=True))[:5]:
         yield from _at_odds(selection, design, row)
+    yield from _skews(selection)
     if model.guesses_noise:
         yield "few runs were repeated, so the model's noise is a guess from the differences between neighbours"
     each = zip(_output_names(selection), now.description.outputs, now.records, strict=True)

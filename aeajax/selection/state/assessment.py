@@ -119,7 +119,7 @@ class Assessment:
         if self.own_scores is not None:
             return self.own_scores
         if self.by_model:
-            return self.model.scores
+            return self.model.scores[0]
         runs = self.runs
         if not (self.selects_pairs and runs.moments.count.any()):
             return np.where(self.counts > 0, runs.sign * self.observed.moments.mean, -np.inf)

@@ -146,9 +146,9 @@ class Model(Beliefs):
 
     @_cached
     def scores(self) -> np.ndarray:
-        """What the selection goes by."""
+        """What the selection goes by [outputs, K]."""
         scores = _final_scores(self.description.question, self._belief[0], self._view.finished, self.own_runs)
-        return np.asarray(scores)[self.active]
+        return np.asarray(scores)[:, self.active]
 
     @functools.cached_property
     def posteriors(self) -> list[Any]:
@@ -156,6 +156,21 @@ class Model(Beliefs):
         signs = [self.records[0].runs.sign] + [1] * (len(unit) - 1)
         each = zip(signs, scores[:, self.active], unit[:, None] * np.sqrt(variances[:, self.active]), strict=True)
         return [_Normal(sign * means + 0.0, errors) for sign, means, errors in each]
+
+    def skewness(self, output: int) -> float:
+        """The skewness of an output's repeated runs about the fitted means; 0 unless it is plain."""
+        values, means, noise = (
+            self.records[output].observed.values,
+            self.posteriors[output].means,
+            self._belief[0].noise,
+        )
+        scales = np.sqrt(noise[output, self.active])
+        repeated = np.flatnonzero((self.counts > 1) & (scales > 0)).tolist()
+        errors = np.concatenate([[], *((np.asarray(values[i]) - means[i]) / scales[i] for i in repeated)])
+        if len(errors) < 10 or not (spread := errors.std()) > 0:
+            return 0.0
+        skewness = float(np.mean(((errors - errors.mean()) / spread) ** 3))
+        return skewness * (abs(skewness) > max(0.8, 3 * (6 / len(errors)) ** 0.5))
 
     def seeing(self, means: list[np.ndarray]) -> Question:
         """The question with these means of the further outputs."""
@@ -170,8 +185,8 @@ class Model(Beliefs):
 
     @functools.cached_property
     def among_the_run(self) -> Question:
-        """The same, where a design with no run meets no limit."""
-        return self.seeing([np.where(self.counts > 0, own.means, np.nan) for own in self.posteriors[1:]])
+        """The question as the selection sees it: with room to spare, and with no limit met by a design with no run."""
+        return self.seeing(list(self.scores[1:]))
 
     @_cached
     def _draws(self) -> np.ndarray:
@@ -202,7 +217,8 @@ class Model(Beliefs):
 
         if self.lack:
             return np.full(len(self.active), np.nan)
-        return chances_in_draws(lambda designs: self._merits[:, designs].T, len(self.active), self.description.top)
+        merits = self._merits.T - self._draws[0, 0].max()  # a large offset would make all seem tied
+        return chances_in_draws(merits.__getitem__, len(self.active), self.description.top)
 
     def shortfall(self, chosen: tuple[int, ...], chance: float) -> float:
         """The most by which another design that could be chosen beats one of these, with this probability."""
