@@ -114,7 +114,7 @@ def main() -> None:
             return loss(folder, name, surface, policy, budget, max(2, int(studies * scale)))
 
         figures[name] = own = {"plain": min((of(policy, 6 * size, 4000) for policy in PLAIN), key=lambda f: f[0])}
-        own |= {"ours": of("aea-factors", 2 * size, 160), "ours, few": of("aea-factors", FEW, 160)}
+        own |= {"ours": of("aea-factors", 2 * size, 300), "ours, few": of("aea-factors", FEW, 160)}
         if surface.kind in ("none", "rough"):
             own["equal"] = of("aea-factors", 6 * size, 320)
             continue
