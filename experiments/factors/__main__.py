@@ -1,4 +1,4 @@
-"""The tables of docs/factors.md: losses beside the default, the correlated knowledge gradient and Optuna."""
+"""The tables of docs/factors-study.md: losses beside the default, the correlated knowledge gradient and Optuna."""
 
 import importlib.util
 from pathlib import Path
@@ -57,7 +57,11 @@ def _summary(losses: np.ndarray) -> np.ndarray:
 
 
 def _shown(figure: np.ndarray) -> str:
-    return "-" if np.isnan(figure[0]) else f"{figure[0]:.3f} ± {figure[1]:.3f}"
+    return (
+        "-"
+        if np.isnan(figure[0])
+        else f"{figure[0]:.{3 + (figure[0] < 0.005)}f} ± {figure[1]:.{3 + (figure[0] < 0.005)}f}"
+    )
 
 
 def ratio(ours: list[np.ndarray], theirs: list[np.ndarray]) -> str:

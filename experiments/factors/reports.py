@@ -38,6 +38,9 @@ def table(folder: Path, surfaces: dict[str, Surface], studies: int) -> str:
             for seed in range(studies // 2 if len(own) > 2 else studies)
         ]
         if found:
-            rows.append([label, "yes" if common else "no", len(found), *(f"{m:.2f}" for m in np.mean(found, axis=0))])
+            stated, was_best, held, is_seen = np.transpose(found)
+            bound = f"{held[is_seen > 0].mean():.2f}" if is_seen.sum() >= 10 else "-"
+            figures = f"{stated.mean():.2f}", f"{was_best.mean():.2f}", bound, f"{is_seen.mean():.2f}"
+            rows.append([label, "yes" if common else "no", len(found), *figures])
     header = ["Surfaces", "Common seeds", "Studies", "Stated P(best)", "Was best", "Bound held (0.9)", "Pattern found"]
     return markdown(header, rows)

@@ -60,6 +60,7 @@ def test_the_report_tells_a_factor_that_matters_from_one_that_does_not():
     means = dict(zip(GRID, np.random.default_rng(0).normal(size=120), strict=True))
     none = aeajax.select(lambda design, rng: rng.normal(means[design]), GRID, 100, **ASKED)
     assert "found no pattern" in repr(none)
+    assert ("By the same model" in repr(one), "By the same model" in repr(none)) == (True, False)
     assert none.probability_best[none.counts == 0].sum() > 0.05
 
 

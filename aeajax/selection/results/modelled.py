@@ -62,9 +62,9 @@ def found(selection: Findings) -> list[str]:
 
 
 def shortfall(selection: Findings) -> list[str]:
-    """The line on how much the answer may lose, if it is the model's."""
+    """The line on how much the answer may lose, if it is the model's. With no pattern, that would often be false."""
     now = selection._assessment
-    if not (now.by_model and now.chosen):
+    if not (now.by_model and now.chosen and now.model.patterns[0].is_seen):
         return []
     says, most = selection._words, rounded(now.model.shortfall(now.chosen, _SURE), 2, decimal.ROUND_UP)
     bounded = says.bounded.format(selection._scale.difference(most)) if most else says.alone
