@@ -13,6 +13,7 @@ from aeajax.families.lattice import Poisson as Poisson
 from aeajax.policies.names import make_policy as make_policy
 from aeajax.policies.protocol import Policy as Policy
 from aeajax.policies.protocol import Statistics as Statistics
+from aeajax.policies.sampling import sampling_policy as sampling_policy
 from aeajax.policies.variants import tracking_policy as tracking_policy
 from aeajax.problem import Problem as Problem
 from aeajax.replication.compare import compare as compare
@@ -21,8 +22,10 @@ from aeajax.replication.folder.files import load_comparison as load_comparison
 from aeajax.replication.gradients import adaptive_pics as adaptive_pics
 from aeajax.replication.instances import Instance as Instance
 from aeajax.replication.instances import instance as instance
+from aeajax.replication.relaxed import relaxed_loss as relaxed_loss
 from aeajax.replication.replicate import replicate as replicate
 from aeajax.replication.results.comparison import Comparison as Comparison
+from aeajax.replication.results.diagnostics import Diagnostics as Diagnostics
 from aeajax.replication.results.policy_result import PolicyResult as PolicyResult
 from aeajax.selection.results.selection import Selection as Selection
 from aeajax.selection.select import select as select

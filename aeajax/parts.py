@@ -8,10 +8,9 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
-from jax import Array
-
 from aeajax._checks import MAX_BUDGET, InputError, finite_number, flag, whole_number
+from aeajax._numerics.arrays import AnyArray, namespace
+from aeajax._numerics.pytree import is_traced
 from aeajax.evidence.goal import Goal
 from aeajax.evidence.laws import Range, checked_range
 from aeajax.families.base import Family
@@ -29,6 +28,8 @@ class Use(enum.Enum):
     """What a call may have. The values are those of the manual's table."""
 
     STUDY = "`select`, `Study` or `advise`"
+    COMPARE = "`compare`"
+    TRACED = "a policy's option that is traced by JAX"
     SUMMARIES = "a table of summaries"
     PRECISION = "`precision`"
     GRADIENT = "`adaptive_pics`"
@@ -74,6 +75,7 @@ _FOR_GAUSSIANS = "correlation is for Gaussian runs; with other families or a sam
 _NEEDS_RUNS = "a tolerance and pairing need the runs themselves, not their summaries"
 _STARTS_LATE = "{policy} may leave designs unrun, and a certificate needs runs of all; leave out tolerance"
 _NOT_TILTED = "{policy} starts with no runs, which importance sampling does not cover; use compare"
+_NOT_TRACEABLE = "{policy} has a traced option, which only replicate and adaptive_pics take; give a known value"
 # Two things that do not combine, and the error. `make api` prints them in docs/combinations.md.
 REFUSED: list[tuple[Need | Use, Use, str]] = [
     (Use.PRECISION, Use.TOLERANCE, "precision is for a fixed budget; with a tolerance, give a number of replications"),
@@ -96,6 +98,7 @@ REFUSED: list[tuple[Need | Use, Use, str]] = [
     (Use.CONSTRAINTS, Use.STOP_AT, "stop_at is not for constraints; use tolerance, which has a guarantee"),
     (Use.CONSTRAINTS, Use.CORRELATION, "correlation is not for constraints; use shared_noise, or a sampler"),
     (Use.CONSTRAINTS, Use.ONE_LOOK, "one_look has no classical form with constraints; leave out one"),
+    *((Use.TRACED, other, _NOT_TRACEABLE) for other in (Use.COMPARE, Use.STUDY)),
     (Use.NO_RUNS, Use.BUILT_IN, "{policy} needs n0 of at least 1"),
     (Use.NO_RUNS, Use.NO_FACTORS, "{policy} needs n0 of at least 1, unless the designs have factors"),
     *((one, Use.COMPARED_TOLERANCE, _STARTS_LATE) for one in (Need.FACTORS, Use.NO_RUNS)),
@@ -131,10 +134,11 @@ class Batch(NamedTuple):
     runs: Any
     fraction: Any
 
-    def size(self, spent: Array) -> Array:
-        share = jnp.asarray(self.fraction, float) * spent.astype(float)
-        rounded = jnp.minimum(share + 0.5, MAX_BUDGET).astype(spent.dtype)
-        return jnp.maximum(jnp.asarray(self.runs, spent.dtype), rounded)
+    def size(self, spent: AnyArray) -> AnyArray:
+        xp = namespace(spent)
+        share = xp.asarray(self.fraction, float) * spent.astype(float)
+        rounded = xp.minimum(share + 0.5, MAX_BUDGET).astype(spent.dtype)
+        return xp.maximum(xp.asarray(self.runs, spent.dtype), rounded)
 
     def __str__(self) -> str:
         return f"{100 * self.fraction:.10g}%" if self.fraction else str(self.runs)
@@ -223,6 +227,7 @@ def choose_parts(
         Use.NO_TOLERANCE: not (goal and goal.tolerance),
         Use.COMPARED_TOLERANCE: seeks_only_proof,
         Use.NO_FACTORS: not learns,
+        Use.TRACED: is_traced(rule),
         Use.NO_RUNS: rule.n0 == 0,
         Use.BUILT_IN: isinstance(policy.step, Rule),
         Use.NO_GOAL: goal is None,

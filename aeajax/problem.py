@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -132,8 +133,20 @@ def outputs_of(problem: Problem) -> tuple[Any, ...]:
     return problem, *problem.constraints
 
 
+def own_parts(problem: Problem) -> dict[str, Any]:
+    """What may differ between the problems of a block, whose arrays are then [K, R]."""
+    return {name: getattr(problem, name) for name in ("means", "family", "constraints")}
+
+
+def drawn_parts(problem: Problem) -> dict[str, Any]:
+    """The `own_parts` that do differ."""
+    return {name: part for name, part in own_parts(problem).items() if any(a.ndim > 1 for a in jax.tree.leaves(part))}
+
+
 def check_problem(problem: object) -> Problem:
     """The problem, if it is one, with any code of the user's as it is now."""
+    if callable(problem):
+        raise InputError("this takes one problem, not a prior; draw one with prior(key), or many under jax.vmap")
     if not isinstance(problem, Problem):
         raise InputError(f"problem is {problem!r:.80}; pass an aeajax.Problem, such as instance('G1').problem")
     return problem._replace(family=problem.family.afresh())
@@ -147,4 +160,5 @@ def scores(problem: Problem) -> Any:
 def regrets(problem: Problem) -> Any:
     """How far each mean falls short of the best, or of the m-th best [K]; 0 for every design that may be selected."""
     values = scores(problem)
-    return (values[values.argsort()[-problem.top]] - values).clip(0)
+    last = values.argmax() if problem.top == 1 else values.argsort()[-problem.top]
+    return (values[last] - values).clip(0)

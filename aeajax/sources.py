@@ -15,9 +15,9 @@ from aeajax._numerics.pytree import Part
 from aeajax._random.streams import Stream
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian
-from aeajax.problem import Problem
+from aeajax.problem import Problem, drawn_parts
 
-Sampler = Callable[[Array, Array], Array]
+Sampler = Callable[[Array, Array], Array] | Callable[[Array, Array, Problem], Array]
 
 # The first counter of a replication's stream: a design's index for its runs, or one of these.
 DECISIONS, TIES, PROPOSAL, _SHARED, _OUTPUTS = (np.uint32(2**32 - n) for n in range(1, 6))
@@ -42,6 +42,10 @@ class Source(Part):
         """The source and the stream of an output: 0 is the objective, and then come the constraints. The methods here
         take a constraint in the place of a problem."""
         return self, stream.fork(_OUTPUTS, number) if number else stream
+
+    def told(self, problem: Problem) -> "Source":
+        """The source for a problem that a prior has drawn."""
+        return self
 
     def law(self, problem: Problem, like: Array) -> tuple[Family, Array]:
         """The family and the means of the runs that are drawn as sums."""
@@ -98,13 +102,25 @@ class Sampled(Source):
     any_value: bool
     outputs: int = 1
     output: int = 0
+    problem: Problem | None = None  # the sampler's third argument, if it has one
+    _data = ("problem",)
     is_plain = False
+
+    def told(self, problem: Problem) -> Source:
+        return self._replace(problem=problem)
+
+    def _one(self, key: Array, design: Array, replication: Any) -> Array:
+        sampler: Any = self.sampler
+        if (problem := self.problem) is not None and problem.means.ndim > 1:
+            problem = problem._replace(**jax.tree.map(lambda leaf: leaf[:, replication], drawn_parts(problem)))
+        return jnp.asarray(sampler(key, design) if problem is None else sampler(key, design, problem))
 
     def of_output(self, number: int, stream: Stream) -> tuple[Source, Stream]:
         return self._replace(output=number), stream
 
     def draw(self, problem: Problem, noise: Stream, design: Array, count: Array) -> Array:
-        values = jax.vmap(lambda *given: jnp.asarray(self.sampler(*given)))(noise.key().reshape(-1), design.reshape(-1))
+        replications = np.arange(design.size) % (design.shape or (1,))[-1]
+        values = jax.vmap(self._one)(noise.key().reshape(-1), design.reshape(-1), replications)
         if values.shape[1:] != (self.outputs,) * (self.outputs > 1):
             wanted = (
                 "one number" if self.outputs == 1 else f"{self.outputs}: the objective, then each constrained output"
@@ -124,6 +140,9 @@ class Sampled(Source):
 class _Wrapper(Source):
     inner: Source
     is_plain = False
+
+    def told(self, problem: Problem) -> Source:
+        return self._replace(inner=self.inner.told(problem))
 
     def family(self, problem: Problem) -> Family:
         return self.inner.family(problem)

@@ -55,8 +55,8 @@ def test_jax_scalars_serve_as_options():
     )
     assert aeajax.Study(["a", "b"], jnp.int32(20), stop_at=jnp.asarray(0.9), seed=jnp.int32(1)).ask()
     assert aeajax.required_budget(aeajax.Problem([1.0, 0.0], aeajax.Gaussian(1.0)), jnp.asarray(0.05)).budget == 11
-    with pytest.raises(aeajax.InputError, match="floor is traced"):
-        jax.jit(lambda floor: aeajax.make_policy("aea", floor=floor))(0.1)
+    with pytest.raises(aeajax.InputError, match="n0 is traced"):
+        jax.jit(lambda n0: aeajax.make_policy("aea", n0=n0))(4)
 
 
 CASES = PROBLEMS | {"mixed": MIXED, "custom": aeajax.Problem([1.0, 2.0, 3.0, 4.0], gamma_family(2.0))}

@@ -111,6 +111,11 @@ class Trace:
             program, shapes = jax.make_jaxpr(lambda *given: f(*given), return_shape=True)(*arguments)
         return cls(program, jax.tree.structure(shapes), _digest(program))
 
+    def reads(self, leaf: int) -> bool:
+        """Whether any operation takes this leaf of the arguments."""
+        jaxpr = _jaxpr(self.program)
+        return any(variable is jaxpr.invars[leaf] for equation in jaxpr.eqns for variable in equation.invars)
+
     def __call__(self, *leaves: Any) -> Any:
         """Its result for the leaves of such arguments."""
         return self.reading(self.program.consts, *leaves)

@@ -48,6 +48,11 @@ class Stream(NamedTuple):
         words = data[..., 0], data[..., 1]
         return cls((_join(*words),) if jax.enable_x64.value else words)
 
+    @classmethod
+    def numbered(cls, root: Array, numbers: Array) -> "Stream":
+        """The streams with these numbers, of a root of two 32-bit words."""
+        return cls.of(jax.random.wrap_key_data(root, impl="threefry2x32")).fork(numbers)
+
     @property
     def shape(self) -> tuple[int, ...]:
         return self.words[0].shape

@@ -53,6 +53,8 @@ def command(
 
     use_compilation_cache()
     (name, problem, own_budget), own_costs = instance_with_costs(instance)
+    if callable(problem):
+        raise InputError(f"{instance} has a prior, and an allocation is for one problem; give means")
     budget = own_budget if budget is None else budget
     per_run = own_costs if costs is None else _parse_costs(costs)
     with jax.enable_x64(True):

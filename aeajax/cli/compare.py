@@ -82,13 +82,16 @@ def command(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
 ) -> None:
     """Compare policies by macro-replication."""
+    from aeajax.replication.priors import example_of
+
     use_compilation_cache()
     name, problem, own_budget = aeajax.instance(instance)
     budget = own_budget if budget is None else budget
     if budget is None:
         raise InputError(f"{instance} gives no budget; add a line such as budget = 2000, or pass --budget")
-    usual = ["default", "kn" if problem.top == 1 else "equal"] if tolerance else ["aea", "equal"]
-    usual = ["default", "ocba-co", "equal"] if problem.constraints else usual
+    example = example_of(problem) if callable(problem) else problem
+    usual = ["default", "kn" if example.top == 1 else "equal"] if tolerance else ["aea", "equal"]
+    usual = ["default", "ocba-co", "equal"] if example.constraints else usual
     advice = "Finished blocks are saved: the same command resumes." if out else "With --out, a run can resume."
     with interruptible(advice), _cluster(scheduler, advice) as executor, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*a few weights dominate")  # the table's notes say so
@@ -120,4 +123,7 @@ def command(
         return
     comparison = aeajax.load_comparison(out, delta=delta)
     save_plot(aeajax.plots.pics_curves, comparison, out / "pics.png")
-    print(f"{comparison}\nSaved summary.csv, curves.csv and pics.png in {printable(out)}")
+    if callable(problem):
+        save_plot(aeajax.plots.opportunity_cost_curves, comparison, out / "opportunity_cost.png")
+    plots = ", pics.png and opportunity_cost.png" if callable(problem) else " and pics.png"
+    print(f"{comparison}\nSaved summary.csv, curves.csv{plots} in {printable(out)}")

@@ -40,7 +40,7 @@ class Gaussian(Family):
         return -math.inf, math.inf
 
     def admits(self, means: Array) -> Array:
-        return super().admits(means) & (self.variance > 0) & jnp.isfinite(self.variance)
+        return super().admits(means) & (self.variance is None or (self.variance > 0) & jnp.isfinite(self.variance))
 
     def variance_of(self, mean: Array) -> Array:
         return jnp.broadcast_to(self.variance, mean.shape)

@@ -1,7 +1,23 @@
 """Matplotlib figures. Each function draws on `ax`, or on a new figure, and returns the Axes."""
 
-from aeajax.plots.comparison import allocation_shares, pics_curves, recovery_paths
+from aeajax.plots.comparison import (
+    allocation_shares,
+    opportunity_cost_curves,
+    pcs_curves,
+    pgs_curves,
+    pics_curves,
+    recovery_paths,
+)
 from aeajax.plots.selection import design_means
 from aeajax.plots.surface import fitted_surface
 
-__all__ = ["allocation_shares", "design_means", "fitted_surface", "pics_curves", "recovery_paths"]
+__all__ = [
+    "allocation_shares",
+    "design_means",
+    "fitted_surface",
+    "opportunity_cost_curves",
+    "pcs_curves",
+    "pgs_curves",
+    "pics_curves",
+    "recovery_paths",
+]

@@ -1,5 +1,6 @@
 """Figures of a comparison of policies."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -12,30 +13,85 @@ from aeajax.problem import Problem, regrets
 from aeajax.replication.results.comparison import Comparison
 from aeajax.replication.results.policy_result import PolicyResult
 
+_Curve = Callable[[PolicyResult], tuple[np.ndarray, np.ndarray, np.ndarray]]  # an estimate, and its interval
+
+
+def _curves(comparison: Comparison, ax: Axes, curve: _Curve, notes: Callable[[np.ndarray], str] = lambda _: "") -> None:
+    lines, labels, styles = [], [], policy_styles(result._entry.name for result in comparison.values())
+    for (name, result), style in zip(comparison.items(), styles, strict=True):
+        values, low, high = curve(result)
+        sparse = len(values) < 20 or np.isnan(values).any()  # a lone point needs a marker
+        lines += ax.plot(result.checkpoints, values, marker="." if sparse else "", markersize=3, linewidth=1.4, **style)
+        ax.fill_between(result.checkpoints, low, high, color=style["color"], alpha=0.15, linewidth=0)
+        if len(values) == 1:
+            ax.vlines(result.checkpoints, low, high, color=style["color"], alpha=0.4)
+        labels.append(literal(name) + notes(values))
+    ax.set_title(literal(comparison.instance))
+    legend(ax, lines, labels)
+
+
+def _falling(comparison: Comparison, ax: Axes | None, curve: _Curve, label: str, most: float) -> Axes:
+    """Curves on a log scale. Where no replication erred the line stops, and the band runs down from its upper limit."""
+    values, lows, highs = np.concatenate([curve(result) for result in comparison.values()], 1)
+    is_bounded = (highs > 0) & np.isfinite(highs)
+    bottom = np.where(values > 0, np.maximum(lows, values / 3), highs / 8).min(where=is_bounded, initial=np.inf) / 1.5
+    bottom, top = (bottom, min(most, 1.5 * highs[is_bounded].max())) if is_bounded.any() else (0.1, 1)
+
+    def shown(result: PolicyResult) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        values, low, high = curve(result)
+        return (
+            np.where(values > 0, values, np.nan),
+            np.maximum(low, bottom),
+            np.where(is_bounded.any(), np.clip(high, bottom, top), np.nan),
+        )
+
+    _curves(comparison, ax := axes(ax), shown, lambda values: " (no errors)" * bool(np.isnan(values).all()))
+    ax.set_ylim(bottom, top)
+    log_axis(ax, label)
+    ax.tick_params(axis="y", which="both", labelleft=bool(is_bounded.any()))  # there may be nothing to give a scale
+    return ax
+
+
+def _rising(comparison: Comparison, ax: Axes | None, curve: _Curve, label: str) -> Axes:
+    _curves(comparison, ax := axes(ax), curve)
+    ax.set(xlabel="runs spent", ylabel=label)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    return ax
+
 
 def pics_curves(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """PICS against the budget on a log scale, with 95% bands. A policy has the same colour in every figure.
 
     Where no replication erred the line stops, and the band runs down from its upper limit.
     """
-    ax = axes(ax)
-    bottom = (
-        min(np.where(r.pics > 0, np.maximum(r.ci_low, r.pics / 3), r.ci_high / 8).min() for r in comparison.values())
-        / 1.5
+    return _falling(comparison, ax, lambda r: (r.pics, r.ci_low, r.ci_high), "probability of incorrect selection", 1)
+
+
+def opportunity_cost_curves(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """The expected opportunity cost against the budget on a log scale, with 95% bands."""
+
+    def curve(result: PolicyResult) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return result.opportunity_cost, result.opportunity_cost_low, result.opportunity_cost_high
+
+    return _falling(comparison, ax, curve, "expected opportunity cost", np.inf)
+
+
+def pcs_curves(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """The probability of correct selection against the budget, with 95% bands."""
+    return _rising(
+        comparison, ax, lambda r: (1 - r.pics, 1 - r.ci_high, 1 - r.ci_low), "probability of correct selection"
     )
-    lines, styles = [], policy_styles(result._entry.name for result in comparison.values())
-    for result, style in zip(comparison.values(), styles, strict=True):
-        pics = np.where(result.pics > 0, result.pics, np.nan)
-        sparse = len(pics) < 20 or np.isnan(pics).any()  # a lone point needs a marker
-        lines += ax.plot(result.checkpoints, pics, marker="." if sparse else "", markersize=3, linewidth=1.4, **style)
-        band = np.maximum(result.ci_low, bottom), result.ci_high
-        ax.fill_between(result.checkpoints, *band, color=style["color"], alpha=0.15, linewidth=0)
-    ax.set_ylim(bottom, min(1, 1.5 * max(result.ci_high.max() for result in comparison.values())))
-    log_axis(ax, "probability of incorrect selection")
-    ax.set_title(literal(comparison.instance))
-    labels = [literal(name) + ("" if result.pics.any() else " (no errors)") for name, result in comparison.items()]
-    legend(ax, lines, labels)
-    return ax
+
+
+def pgs_curves(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """The probability of a selection within the comparison's `delta` of the best against the budget, with 95% bands."""
+    label = f"probability of good selection (within {comparison.delta:g})"
+    return _rising(comparison, ax, lambda r: (r.pgs, r.pgs_low, r.pgs_high), label)
+
+
+def _check_one_problem(result: PolicyResult) -> None:
+    if result._entry.tally.losses:
+        raise InputError("this plot is for results on one problem, and these are on a prior")
 
 
 def _optimum(problem: Problem) -> np.ndarray:
@@ -50,6 +106,7 @@ def allocation_shares(result: PolicyResult, problem: Problem, ax: Axes | None = 
 
     It shows the ten designs with the largest maximin shares.
     """
+    _check_one_problem(result)
     optimum, ax = _optimum(problem), axes(ax)
     shown = np.argsort(-optimum, kind="stable")[:10]
     lines: list[Any] = []
@@ -71,6 +128,7 @@ def recovery_paths(result: PolicyResult, problem: Problem, ax: Axes | None = Non
     It draws up to 20 replications that ended in a wrong selection, and the 10 of the first
     `sample` that selected correctly after giving the best design the fewest runs by half-time.
     """
+    _check_one_problem(result)
     best = np.flatnonzero(regrets(problem) == 0)
     if problem.top > 1:
         raise InputError(f"recovery paths follow the single best design, and this problem has top={problem.top}")

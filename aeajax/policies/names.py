@@ -9,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from aeajax._checks import InputError, scalar, unknown
+from aeajax._numerics.pytree import is_traced, real_array
 from aeajax.policies import (
     aea,
     ckg,
@@ -73,23 +74,33 @@ def _options(rule: Rule) -> list[dataclasses.Field[Any]]:
 
 
 def _spell(value: Any) -> str:
+    if is_traced(value):
+        return "traced"
     if callable(value):
         return str(getattr(value, "__name__", "schedule")).strip("<>")
     return value if isinstance(value, str) else repr(float(value)).removesuffix(".0")
 
 
-@functools.lru_cache(maxsize=256)
 def _policy(name: str, rule: Rule, as_default: bool) -> Policy:
-    """One object per rule, named so that every spelling of the same options gets the same name."""
+    """A rule's policy, named so that every spelling of the same options gets the same name."""
     changed = [
         f"{field.name}={_spell(value)}"
         for field in sorted(_options(rule), key=lambda field: field.name)
-        if (value := getattr(rule, field.name)) != field.default
+        if is_traced(value := getattr(rule, field.name)) or value != field.default
     ]
     spelt = f"{name}:{','.join(changed)}" if changed else name
     policy = Policy(spelt, rule.init, rule, rule.n0, batched=True)
     object.__setattr__(policy, "_as_default", as_default)
     return policy
+
+
+_known_policy = functools.lru_cache(maxsize=256)(_policy)  # one object for each rule
+
+
+def _option(rule: Rule, key: str, value: Any) -> Any:
+    if callable(value) or not (is_traced(value) and key in rule._data):
+        return scalar(key, value)
+    return real_array(key, value, 0)
 
 
 def is_default(policy: object) -> bool:
@@ -122,8 +133,9 @@ def as_asked(policy: str | Policy) -> str | Policy:
 def make_policy(name: str, **options: ArrayLike | str | Callable[[Array, Array], Array]) -> Policy:
     """The built-in policy called `name`, with options in the name or as keywords.
 
-    Keywords can carry what text cannot, such as a temperature schedule. `"default"` gives `aea-margin`, which
-    gives way to `aea-paired`, `racing` or `aea-factors` wherever that name would.
+    Keywords can carry what text cannot: a temperature schedule, or for `replicate` and `adaptive_pics`, a temperature,
+    floor or beta that `vmap` sweeps. `"default"` gives `aea-margin`, which gives way to `aea-paired`, `racing` or
+    `aea-factors` wherever that name would.
 
     >>> make_policy("aea:floor=0.010", n0=10).name
     'aea:floor=0.01,n0=10'
@@ -134,13 +146,16 @@ def make_policy(name: str, **options: ArrayLike | str | Callable[[Array, Array],
         if "," in base:
             raise InputError(f"unknown policy {name!r}; give each policy separately (repeat --policy)")
         raise unknown("policy", base, [DEFAULT, *ALL_RULES])
-    given: dict[str, Any] = _parse_options(text) | {key: scalar(key, value) for key, value in options.items()}
+    given: dict[str, Any] = _parse_options(text) | {
+        key: _option(ALL_RULES[base], key, value) for key, value in options.items()
+    }
     known = [field.name for field in _options(ALL_RULES[base])]
     for key in given:
         if key not in known:
             raise unknown(f"option of {base}:", key, known)
     floats = {key: float(value) for key, value in given.items() if type(value) is int and key != "n0"}
-    return _policy(base, ALL_RULES[base]._replace(**given | floats), is_default(name))
+    rule = ALL_RULES[base]._replace(**given | floats)
+    return (_policy if is_traced(rule) else _known_policy)(base, rule, is_default(name))
 
 
 def is_built_in(name: str) -> bool:

@@ -57,6 +57,8 @@ class Rule(Part):
     takes_any_run: ClassVar[bool] = True  # even one that its family cannot have, as importance sampling may draw
     # A rule with a target has `fill(state, stats, key, size) -> (runs of each design, state)`.
     fill: ClassVar[Any] = None
+    # One that keeps its random choices has `log_likelihood(state, stats)`: theirs, as a function of what it reads.
+    log_likelihood: ClassVar[Any] = None
 
     @property
     def first_runs(self) -> int:
@@ -89,6 +91,10 @@ class Rule(Part):
     def objection(self, designs: int) -> str | None:
         """Why its options do not suit this many designs, if they do not."""
         return None
+
+    def is_in_range(self, designs: int) -> Any:
+        """Whether its options are valid. Traced ones can be refused in no other way."""
+        return True
 
     def reads_squares(self, family: Family) -> bool:
         """Whether `Statistics.squares` must be kept up to date."""

@@ -1,12 +1,13 @@
 """The posterior-sampling rivals: Thompson sampling, top-two Thompson sampling and TS-KKT-IDS."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 from jax import Array
 
 from aeajax._checks import InputError, finite_number
 from aeajax._numerics import axis
+from aeajax._numerics.pytree import is_traced
 from aeajax._random.streams import Stream
 from aeajax.families.laws import Law
 from aeajax.policies.challenger import draw_challenger
@@ -40,8 +41,11 @@ class TopTwo(Thompson):
     _data = ("beta",)
 
     def __post_init__(self) -> None:
-        if not 0 < finite_number("beta", self.beta) < 1:
+        if not (is_traced(self.beta) or 0 < finite_number("beta", self.beta) < 1):
             raise InputError(f"beta is {self.beta}; it must lie strictly between 0 and 1")
+
+    def is_in_range(self, designs: int) -> Any:
+        return (self.beta > 0) & (self.beta < 1)
 
     def choose(self, stats: Statistics, key: Array) -> Array:
         stream = Stream.of(key)

@@ -1,7 +1,8 @@
 """How target shares become runs: by cumulative tracking, singly or in batches."""
 
+import math
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import chex
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ from jax import Array
 
 from aeajax._checks import InputError, finite_number
 from aeajax._numerics import axis
+from aeajax._numerics.pytree import is_traced
 from aeajax._random.streams import Stream
 from aeajax.policies.protocol import Statistics
 from aeajax.policies.rule import Need, Rule
@@ -71,12 +73,20 @@ class TargetRule(Rule):
     needs: ClassVar = {Need.VARIANCES}
 
     def __post_init__(self) -> None:
-        if not callable(self.temperature) and finite_number("temperature", self.temperature) <= 0:
+        if (
+            not (callable(self.temperature) or is_traced(self.temperature))
+            and finite_number("temperature", self.temperature) <= 0
+        ):
             raise InputError(f"temperature is {self.temperature}; it must be positive")
-        finite_number("floor", self.floor, 0)
+        if not is_traced(self.floor):
+            finite_number("floor", self.floor, 0)
+
+    def is_in_range(self, designs: int) -> Any:
+        is_warm = callable(self.temperature) or (self.temperature > 0) & (self.temperature < math.inf)
+        return is_warm & (self.floor >= 0) & (self.floor * designs <= 1)
 
     def objection(self, designs: int) -> str | None:
-        fits = self.floor * designs <= 1
+        fits = is_traced(self.floor) or self.floor * designs <= 1
         return None if fits else f"can have a floor of at most {1 / designs:g} with {designs} designs"
 
     def temperature_at(self, stats: Statistics) -> Array | float:

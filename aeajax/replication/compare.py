@@ -1,4 +1,4 @@
-"""`compare`: many macro-replications of several policies on one problem."""
+"""`compare`: many macro-replications of several policies, on one problem or on a prior."""
 
 import contextlib
 import dataclasses
@@ -20,10 +20,11 @@ from aeajax.evidence.goal import checked_goal
 from aeajax.parts import Use
 from aeajax.policies.protocol import Policy
 from aeajax.problem import Problem
+from aeajax.replication import priors
 from aeajax.replication.engine.counting import Tally
 from aeajax.replication.engine.experiment import plan
 from aeajax.replication.engine.float32 import in_precision
-from aeajax.replication.engine.jobs import Job
+from aeajax.replication.engine.jobs import Job, root_of
 from aeajax.replication.engine.scheduling import Runner
 from aeajax.replication.folder import files
 from aeajax.replication.folder.resuming import take_up
@@ -31,6 +32,7 @@ from aeajax.replication.refining import Refiner, for_precision
 from aeajax.replication.results.comparison import Comparison, assemble
 from aeajax.replication.results.policy_result import distrust
 from aeajax.replication.results.progress import Entry
+from aeajax.replication.sampler_check import mismatch
 from aeajax.sources import Sampler
 
 MAX_BLOCK_SIZE = 2**20
@@ -60,7 +62,7 @@ def _advance(
 
 
 def compare(
-    problem: Problem,
+    problem: Problem | Callable[[jax.Array], Problem],
     policies: str | Policy | Sequence[str | Policy],
     budget: int,
     replications: int | None = None,
@@ -93,7 +95,8 @@ def compare(
     `jax.default_device`, and the JAX settings that change what a sampler or a policy computes.
 
     Args:
-        problem: The true means, and the family that policies assume.
+        problem: The true means, and the family that policies assume. Or a prior: `prior(key)`, in JAX, returns such a
+            problem. Each replication then draws its own, all policies meet the same ones, and errors are counted.
         policies: Names, with any options (`"aea:floor=0.01"`), or `Policy` objects. `"default"` is what
             `select` would use.
         budget: Runs in one replication, the initial ones included.
@@ -106,8 +109,8 @@ def compare(
         delta: A selection within `delta` of the best true mean counts as good.
         hide_variances: Show policies `Gaussian()`, whatever family the data come from.
         sampler: `sampler(key, design)`, in JAX, returns one run in place of the family's own.
-            Its true means must be the problem's.
-        common_random_numbers: Give all policies the same runs. No test between them then applies.
+            Its true means must be the problem's. With a prior it is `sampler(key, design, problem)`.
+        common_random_numbers: Give all policies the same runs. No test between them then applies, except on a prior.
         correlation: Between the k-th runs of any two Gaussian designs, from 0 to 1.
         shared_noise: Draw the k-th runs of all designs from the same key, in a `sampler` or in any family.
         tolerance: Stop each replication once its leader is certified to be within this of the best.
@@ -145,9 +148,11 @@ def compare(
     options: dict[str, Any] = {"sampler": sampler, "shared_noise": shared_noise, "correlation": correlation}
     options |= {"hide_variances": hide_variances, "batch": batch, "bounds": bounds}
     options["uses"] = {Use.PRECISION: precision is not None, Use.OUT: out is not None, Use.FIXED_RUNS: not goal}
+    options["uses"][Use.COMPARE] = True
     if replications is None:
         replications = DEFAULT_REPLICATIONS if precision is None else DEFAULT_CAP
-    replications = whole_number("replications", replications, 1, MAX_REPLICATIONS)
+    most = priors.MAX_REPLICATIONS if callable(problem) else MAX_REPLICATIONS
+    replications = whole_number("replications", replications, 1, most)
     seed, delta = whole_number("seed", seed, 0, MAX_SEED), finite_number("delta", delta, 0)
     shared = flag("common_random_numbers", common_random_numbers)
     if block_size is not None:
@@ -157,13 +162,18 @@ def compare(
         slots = max(slots, len(usable_devices()))
 
     with jax.enable_x64(True), contextlib.ExitStack() as stack:
-        jobs: dict[str, Job] = {}
+        jobs, prior, notes = dict[str, Job](), None, list[str]()
+        if callable(problem):
+            prior = priors.Prior.of(problem, root_of(f"{seed}:prior".encode()), delta, sampler)
+            problem = priors.example_of(problem)
+            if not priors.reads_its_key(prior.draw):
+                notes.append("the prior ignores its key, so all replications had one problem")
         for asked in listed:
             policy, experiment = plan(problem, asked, budget, checkpoints, goal, **options)
             if policy.name in jobs:
                 raise InputError(f"policy {policy.name!r} is listed twice; list it once")
             converted = in_precision(experiment.problem, dtype, int(experiment.checkpoints[-1]))
-            experiment = experiment._replace(problem=converted, same_runs=shared)
+            experiment = experiment._replace(problem=converted, same_runs=shared, prior=prior)
             if out is not None and (edition := files.stored_edition(Path(out))) is not None:
                 experiment = experiment._replace(edition=edition)
             job = Job.of(policy, experiment, seed, block_size)
@@ -180,6 +190,9 @@ def compare(
         if out is not None:
             stack.enter_context(files.claim(Path(out), str(name), settings))
             stored = take_up(Path(out), settings, jobs, None if precision else replications, runner)
+        if sampler and (doubt := mismatch(experiment)):
+            warnings.warn(doubt, RuntimeWarning, stacklevel=2)
+            notes.append(doubt)
 
         labels = {key: p.strip() if isinstance(p, str) else key for key, p in zip(jobs, listed, strict=True)}
         for key, job in jobs.items():
@@ -198,9 +211,9 @@ def compare(
         if out is not None:
             files.write_tables(Path(out), delta)
     finished = [entries[key]._replace(label=labels[key]) for key in jobs]
-    comparison = assemble(str(name), settings, delta, finished, experiment.problem, jobs)
+    comparison = assemble(str(name), settings, delta, finished, None if prior else experiment.problem, jobs)
     aliases = {p.name: key for key, p in zip(jobs, listed, strict=True) if isinstance(p, Policy)}
-    comparison = dataclasses.replace(comparison, _aliases=aliases)
+    comparison = dataclasses.replace(comparison, _aliases=aliases, _notes=tuple(notes))
     for result in comparison.values():
         if doubt := distrust(result):
             warnings.warn(doubt, RuntimeWarning, stacklevel=2)

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aeajax._checks import MAX_BUDGET, InputError, unknown, whole_number
+from aeajax._checks import MAX_BUDGET, InputError, design_count, unknown, whole_number
+from aeajax._numerics.pytree import real_array, require
 from aeajax._toml import read_toml
 from aeajax.constraint import Constraint
 from aeajax.families.base import Family
@@ -15,6 +16,7 @@ from aeajax.families.gaussian import Gaussian, estimates_variance
 from aeajax.families.known import Known
 from aeajax.families.named import FAMILIES, named_family
 from aeajax.problem import Problem, outputs_of
+from aeajax.replication.priors import NormalPrior
 
 
 class Instance(NamedTuple):
@@ -22,7 +24,7 @@ class Instance(NamedTuple):
 
     Attributes:
         name: The instance's name, or the file's without its suffix.
-        problem: The true means and their family.
+        problem: The true means and their family. If a file has a prior, it is that: a function of a key.
         budget: Runs in all, or None if a file gives none.
     """
 
@@ -40,7 +42,8 @@ PAPER: dict[str, tuple[Any, Any, int]] = {
     "E1": ([1.00, 0.95, 0.90, 0.84, 0.78, 0.70, 0.62, 0.56, 0.52, 0.48], Exponential(), 20_000),
     "E2": ([1.0] + [0.9] * 9, Exponential(), 20_000),
 }
-_KEYS = ("family", "means", "variance", "budget", "minimize", "top", "costs", "factors", "constraints")
+_KEYS = ("family", "means", "variance", "budget", "minimize", "top", "costs", "factors", "constraints", "prior")
+_OF_A_PRIOR = ("designs", "mean", "sd")
 _OF_A_CONSTRAINT = ("family", "means", "variance", "at_most", "at_least", "slack")
 
 
@@ -68,8 +71,30 @@ def constraint_of(fields: Any) -> Constraint:
         raise InputError(f"in [[constraints]], {error}") from None
 
 
+def _normal_prior(fields: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The centre and the deviation of each design's mean, from a file's prior."""
+    if not isinstance(prior := fields["prior"], dict) or "sd" not in prior:
+        raise InputError("write the prior as in prior = { designs = 10, mean = 0.0, sd = 0.5 }")
+    for key in sorted(prior.keys() - set(_OF_A_PRIOR))[:1]:
+        raise InputError(f"in the prior, {unknown('key', key, _OF_A_PRIOR)}. Write other keys above it")
+    if "means" in fields:
+        raise InputError("there are both means and a prior; to draw around those means, give them as the prior's mean")
+    if str(fields.get("family", Gaussian.name)).strip().lower() not in (Gaussian.name, Known.name):
+        raise InputError(f"family is {fields['family']!r:.40}, and a normal prior is for the gaussian family")
+    mean, sd = (real_array(f"the prior's {key}", prior.get(key, 0.0)) for key in ("mean", "sd"))
+    require("the prior's sd", sd, sd >= 0, "it cannot be negative")
+    sizes = {own.size for own in (mean, sd) if own.ndim}
+    if "designs" in prior:
+        sizes.add(design_count(whole_number("the prior's designs", prior["designs"], 0, MAX_BUDGET)))
+    if len(sizes) != 1:
+        raise InputError("the prior needs one number of designs: give designs, or mean and sd as lists of that length")
+    return np.broadcast_to(mean, (size := sizes.pop(),)), np.broadcast_to(sd, (size,))
+
+
 def _read(path: Path) -> tuple[Instance, Any]:
     fields = read_toml(path, _KEYS)
+    centre, sd = _normal_prior(fields) if "prior" in fields else (None, None)
+    fields |= {} if centre is None else {"means": centre}
     tables = fields.get("constraints", [])
     limits = [constraint_of(table) for table in (tables if isinstance(tables, list) else [tables])]
     asked = {"top": fields.get("top", 1), "constraints": limits, "factors": fields.get("factors")}
@@ -77,7 +102,8 @@ def _read(path: Path) -> tuple[Instance, Any]:
     if any(estimates_variance(each.family) for each in outputs_of(problem)):
         raise InputError("variance is missing; add one number, or a list with one per design")
     budget = whole_number("budget", fields["budget"], 1, MAX_BUDGET) if "budget" in fields else None
-    return Instance(path.stem, problem, budget), fields.get("costs")
+    drawn: Any = problem if sd is None else NormalPrior(problem, sd)
+    return Instance(path.stem, drawn, budget), fields.get("costs")
 
 
 def instance(name: str | os.PathLike[str]) -> Instance:

@@ -21,8 +21,8 @@ from aeajax.replication.rare_events import fitting
 from aeajax.replication.rare_events.coverage import can_tilt, first_proposal, needs_clusters
 from aeajax.replication.rare_events.mixture import Proposal
 from aeajax.replication.rare_events.weighting import Errors, Tilting, pilot, tilted_job, weigh
-from aeajax.replication.results.inference import replications_to_count, within, wrong
-from aeajax.replication.results.progress import LEAST_TILTED, Entry, Weighted
+from aeajax.replication.results.inference import LEAST_TILTED, replications_to_count, within, wrong
+from aeajax.replication.results.progress import Entry, Weighted
 
 _FIRST_COUNT = 512  # real replications before any choice; they also give the mean shares
 _PILOTS, _LATER_PILOTS = [512, 1024], [1024]

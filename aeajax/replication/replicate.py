@@ -27,7 +27,8 @@ from aeajax.theory.inputs import is_in_range
 def _warn() -> None:
     warnings.warn(
         "a derivative through replicate holds the policy's choices and the selection fixed, so it is not that of "
-        "PICS, of the opportunity cost or of any other mean over replications; use adaptive_pics",
+        "PICS, of the opportunity cost or of any other mean over replications; use adaptive_pics for the problem or a "
+        "sampling_policy, and relaxed_loss for a target",
         RuntimeWarning,
         stacklevel=2,
     )
@@ -70,12 +71,12 @@ def replicate(
 ) -> SamplePath:
     """Run one replication as a pure function of `key`; `jax.vmap` over keys runs many.
 
-    An array of R keys does the same, with the replications on a last axis. Either way, and under `vmap` over problems,
-    they run in the blocks that `compare` uses. The other arguments are those of `compare`. It computes in the dtype
-    that JAX gives the means.
+    An array of R keys does the same, with the replications on a last axis. Either way, and under `vmap` over problems
+    or a policy's options, they run in the blocks that `compare` uses. The other arguments are those of `compare`. It
+    computes in the dtype that JAX gives the means.
 
     A derivative is that of the sample means with the policy's choices held fixed, and comes with a warning. For the
-    slope of PICS, use `adaptive_pics`.
+    slope of PICS, use `adaptive_pics`; to train a target, `relaxed_loss`.
 
     It raises `InputError` if that is float32 where `compare` would refuse it, or if a policy names no design from 0
     to K - 1. Where a JAX transformation hides this, or a mean or a parameter that is out of range, the path has NaN
@@ -98,6 +99,9 @@ def replicate(
     if len(stream.shape) > 1:
         raise InputError(f"key has shape {stream.shape}; pass one key or a flat array of keys")
     problem, sound = as_jax_has_it(experiment.problem, int(experiment.checkpoints[-1]))
+    if is_traced(rule := experiment.rule):
+        stream, experiment = watching(stream, rule, _warn), experiment._replace(rule=lax.stop_gradient(rule))
+        sound = sound & experiment.rule.is_in_range(len(problem.means))
     path = _differentiable_paths(experiment, problem, stream)
     sound = sound & is_in_range(lax.stop_gradient(problem)) if is_traced(problem) else sound
     path = spoilt_unless(sound, path) if is_traced(sound) else path

@@ -7,14 +7,14 @@ from scipy import stats
 from aeajax._random import variates
 from aeajax._random.streams import Stream
 from aeajax.families import laws
-from aeajax.replication.engine.jobs import root_of, streams
+from aeajax.replication.engine.jobs import root_of
 from tests.support import ALPHA, assert_frequencies
 
 DRAWS = 200_000
 
 
 def consecutive(seed=0, policy="aea"):
-    return streams(jnp.asarray(root_of(f"{seed}/{policy}".encode())), jnp.arange(DRAWS))
+    return Stream.numbered(jnp.asarray(root_of(f"{seed}/{policy}".encode())), jnp.arange(DRAWS))
 
 
 @pytest.mark.parametrize("wide", [True, False])

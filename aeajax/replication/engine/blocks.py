@@ -16,8 +16,11 @@ from aeajax._checks import InputError
 from aeajax._numerics.blas import one_thread
 from aeajax._numerics.moments import Moments
 from aeajax._numerics.settings import usable_devices
+from aeajax._random.streams import Stream
+from aeajax.replication.engine.drawing import Drawn, drawer
 from aeajax.replication.engine.experiment import Experiment
-from aeajax.replication.engine.jobs import Job, streams
+from aeajax.replication.engine.grades import graded, loss_terms, unit_of
+from aeajax.replication.engine.jobs import Job
 from aeajax.replication.engine.paths import Ending, SamplePath, is_sound, run
 from aeajax.replication.engine.programs import compiled_for
 from aeajax.replication.engine.sizes import block_size
@@ -26,7 +29,7 @@ Sums = TypeVar("Sums")
 # Given a worker, it compiles what it needs, and returns what sums up a block: given its first replication and some
 # ends, the sums of each piece up to the next end. The sums of one piece are joined to the next one's by their `then`.
 Summary = Callable[["Worker"], Callable[[int, list[int]], list[Sums]]]
-_UNSOUND, _NOT_FINITE = 1, 2
+_UNSOUND, _NOT_FINITE, _NOT_VALID = 1, 2, 3
 
 
 class Span(NamedTuple):
@@ -56,31 +59,47 @@ class Block(NamedTuple):
     """What a block of replications returns. The arrays stay on the device until they are read."""
 
     fault: Array  # 0, or the worst that befell a replication
-    answers: Array  # [C, ..., R]
+    answers: Array  # [C, ..., R]; with a prior, their grades [C, R]
     counts: Array  # [C, K, pieces] summed over each piece's replications
     stops: tuple[Array, ...]  # with a goal: whether each replication is certified, and its runs [C, R]
     moments: Moments | None  # with a source of the job's own, those of all outputs [C, (1 + L) K, R]
+    losses: Array | None = None  # with a prior, each piece's sums of `loss_terms` and its largest [5, C, pieces]
 
 
-def run_block(size: int, experiment: Experiment, root: Array, source: Any, start: Array, ends: Array) -> Block:
+def run_block(
+    size: int, experiment: Experiment, root: Array, source: Any, start: Array, ends: Array, drawn: Drawn | None = None
+) -> Block:
     """Run `size` replications from number `start`, of which those below the last of the `ends` [pieces] count."""
     numbers = start + jnp.arange(size, dtype=start.dtype)
     counted = numbers < ends[-1]
+    example = experiment.problem
+    experiment = experiment if drawn is None else experiment._replace(problem=drawn.of_block(example, start, size))
     experiment = experiment if source is None else experiment._replace(source=source)
+
+    def by_piece(values: Array, largest: bool = False) -> Array:
+        """The sum or the largest of some values [..., R] in each piece [..., pieces]."""
+        values = jnp.where(jax.lax.broadcast_to_rank(counted, values.ndim), values, 0)
+        if len(ends) == 1:
+            return (jnp.max if largest else jnp.sum)(values, -1, keepdims=True)
+        pieces = jnp.searchsorted(ends, numbers, "right", method="compare_all")
+        reduce = jax.ops.segment_max if largest else jax.ops.segment_sum
+        return reduce(values.T, pieces, len(ends), indices_are_sorted=True).T
 
     def record(path: SamplePath, moments: Moments, ending: Ending) -> Block:
         unsound = jnp.where(is_sound(experiment, path, ending), 0, _UNSOUND)
         fault = jnp.where(counted, jnp.where(jnp.isfinite(moments.mean).all(0), unsound, _NOT_FINITE), 0)
         counts = jnp.where(counted[None], path.counts, 0).astype(jnp.int64)
         stops = () if ending.certified is None else (ending.certified, counts.sum(0))
-        if len(ends) == 1:
-            totals = counts.sum(1, keepdims=True)
-        else:
-            pieces = jnp.searchsorted(ends, numbers, "right", method="compare_all")
-            totals = jax.ops.segment_sum(counts.T, pieces, len(ends), indices_are_sorted=True).T
-        return Block(fault.max(), path.selected, totals, stops, None if source is None else moments)
+        return Block(fault.max(), path.selected, by_piece(counts), stops, None if source is None else moments)
 
-    return run(experiment, streams(root, numbers), record)
+    block = run(experiment, Stream.numbered(root, numbers), record)
+    if experiment.prior is None:
+        return block
+    grades, losses, is_valid = graded(experiment, block.answers)
+    terms = by_piece(loss_terms(losses, unit_of(example))).reshape(4, len(losses), -1)
+    fault = jnp.where((counted & ~is_valid).any(), _NOT_VALID, block.fault)
+    largest = by_piece(losses, largest=True)[None].astype(float)
+    return block._replace(fault=fault, answers=grades, losses=jnp.concatenate([terms, largest]))
 
 
 def platform_of(device_number: int = 0) -> str:
@@ -113,21 +132,28 @@ class Worker:
     def blocks(self, source: Any = None) -> Callable[[Any, int, list[int]], tuple[np.ndarray, Block]]:
         """What runs a block from a source like this, and gives its outcomes [C, R] too."""
         job, experiment, span = self.job, self.experiment, (np.uint32(0), np.zeros(self._pieces, np.uint32))
+        draw, like = drawer(self)
+        if prior := experiment.prior:
+            experiment = experiment._replace(prior=prior._replace(draw=None))  # so one program serves all priors
         call = job.call if experiment.runs_user_code else None
-        program, _ = self.compiled(run_block, (experiment, job.root), (source, *span), call)
+        program, _ = self.compiled(run_block, (experiment, job.root), (source, *span, like), call)
 
         def checked(source: Any, first: int, ends: list[int]) -> tuple[np.ndarray, Block]:
-            block = program(
-                source, np.uint32(first), np.array(ends + ends[-1:] * (self._pieces - len(ends)), np.uint32)
-            )
-            if (fault := np.asarray(block.fault).max()) == _NOT_FINITE:
+            start, padded = np.uint32(first), np.array(ends + ends[-1:] * (self._pieces - len(ends)), np.uint32)
+            block = program(source, start, padded, draw(first))
+            if (fault := np.asarray(block.fault).max()) == _NOT_VALID:
+                raise InputError(
+                    "the prior drew a mean, a parameter or a limit that is NaN or outside its family's range"
+                    + ", or a problem that does not suit float32" * (experiment.problem.means.dtype == np.float32)
+                )
+            if fault == _NOT_FINITE:
                 raise InputError(
                     "a run was NaN, infinite, or outside the family's range or bounds; check the sampler and the means"
                 )
             if fault:
                 raise experiment.rule.no_design(job.name, len(experiment.problem.means))
             answers = np.asarray(block.answers)[..., : ends[-1] - first]
-            return experiment.question.outcomes(experiment.problem, answers), block
+            return answers if experiment.prior else experiment.question.outcomes(experiment.problem, answers), block
 
         return checked
 

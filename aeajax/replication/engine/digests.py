@@ -27,7 +27,7 @@ def _digest(f: Callable[..., Any], *arguments: Any) -> str:
 
 
 def all_digests(experiment: Experiment, is_named: bool) -> tuple[str, ...]:
-    """The policy's, which is empty if its name says what it does; then those of a user's sampler and families."""
+    """The policy's, which is empty if its name says what it does; then a user's sampler's, families' and prior's."""
     if is_named and not experiment.runs_user_code:
         return ("",)  # making the key would compile
     key, means = jax.random.key(0, impl="threefry2x32"), jnp.asarray(experiment.problem.means)
@@ -37,12 +37,14 @@ def all_digests(experiment: Experiment, is_named: bool) -> tuple[str, ...]:
 
     digests = ["" if is_named else _digest(paths, experiment, key)]
     if sampler := experiment.source.user_code:
-        digests.append(_digest(sampler, key, jnp.int32(0)))
+        digests.append(_digest(sampler, key, jnp.int32(0), *[experiment.problem] * bool(experiment.prior)))
     for family in experiment.custom_families:
         digests += [str((family.domain, family.lattice)), _digest(lambda f=family: f.at(means)._theta)]
         if family.sampler is not None:
             keys = jax.random.split(key, len(means))
             digests.append(_digest(lambda keys, f=family: f.sample(Stream.of(keys), means), keys))
+    if draw := experiment.prior and experiment.prior.user_code:
+        digests.append(_digest(draw, key))
     return tuple(digests)
 
 

@@ -19,6 +19,7 @@ from aeajax.parts import Batch, Use, choose_parts
 from aeajax.policies.protocol import Policy
 from aeajax.policies.rule import Need, Rule
 from aeajax.problem import Problem, check_problem, outputs_of
+from aeajax.replication.priors import Prior
 from aeajax.sources import Source
 from aeajax.theory.questions import Question, question_of
 
@@ -40,7 +41,8 @@ class Experiment(Part):
     same_runs: bool = False  # as every other policy gets
     stride: int | None = None  # the most steps from one checkpoint to the next, where loops are to have that length
     sums_squares: bool = False  # even if the rule does not read them
-    _data = ("problem", "checkpoints", "rule", "source", "goal", "batch")
+    prior: Prior | None = None  # of which `problem` is then an example
+    _data = ("problem", "checkpoints", "rule", "source", "goal", "batch", "prior")
 
     @property
     def question(self) -> Question:
@@ -74,7 +76,13 @@ class Experiment(Part):
 
     @property
     def runs_user_code(self) -> bool:
-        return bool(self.source.user_code or self.custom_families or self.rule.has_user_code)
+        draws = self.prior and self.prior.user_code
+        return bool(draws or self.source.user_code or self.custom_families or self.rule.has_user_code)
+
+    @property
+    def own_source(self) -> Source:
+        """The source, which under a prior is told of the problem."""
+        return self.source.told(self.problem) if self.prior else self.source
 
     @property
     def keeps_pairs(self) -> bool:
@@ -116,7 +124,7 @@ class Experiment(Part):
     def settings(self) -> dict[str, Any]:
         """What decides whether two results may be added up, as plain data, but for the rule and any code."""
         problem = self.problem
-        return {
+        settings = {
             **describe_family(problem.family),
             **self.source.settings(),
             **({"batch": str(self.batch)} if self.batch else {}),
@@ -130,6 +138,7 @@ class Experiment(Part):
             "hide_variances": self.hide_variances,
             "dtype": problem.means.dtype.name,
         }
+        return self.prior.settings(settings) if self.prior else settings
 
 
 def plan(

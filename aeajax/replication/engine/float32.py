@@ -13,6 +13,7 @@ from aeajax._checks import InputError
 from aeajax._numerics.pytree import cast, is_traced
 from aeajax.families.gaussian import estimates_variance
 from aeajax.problem import Problem, outputs_of
+from aeajax.theory.inputs import is_in_range
 
 _EPS = float(np.finfo(np.float32).eps)
 
@@ -27,16 +28,23 @@ def _losses(problem: Problem, budget: float) -> tuple[Array, Array]:
     return has_whole_runs & (rounding > 0.25), (rounding > deviation) & (deviation > 0)
 
 
-def suits_float32(problem: Problem, budget: int, remedy: str) -> Any:
+def suits_float32(problem: Problem, budget: Any, remedy: str) -> Any:
     """Raise if it does not. For a traced problem, which cannot raise, return whether it does."""
     return functools.reduce(operator.and_, (_suits(output, budget, remedy) for output in outputs_of(problem)))
 
 
-def _suits(problem: Problem, budget: int, remedy: str) -> Any:
-    if budget * _EPS > 2:
+def is_usable(problem: Problem, budget: Any) -> Array:
+    """Whether a traced problem is in range, and suits its dtype."""
+    return is_in_range(problem) & (problem.means.dtype == np.float64 or suits_float32(problem, budget, ""))
+
+
+def _suits(problem: Problem, budget: Any, remedy: str) -> Any:
+    if not is_traced(budget) and budget * _EPS > 2:
         reason = f"counts above {2 / _EPS:,.0f} lose precision, and the budget is {budget:,}"
     elif is_traced(problem):
-        return ~jnp.logical_or(*_losses(jax.lax.stop_gradient(cast(problem, np.float32)), float(budget)))
+        return ~jnp.logical_or(
+            *_losses(jax.lax.stop_gradient(cast(problem, np.float32)), jnp.asarray(budget, np.float32))
+        )
     else:
         with jax.core.eval_context():  # a constant problem may be used inside jit
             totals, late_runs = map(bool, _losses(problem, float(budget)))

@@ -10,15 +10,14 @@ from typing import Any
 import cloudpickle
 import jax
 import numpy as np
-from jax import Array
 
 from aeajax._checks import InputError
 from aeajax._numerics.settings import Settings, applied, current
-from aeajax._random.streams import Stream
 from aeajax.policies.names import is_named
 from aeajax.policies.protocol import Policy
 from aeajax.replication.engine.digests import all_digests, undecided
 from aeajax.replication.engine.experiment import Experiment
+from aeajax.replication.engine.grades import grade_losses
 
 
 def root_of(name: bytes) -> np.ndarray:
@@ -62,8 +61,9 @@ class Job:
         experiment, digests = self.experiment, self.digests
         if experiment.runs_user_code and not undecided(digests, all_digests(experiment, not digests[0])):
             raise InputError(
-                f"policy {self.name!r}, the sampler or the family is not what compare was called with: something "
-                "that it reads has been edited, or differs in a worker. Call compare again, with fresh workers"
+                f"policy {self.name!r}, the prior, the sampler or the family is not what compare was called with: "
+                "something that it reads has been edited, or differs in a worker. Call compare again, with fresh "
+                "workers"
             )
         return experiment
 
@@ -71,7 +71,9 @@ class Job:
 
     @functools.cached_property
     def losses(self) -> np.ndarray:
-        return self.experiment.question.losses(self.experiment.problem)
+        """The loss of each outcome."""
+        prior = self.experiment.prior
+        return grade_losses(prior.delta) if prior else self.experiment.question.losses(self.experiment.problem)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Cross processes by cloudpickle, which carries lambdas, and arrive as the same object
@@ -87,8 +89,3 @@ class Job:
 @functools.lru_cache(maxsize=16)
 def _restore(pickled: bytes) -> Job:
     return Job(*cloudpickle.loads(pickled))
-
-
-def streams(root: Array, numbers: Array) -> Stream:
-    """The streams of the replications with these numbers."""
-    return Stream.of(jax.random.wrap_key_data(root, impl="threefry2x32")).fork(numbers)

@@ -34,7 +34,7 @@ class Output:
 
     def __init__(self, experiment: Experiment, number: int, stream: Stream, zeros: Array) -> None:
         self.truth, self._zeros = outputs_of(experiment.problem)[number], zeros
-        self._source, self._stream = experiment.source.of_output(number, stream)
+        self._source, self._stream = experiment.own_source.of_output(number, stream)
         self.sign = -1 if experiment.problem.minimize and not number else 1
         self.shown, self._drawn_from = experiment.shown(self.truth.family), self._source.family(self.truth)
         self._origins = axis.aligned(self.sign * self.truth.means, zeros)

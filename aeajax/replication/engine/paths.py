@@ -34,10 +34,15 @@ class SamplePath(NamedTuple):
 
 
 class Ending(NamedTuple):
-    """Whether a replication has stopped, and whether it has a certificate. Both are None if it seeks none."""
+    """Whether a replication has stopped, and whether it has a certificate. Both are None if it seeks none.
+
+    Attributes:
+        choices: The log likelihood of the rule's random choices, if it keeps them.
+    """
 
     stopped: Array | None
     certified: Array | None
+    choices: Array | None
 
 
 def run(experiment: Experiment, stream: Stream, record: Callable[[SamplePath, Moments, Ending], Record]) -> Record:
@@ -55,7 +60,8 @@ def run(experiment: Experiment, stream: Stream, record: Callable[[SamplePath, Mo
         else:
             answer = jnp.asarray(stats._pairing.answer)
         path = SamplePath(stop, answer, stats.counts, stats.means)
-        ending = Ending(rule.done(shown.state, stats), stepper.certified(stats, shown))
+        choices = rule.log_likelihood and stepper.ask(rule.log_likelihood, shown.state, stats)
+        ending = Ending(rule.done(shown.state, stats), stepper.certified(stats, shown), choices)
         return (spent, carry), record(path, shown.moments, ending)
 
     start = jnp.int32(len(stepper.zeros) * rule.first_runs), stepper.begin()

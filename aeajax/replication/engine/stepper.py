@@ -19,7 +19,7 @@ from aeajax.evidence.laws import Edition
 from aeajax.evidence.verdict import Verdict
 from aeajax.policies.protocol import Pairing, Statistics
 from aeajax.policies.rule import Need
-from aeajax.problem import outputs_of
+from aeajax.problem import drawn_parts, outputs_of
 from aeajax.replication.engine.experiment import Experiment
 from aeajax.replication.engine.outputs import Kept, Output
 from aeajax.sources import DECISIONS, TIES
@@ -73,7 +73,7 @@ class Stepper:
             return method(state, dataclasses.replace(stats, family=jax.tree.map(jnp.ravel, family), **own), *key)
 
         own = {name: getattr(stats, name) for name in ("counts", "means", "squares", "_pairing", "_finished")}
-        axes = -1, -1, -1 if self.experiment.problem.means.ndim > 1 else None, *[-1] * len(key)
+        axes = -1, -1, -1 if "family" in drawn_parts(self.experiment.problem) else None, *[-1] * len(key)
         return jax.vmap(single, axes, -1)(state, own, stats.family, *key)
 
     def judged(self, state: Any, stats: Statistics) -> tuple[Question, Array]:

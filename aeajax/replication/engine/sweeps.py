@@ -6,20 +6,19 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.custom_batching import custom_vmap
+from jax.custom_batching import custom_vmap, sequential_vmap
 from jax.sharding import AxisType, PartitionSpec
 
 from aeajax._numerics.pytree import is_traced
 from aeajax._numerics.settings import default_platform
 from aeajax._random.streams import Stream
-from aeajax.problem import Problem
+from aeajax.policies.rule import Rule
+from aeajax.problem import Problem, drawn_parts, own_parts
 from aeajax.replication.engine.experiment import Experiment
 from aeajax.replication.engine.paths import SamplePath, whole_paths
 from aeajax.replication.engine.programs import call_compiled
 from aeajax.replication.engine.sizes import even_part, largest_block
 from aeajax.theory.questions import question_of
-
-_OWN = ("means", "family", "constraints")  # what may differ between the problems of a block
 
 
 def in_blocks(f: Any, most: int, inputs: Any) -> Any:
@@ -71,14 +70,14 @@ def _no_paths(experiment: Experiment, stream: Stream) -> SamplePath:
 def _paths(most: int, experiment: Experiment, stream: Stream) -> SamplePath:
     if not stream.shape:
         return whole_paths(experiment, stream)
-    problem, has_own = experiment.problem, experiment.problem.means.ndim > 1
+    problem = experiment.problem
     if not stream.shape[0]:
         return _no_paths(experiment, stream)
 
     def block(inputs: tuple[Stream, Any]) -> Any:
         return whole_paths(experiment._replace(problem=problem._replace(**inputs[1])), inputs[0])[1:]
 
-    own = {name: getattr(problem, name) for name in _OWN} if has_own else {}
+    own = drawn_parts(problem)
     one, zeros = jax.tree.map(lambda leaf: leaf[:, 0], own), jnp.zeros(len(problem.means))
     ranks = 2 + jax.eval_shape(question_of(problem._replace(**one)).answer, zeros, zeros).ndim, 3, 3
     arrays = _on_each_device(lambda inputs: in_blocks(block, most, inputs), (stream, own), ranks)
@@ -97,13 +96,18 @@ def paths(experiment: Experiment, problem: Problem, stream: Stream) -> SamplePat
 
     A user's code in the experiment must read no value of an enclosing transformation.
     """
-    if not is_traced(problem, stream):
+    if not is_traced(problem, stream, experiment.rule):
         return plain_paths(experiment, problem, stream)
-    routed = custom_vmap(lambda *inputs: plain_paths(experiment, *inputs))
+    routed = custom_vmap(lambda problem, stream, rule: plain_paths(experiment._replace(rule=rule), problem, stream))
     shape, has_own = stream.shape, problem.means.ndim > 1
 
     @routed.def_vmap
-    def all_at_once(size: int, mapped: Any, problem: Problem, stream: Stream) -> tuple[SamplePath, SamplePath]:
+    def all_at_once(size: int, mapped: Any, problem: Problem, stream: Stream, rule: Rule) -> Any:
+        if any(jax.tree.leaves(mapped[2])):  # a block shares its options
+            each = sequential_vmap(lambda problem, stream, rule: paths(experiment._replace(rule=rule), problem, stream))
+            axes = jax.tree.map(lambda is_mapped: 0 if is_mapped else None, tuple(mapped))
+            return jax.vmap(each, axes)(problem, stream, rule), SamplePath(True, True, True, True)  # type: ignore[arg-type]
+
         def of_stream(word: Array) -> Array:
             return jnp.broadcast_to(word, (size, *shape)).ravel()
 
@@ -113,10 +117,10 @@ def paths(experiment: Experiment, problem: Problem, stream: Stream) -> SamplePat
             return jnp.broadcast_to(array, (len(array), size, *shape)).reshape(len(array), size * math.prod(shape))
 
         if has_own or any(jax.tree.leaves(mapped[0])):
-            own = jax.tree.map(of_designs, *({name: getattr(p, name) for name in _OWN} for p in (problem, mapped[0])))
+            own = jax.tree.map(of_designs, own_parts(problem), own_parts(mapped[0]))
             problem = problem._replace(**own)
-        spent, *arrays = paths(experiment, problem, jax.tree.map(of_stream, stream))
+        spent, *arrays = paths(experiment._replace(rule=rule), problem, jax.tree.map(of_stream, stream))
         arrays = [jnp.moveaxis(a.reshape(*a.shape[:-1], size, *shape), a.ndim - 1, 0) for a in arrays]
         return SamplePath(spent, *arrays), SamplePath(False, True, True, True)  # type: ignore[arg-type]
 
-    return routed(problem, stream)
+    return routed(problem, stream, experiment.rule)

@@ -6,6 +6,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from aeajax.replication.engine.counting import Tally
+from aeajax.replication.engine.grades import Losses
 from aeajax.replication.rare_events.likelihood import Ratios
 from aeajax.replication.rare_events.mixture import Clusters, Proposal, Surges, Tilts
 from aeajax.replication.rare_events.weighting import Errors, WeightedTally
@@ -13,6 +14,7 @@ from aeajax.replication.results.progress import Entry, Weighted
 
 # The tuples within an entry, by their keys in the file. Those of `tally` have no prefix.
 _PARTS: dict[str, Any] = {
+    "losses": Losses,
     "tilted": Weighted,
     "tilted.proposal": Proposal,
     "tilted.proposal.rows": Tilts,
@@ -24,6 +26,7 @@ _PARTS: dict[str, Any] = {
     "tilted.tally.heaviest.ratios": Ratios,
 }
 _OPTIONAL = {*Tally._field_defaults, "tilted.proposal.members"}
+_BITS = "losses.erred"
 
 
 def _flat(fields: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -40,7 +43,10 @@ def to_bytes(entry: Entry) -> bytes:
     """The entry as an .npz file of plain arrays."""
     content = io.BytesIO()
     save = np.savez_compressed if entry.tilted else np.savez
-    save(content, **_flat(entry._asdict() | {"tally": None} | entry.tally._asdict()))
+    flat = _flat(entry._asdict() | {"tally": None} | entry.tally._asdict())
+    if _BITS in flat:
+        flat[_BITS] = np.packbits(flat[_BITS])
+    save(content, **flat)
     return content.getvalue()
 
 
@@ -48,6 +54,8 @@ def from_file(file: BinaryIO) -> Entry:
     """The entry again."""
     with np.load(file) as arrays:
         flat = {name: array.item() if array.ndim == 0 else array for name, array in arrays.items()}
+    if _BITS in flat:
+        flat[_BITS] = np.unpackbits(flat[_BITS], count=flat["replications"]).astype(bool)
 
     def part(key: str) -> Any:
         if key not in _PARTS:

@@ -11,7 +11,8 @@ so that a later release can draw from it. It also adds the settings in _OPTIONAL
 `certified` and `run_squares` to the tallies. With `top`, they count the `outcomes` of sets.
 
 Format 3 adds the settings `test` and `bounds` to folders with a tolerance, and `constraints`.
-Format 4 adds a constraint's `slack`, constraints with a tolerance, and `bounds` for several outputs.
+Format 4 adds a constraint's `slack`, constraints with a tolerance, `bounds` for several outputs, and `factors`.
+It also adds `prior` and `delta`. The means are then null, the tallies count `grades`, and they have `losses.*`.
 A folder has the least format that it needs.
 """
 
@@ -44,7 +45,7 @@ from aeajax.replication.results.progress import Entry
 FORMAT = 4
 _OPTIONAL = (
     *("correlation", "shared_noise", "tolerance", "confidence", "batch", "top"),
-    *("test", "bounds", "constraints", "factors"),
+    *("test", "bounds", "constraints", "factors", "prior", "delta"),
 )
 _KEYS = {"aeajax_format", "instance", "settings", "versions", "checksum"}
 _SETTINGS = ("means", "minimize", "budget", "seed", "common_random_numbers", "user_code")
@@ -84,6 +85,7 @@ def _read_entry(path: Path, settings: Mapping[str, Any]) -> Entry:
             file.seek(0)
             entry = from_file(file)
             shaped = entry.tally.counts.shape == (len(entry.checkpoints), len(settings["means"]))
+            shaped = shaped and ("prior" in settings) == (entry.tally.losses is not None)
             if shaped and ("tolerance" in settings) == (entry.tally.run_squares is not None):
                 return entry
     raise InputError(f"{path} is damaged; restore it, or delete it to run that policy again")
@@ -135,7 +137,9 @@ def _write_record(folder: Path, record: Mapping[str, Any]) -> None:
 
 def _least_format(settings: Mapping[str, Any]) -> int:
     limits = settings.get("constraints", ())
-    if "factors" in settings or any("tolerance" in settings or "slack" in constraint for constraint in limits):
+    if settings.keys() & {"factors", "prior"} or any(
+        "tolerance" in settings or "slack" in constraint for constraint in limits
+    ):
         return 4
     return 3 if settings.keys() & {"test", "constraints"} else 2 if settings.keys() & _OPTIONAL else 1
 
@@ -152,6 +156,10 @@ def _admit(folder: Path, instance: str, settings: Mapping[str, Any]) -> None:
         stored = _read_record(folder)["settings"]
         for key, value in (dict.fromkeys(_OPTIONAL) | dict(settings)).items():
             if stored.get(key) != value and not (key == "user_code" and undecided(stored[key], settings[key])):
+                if key == "user_code" and "prior" in settings:
+                    raise InputError(
+                        f"{folder} holds results of another prior, sampler or family; choose another folder"
+                    )
                 there, here = _where_they_differ(str(stored.get(key)), str(value))
                 raise InputError(
                     f"{folder} holds results with other settings ({key} is {there} there and {here} here); "
@@ -185,11 +193,22 @@ def claim(folder: Path, instance: str, settings: Mapping[str, Any]) -> Iterator[
         yield
 
 
-def load_comparison(folder: str | os.PathLike[str], *, delta: float = 0.0) -> Comparison:
-    """Read every policy's results from a folder that `compare` wrote, finished or not."""
+def load_comparison(folder: str | os.PathLike[str], *, delta: float | None = None) -> Comparison:
+    """Read every policy's results from a folder that `compare` wrote, finished or not.
+
+    `delta` is as in `compare`. By default it is 0, or on a prior, the one that the folder began with.
+    """
     record = _read_record(Path(folder))
     settings, top = record["settings"], record["settings"].get("top", 1)
+    delta = settings.get("delta", 0.0) if delta is None else delta
+    delta, entries = finite_number("delta", delta, 0), read_entries(Path(folder))
+    if "prior" in settings:
+        if delta not in (0, settings["delta"]):
+            raise InputError(
+                f"{folder} holds results on a prior, whose good selections were counted for "
+                f"delta={settings['delta']:g} alone; for another, compare again in a new folder"
+            )
+        return assemble(record["instance"], settings, delta, entries, None, {})
     problem = Problem._build(means=np.array(settings["means"]), minimize=settings["minimize"], top=top)
     problem = problem._replace(constraints=tuple(map(constraint_of, settings.get("constraints", ()))))
-    delta, entries = finite_number("delta", delta, 0), read_entries(Path(folder))
     return assemble(record["instance"], settings, delta, entries, problem, {})

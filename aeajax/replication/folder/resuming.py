@@ -29,8 +29,11 @@ def _repeats(job: Job, entry: Entry, runner: Runner) -> bool:
             again = again.then(tally)
             if not np.array_equal(again.failures, stored.failures[stored.failures < again.replications]):
                 return False
-    if not all(np.array_equal(*pair) for pair in zip(again, stored, strict=True)):  # type: ignore[arg-type]
+    if not all(np.array_equal(*pair) for pair in zip(again[:-1], stored[:-1], strict=True)):  # type: ignore[arg-type]
         return False
+    if again.losses and stored.losses:
+        ours, theirs = (tally.terms.sum(1) for tally in (again.losses, stored.losses))
+        return np.allclose(ours, theirs, rtol=1e-9, atol=0)
     if entry.tilted is None:
         return True
     fits, _, proposal, weighted = entry.tilted
@@ -45,7 +48,9 @@ def _job_of(entry: Entry, jobs: Mapping[str, Job], settings: Mapping[str, Any]) 
     if entry.name in jobs:
         return jobs[entry.name]
     if entry.code:
-        raise InputError(f"to check that the sampler or family is unchanged, also list the policy {entry.name!r}")
+        raise InputError(
+            f"to check that the prior, sampler or family is unchanged, also list the policy {entry.name!r}"
+        )
     other, policy = next(iter(jobs.values())), make_policy(entry.name)
     experiment = other.experiment._replace(rule=rule_of(policy), checkpoints=entry.checkpoints)
     return Job.of(policy, experiment, settings["seed"], other.block_size)
@@ -78,7 +83,9 @@ def take_up(
     if files.stored_code(out) != settings["user_code"] or OPAQUE in settings["user_code"]:
         for entry in entries.values():
             if entry.name not in renewed and not _repeats(_job_of(entry, jobs, settings), entry, runner):
-                raise InputError(f"{out} holds results of another sampler or family; choose another folder")
+                raise InputError(
+                    f"{out} holds results of another sampler or family, or of another prior; choose another folder"
+                )
         files.store_code(out, settings["user_code"])
     for entry in renewed.values():
         files.write_entry(out, entry)

@@ -35,9 +35,9 @@ def covers_variances(experiment: Experiment) -> Any:
 
 
 def can_tilt(experiment: Experiment) -> bool:
-    """Whether the proposal covers the ways to err. It knows nothing of a user's sampler or of pairs."""
+    """Whether the proposal covers the ways to err. It knows nothing of a user's sampler, of pairs or of a prior."""
     is_plain = experiment.source.is_plain and not experiment.keeps_pairs and experiment.rule.first_runs > 0
-    return is_plain and bool(covers_variances(experiment)) and _has_layout(experiment.problem)
+    return is_plain and not experiment.prior and bool(covers_variances(experiment)) and _has_layout(experiment.problem)
 
 
 def needs_clusters(experiment: Experiment) -> bool:

@@ -11,10 +11,11 @@ import numpy as np
 from jax import Array, lax
 
 from aeajax._numerics.moments import Moments
+from aeajax._random.streams import Stream
 from aeajax.problem import Problem, outputs_of
 from aeajax.replication.engine.blocks import Worker, slices
 from aeajax.replication.engine.experiment import Experiment
-from aeajax.replication.engine.jobs import Job, root_of, streams
+from aeajax.replication.engine.jobs import Job, root_of
 from aeajax.replication.engine.programs import light
 from aeajax.replication.rare_events.likelihood import Ratios, log_weights
 from aeajax.replication.rare_events.mixture import STAGES, Early, Proposal, Tilted, draw
@@ -82,7 +83,7 @@ def tilted_job(job: Job, proposal: Proposal, stream: str) -> Job:
 
 @light
 def _draw_block(size: int, proposal: Proposal, problem: Problem, budget: Array, root: Array, start: Array) -> Any:
-    return draw(proposal, problem, budget, streams(root, start + jnp.arange(size, dtype=start.dtype)))
+    return draw(proposal, problem, budget, Stream.numbered(root, start + jnp.arange(size, dtype=start.dtype)))
 
 
 def _chunk(size: int) -> int:

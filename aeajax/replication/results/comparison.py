@@ -8,17 +8,27 @@ from aeajax._checks import InputError, unknown
 from aeajax._output import Record, html_table, printable, probability, table
 from aeajax.policies.names import is_default
 from aeajax.problem import Problem
+from aeajax.replication.engine.grades import IS_BAD, grade_losses
 from aeajax.replication.engine.jobs import Job
-from aeajax.replication.results.inference import LEVEL, fisher_less, gamma_less, holm, wrong
+from aeajax.replication.results.inference import LEVEL, fisher_less, gamma_less, holm, paired_less, wrong
 from aeajax.replication.results.policy_result import COUNTING, PolicyResult, distrust
 from aeajax.replication.results.progress import Entry
 from aeajax.theory.questions import question_of
 
 
 def _p_less(ours: PolicyResult, other: PolicyResult) -> float:
+    if (own := ours._entry.tally.losses) and (others := other._entry.tally.losses):
+        return paired_less(own.erred, others.erred)
     if ours.estimator == other.estimator == COUNTING:
         return fisher_less(ours.errors[-1], ours.replications, other.errors[-1], other.replications)
     return gamma_less(ours._sums.last(), other._sums.last())
+
+
+def _intervals(result: PolicyResult) -> list[Record]:
+    """The columns of each checkpoint that bound the opportunity cost and PGS."""
+    names = [f"{figure}_{end}" for figure in ("opportunity_cost", "pgs") for end in ("low", "high")]
+    rows = zip(*(getattr(result, name).tolist() for name in names), strict=True)
+    return [dict(zip(names, row, strict=True)) for row in rows]
 
 
 def _method(result: PolicyResult) -> list[Record]:
@@ -48,6 +58,7 @@ class Comparison(Mapping[str, PolicyResult]):
     delta: float
     _results: Mapping[str, PolicyResult]
     _aliases: Mapping[str, str] = dataclasses.field(default_factory=dict)  # a default's `Policy` may have given way
+    _notes: tuple[str, ...] = ()
 
     def __getitem__(self, policy: str) -> PolicyResult:
         policy = policy if policy in self._results else self._aliases.get(policy, policy)
@@ -65,12 +76,17 @@ class Comparison(Mapping[str, PolicyResult]):
     def _stops(self) -> bool:
         return "tolerance" in self.settings
 
+    @property
+    def _has_tests(self) -> bool:
+        return "prior" in self.settings or not self.settings["common_random_numbers"]
+
     def p_values(self, policy: str) -> dict[str, float]:
         """For each other policy, the Holm-adjusted p-value of the test that `policy` errs less at the budget.
 
-        It is Fisher's exact test between two counts, and otherwise the test that goes with the intervals.
+        It is Fisher's exact test between two counts, and otherwise the test that goes with the intervals. On a prior,
+        where policies share their problems, it is McNemar's.
         """
-        if self.settings["common_random_numbers"]:
+        if not self._has_tests:
             raise InputError("a test between policies needs independent samples; compare without common_random_numbers")
         ours = self[policy]
         others = {name: other for name, other in self.items() if other is not ours}
@@ -80,7 +96,7 @@ class Comparison(Mapping[str, PolicyResult]):
     @property
     def winner(self) -> str | None:
         """The policy that errs significantly less than every other (Holm, 5%), if one does on a fixed budget."""
-        if len(self) < 2 or self._stops or self.settings["common_random_numbers"]:
+        if len(self) < 2 or self._stops or not self._has_tests:
             return None
         lowest = min(self, key=lambda name: self[name].pics[-1])
         return lowest if max(self.p_values(lowest).values()) < LEVEL else None
@@ -104,15 +120,18 @@ class Comparison(Mapping[str, PolicyResult]):
             | _method(result)[-1]
             | {"replications_to_count": result.replications_to_count}
             | {"precision": result._entry.precision, "precise": result.precise, "rule": result._entry.name}
+            | _intervals(result)[-1]
             for result in self.values()
         ]
 
     def curve_records(self) -> list[Record]:
         """One dictionary per policy and checkpoint, with `share_0`, `share_1`, ...: the rows of curves.csv."""
         return [
-            row | {f"share_{design}": share for design, share in enumerate(shares)} | method
+            row | {f"share_{design}": share for design, share in enumerate(shares)} | method | ends
             for result in self.values()
-            for row, shares, method in zip(self._rows(result), result.shares.tolist(), _method(result), strict=True)
+            for row, shares, method, ends in zip(
+                self._rows(result), result.shares.tolist(), _method(result), _intervals(result), strict=True
+            )
         ]
 
     def _page(self) -> tuple[list[str], dict[str, list[str]], list[str]]:
@@ -123,6 +142,7 @@ class Comparison(Mapping[str, PolicyResult]):
             "PICS": [probability(r.pics[-1]) for r in results],
             "95% interval": [f"[{probability(r.ci_low[-1])}, {probability(r.ci_high[-1])}]" for r in results],
             "opp. cost": [f"{r.opportunity_cost[-1]:.3g}" for r in results],
+            "its interval": [f"[{r.opportunity_cost_low[-1]:.3g}, {r.opportunity_cost_high[-1]:.3g}]" for r in results],
         }
         if self._stops:
             columns = {name: columns[name] for name in ("policy", "errors")} | {
@@ -147,6 +167,7 @@ class Comparison(Mapping[str, PolicyResult]):
         title += "".join(
             f", {key} {settings[key]:g}" for key in ("correlation", "tolerance", "confidence") if key in settings
         )
+        title += ", averaged over a prior" * ("prior" in settings)
         title += ", with constraints" * ("constraints" in settings)
         title += f", batches of {settings.get('batch')}" * ("batch" in settings)
         if bounds := settings.get("bounds"):
@@ -163,7 +184,7 @@ class Comparison(Mapping[str, PolicyResult]):
             f"{printable(r.policy)} is {r._entry.name}" for r in results if is_default(r.policy) and not r._entry.code
         ]
         notes += filter(None, map(distrust, results))
-        return [title], columns, notes
+        return [title], columns, [*notes, *self._notes]
 
     def __repr__(self) -> str:
         above, columns, below = self._page()
@@ -178,14 +199,17 @@ def assemble(
     settings: Mapping[str, Any],
     delta: float,
     entries: list[Entry],
-    problem: Problem,
+    problem: Problem | None,
     jobs: Mapping[str, Job],
 ) -> Comparison:
-    """The comparison that these entries make."""
+    """The comparison that these entries make. There is no `problem` if each replication drew its own."""
     labels = [entry.label for entry in entries]  # `default` may have stood for different rules
     entries = [e._replace(label=e.name) if labels.count(e.label) > 1 else e for e in entries]
-    question, tolerance = question_of(problem), settings.get("tolerance")
-    losses = question.losses(problem)
-    is_bad = wrong(losses) if tolerance is None else wrong(question.shortfalls(problem), tolerance)
+    if problem is None:
+        losses, is_bad = grade_losses(settings["delta"]), IS_BAD
+    else:
+        question, tolerance = question_of(problem), settings.get("tolerance")
+        losses = question.losses(problem)
+        is_bad = wrong(losses) if tolerance is None else wrong(question.shortfalls(problem), tolerance)
     results = {e.label: PolicyResult(e, losses, delta, is_bad, jobs.get(e.name)) for e in entries}
     return Comparison(instance, settings, delta, results)

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 LEVEL = 0.05
 _Z = statistics.NormalDist().inv_cdf(1 - LEVEL / 2)
+# A small sample that happens to look precise tends to be one that is too low.
+LEAST_TILTED, _LEAST_EFFECTIVE = 2048, 100
 
 
 def wilson_interval(errors: ArrayLike, trials: int) -> tuple[np.ndarray, np.ndarray]:
@@ -34,7 +36,12 @@ class Sums(NamedTuple):
     @property
     def effective(self) -> np.ndarray:
         """The number of equal weights that would be as informative."""
-        return self.total**2 / np.maximum(self.squares, 1e-300)
+        return self.total**2 / (self.squares + (self.squares == 0).astype(self.squares.dtype))
+
+    @property
+    def is_trusted(self) -> Any:
+        """Whether weights are many enough, and even enough, for their interval to hold."""
+        return (self.effective >= _LEAST_EFFECTIVE) & (self.trials >= LEAST_TILTED)
 
     @property
     def dominated(self) -> np.ndarray:
@@ -83,6 +90,15 @@ def fisher_less(errors: int, trials: int, other_errors: int, other_trials: int) 
 
     counts = [[errors, trials - errors], [other_errors, other_trials - other_errors]]
     return float(stats.fisher_exact(counts, alternative="less").pvalue)
+
+
+def paired_less(erred: np.ndarray, other_erred: np.ndarray) -> float:
+    """The p-value of McNemar's exact test that the first errs less, on the replications that both have."""
+    from scipy.special import bdtr
+
+    shared = min(len(erred), len(other_erred))
+    differ = erred[:shared] != other_erred[:shared]
+    return float(bdtr(np.count_nonzero(erred[:shared] & differ), np.count_nonzero(differ), 0.5))
 
 
 def gamma_less(one: Sums, other: Sums) -> float:

@@ -2,16 +2,22 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
 import numpy as np
 
 from aeajax._checks import MAX_REPLICATIONS, InputError, whole_number
+from aeajax._numerics.tracing import jit_afresh
 from aeajax._output import printable, probability
-from aeajax.replication.engine.jobs import Job, streams
+from aeajax._random.streams import Stream
+from aeajax.problem import Problem, own_parts
+from aeajax.replication.engine.experiment import Experiment
+from aeajax.replication.engine.jobs import Job
 from aeajax.replication.engine.paths import SamplePath
 from aeajax.replication.engine.sweeps import paths
+from aeajax.replication.priors import Prior
 from aeajax.replication.results.inference import Sums, replications_to_count, wrong
 from aeajax.replication.results.progress import Entry
 
@@ -122,12 +128,44 @@ class PolicyResult:
     @property
     def opportunity_cost(self) -> np.ndarray:
         """The expected gap between the best true mean and the selected one [C]."""
-        return self._entry.sums(self._losses).mean
+        own = self._entry.tally.losses
+        return own.terms[0].sum(0) / self.replications if own else self._entry.sums(self._losses).mean
+
+    @functools.cached_property
+    def _cost_interval(self) -> tuple[np.ndarray, np.ndarray]:
+        sums = self._entry.loss_sums(self._losses)
+        low, high = sums.interval()
+        most = self._losses.max()  # infinite for a prior
+        return low, np.where((sums.total == 0) & np.isinf(most), most, np.minimum(high, most))
+
+    @property
+    def opportunity_cost_low(self) -> np.ndarray:
+        """The lower end of the 95% interval of the opportunity cost [C]."""
+        return self._cost_interval[0]
+
+    @property
+    def opportunity_cost_high(self) -> np.ndarray:
+        """The upper end of the 95% interval of the opportunity cost [C]. On a prior it is infinite with no error."""
+        return self._cost_interval[1]
 
     @property
     def pgs(self) -> np.ndarray:
         """The probability of good selection: a true mean within `delta` of the best [C]."""
         return 1 - self._bad
+
+    @functools.cached_property
+    def _bad_interval(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._entry.interval(wrong(self._losses, self._delta))
+
+    @property
+    def pgs_low(self) -> np.ndarray:
+        """The lower end of the 95% interval of the probability of good selection [C]."""
+        return 1 - self._bad_interval[1]
+
+    @property
+    def pgs_high(self) -> np.ndarray:
+        """The upper end of the 95% interval of the probability of good selection [C]."""
+        return 1 - self._bad_interval[0]
 
     @property
     def _bad(self) -> np.ndarray:
@@ -180,14 +218,27 @@ class PolicyResult:
         """The numbers of the first 100 real replications that ended in a wrong selection."""
         return self._entry.tally.failures
 
-    def paths(self, replications: Sequence[int] | np.ndarray) -> SamplePath:
-        """Run the real replications with these numbers again, and return their paths as `replicate` does."""
+    def _again(self, replications: Sequence[int] | np.ndarray, f: Callable[[Experiment, Stream], Any]) -> Any:
         if self._job is None:
-            raise InputError("paths need the policy itself: call compare again with the same settings and out")
+            raise InputError(
+                "paths and problems need the policy itself: call compare again with the same settings and out"
+            )
         numbers = np.array([whole_number("replication", r, 0, MAX_REPLICATIONS) for r in replications], np.uint32)
         with self._job.context():
             experiment, root = self._job.unchanged(), jax.numpy.asarray(self._job.root)
-            return jax.device_get(paths(experiment, experiment.problem, streams(root, jax.numpy.asarray(numbers))))
+            if experiment.prior:
+                problems = jit_afresh(Prior.problems)(experiment.prior, experiment.problem, numbers)
+                experiment = experiment._replace(problem=problems)
+            return jax.device_get(f(experiment, Stream.numbered(root, jax.numpy.asarray(numbers))))
+
+    def paths(self, replications: Sequence[int] | np.ndarray) -> SamplePath:
+        """Run the real replications with these numbers again, and return their paths as `replicate` does."""
+        return self._again(replications, lambda experiment, streams: paths(experiment, experiment.problem, streams))
+
+    def problem(self, replication: int) -> Problem:
+        """The problem of the replication with this number. On a prior each has its own, the same for all policies."""
+        problem = self._again([replication], lambda experiment, _: experiment.problem)
+        return problem._replace(**jax.tree.map(lambda leaf: leaf.reshape(len(leaf)), own_parts(problem)))
 
     def __repr__(self) -> str:
         found = (

@@ -10,9 +10,6 @@ from aeajax.replication.rare_events.mixture import REAL, Proposal
 from aeajax.replication.rare_events.weighting import WeightedTally
 from aeajax.replication.results.inference import Sums, relative_width, wilson_interval
 
-# A small sample that happens to look precise tends to be one that is too low.
-LEAST_TILTED, _LEAST_EFFECTIVE = 2048, 100
-
 
 class Weighted(NamedTuple):
     """Importance sampling's progress."""
@@ -68,6 +65,13 @@ class Entry(NamedTuple):
         total, squares = (self.tally.selections @ losses**power for power in (1, 2))
         return Sums(self.tally.replications, total, squares, np.zeros(len(total)))
 
+    def loss_sums(self, losses: np.ndarray) -> Sums:
+        """As `sums`, for losses of any size. Their unit is the worst, which may be unseen and yet carry the mean."""
+        if self.tally.losses:
+            return self.tally.losses.sums
+        sums = self.sums(losses / (worst := losses.max() or 1))
+        return sums._replace(log_unit=sums.log_unit + np.log(worst))
+
     def interval(self, wrong: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The 95% interval of PICS [C], where `wrong` is 1 at every outcome that is not right."""
         sums = self.sums(wrong)
@@ -84,8 +88,5 @@ class Entry(NamedTuple):
     def is_precise(self, wrong: np.ndarray) -> bool:
         """Whether PICS at the budget has the precision that was asked for."""
         sums = self.sums(wrong)
-        if self.weighted:
-            trusted = sums.trials >= LEAST_TILTED and sums.effective[-1] >= _LEAST_EFFECTIVE
-        else:
-            trusted = sums.trials > 0
+        trusted = sums.is_trusted[-1] if self.weighted else sums.trials > 0
         return bool(trusted and self.precision and self.width(wrong) <= self.precision)

@@ -76,11 +76,11 @@ class Question(Part):
         """The ways to err if these means are true and the shares are p. The family is `at` the means."""
         raise NotImplementedError
 
-    def outcomes(self, problem: Problem, answers: np.ndarray) -> np.ndarray:
+    def outcomes(self, problem: Problem, answers: AnyArray) -> AnyArray:
         """Answers [C, ..., R] as positions in `losses` [C, R]. Result folders rely on this numbering."""
         raise NotImplementedError
 
-    def losses(self, problem: Problem) -> np.ndarray:
+    def losses(self, problem: Problem) -> AnyArray:
         """The loss of each outcome; 0 for a right one."""
         raise NotImplementedError
 
@@ -93,7 +93,7 @@ class Question(Part):
     def has_claims(self) -> bool:
         return type(self).claims is not Question.claims
 
-    def shortfalls(self, problem: Problem) -> np.ndarray:
+    def shortfalls(self, problem: Problem) -> AnyArray:
         """For each outcome, the least tolerance at which a certificate of it is true."""
         return self.losses(problem)
 

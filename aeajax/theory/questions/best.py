@@ -4,10 +4,10 @@ from typing import Any
 
 import chex
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from aeajax._numerics import axis
+from aeajax._numerics.arrays import AnyArray
 from aeajax.families.mixed import Mixed
 from aeajax.problem import Problem, regrets, scores
 from aeajax.theory.optima.mixed_families import solve_between_families
@@ -70,10 +70,10 @@ class Best(Ranking):
         sides, leader = OneLeader(b), axis.spread(leader)
         return Pairs(sides, sides.is_self(p), designs.mean == leader.mean, None, leader, designs, divergence)
 
-    def outcomes(self, problem: Problem, answers: np.ndarray) -> np.ndarray:
+    def outcomes(self, problem: Problem, answers: AnyArray) -> AnyArray:
         return answers
 
-    def losses(self, problem: Problem) -> np.ndarray:
+    def losses(self, problem: Problem) -> AnyArray:
         return regrets(problem)
 
     def maximin(self, problem: Problem, costs: Array) -> tuple[Array, Array, Array]:

@@ -8,10 +8,10 @@ from typing import Any
 import chex
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from aeajax._numerics import axis
+from aeajax._numerics.arrays import AnyArray, namespace
 from aeajax.problem import Problem, scores
 from aeajax.theory.optima.interior_point import solve_across
 from aeajax.theory.pairs import Pairs
@@ -89,13 +89,14 @@ class BestM(Ranking):
     def shape(self, designs: int) -> tuple[int, ...]:
         return self.top, designs
 
-    def outcomes(self, problem: Problem, answers: np.ndarray) -> np.ndarray:
-        ranks = np.sort(np.argsort(np.argsort(-scores(problem), kind="stable")).take(answers, mode="clip"), axis=1)
-        left_out = (ranks[:, :-1] == np.arange(self.top - 1)[:, None]).sum(1)
+    def outcomes(self, problem: Problem, answers: AnyArray) -> AnyArray:
+        xp = namespace(answers)
+        ranks = xp.sort(xp.argsort(xp.argsort(-scores(problem), stable=True)).take(answers, mode="clip"), axis=1)
+        left_out = (ranks[:, :-1] == xp.arange(self.top - 1, dtype=ranks.dtype)[None, :, None]).sum(1, ranks.dtype)
         return left_out * (len(problem.means) - self.top + 1) + ranks[:, -1] - (self.top - 1)
 
-    def losses(self, problem: Problem) -> np.ndarray:
-        ranked = -np.sort(-scores(problem))
+    def losses(self, problem: Problem) -> AnyArray:
+        ranked = -namespace(problem.means).sort(-scores(problem))
         return (ranked[: self.top, None] - ranked[None, self.top - 1 :]).ravel()
 
     def maximin(self, problem: Problem, costs: Array) -> tuple[Array, Array, Array]:

@@ -250,25 +250,25 @@ class Feasible(Question):
     def maximin(self, problem: Problem, costs: Array) -> tuple[Array, Array, Array]:
         return solve_with_limits(functools.partial(self.true_ways, problem), costs)
 
-    def outcomes(self, problem: Problem, answers: np.ndarray) -> np.ndarray:
+    def outcomes(self, problem: Problem, answers: AnyArray) -> AnyArray:
         return answers
 
-    def losses(self, problem: Problem) -> np.ndarray:
+    def losses(self, problem: Problem) -> AnyArray:
         """A design that is not feasible, or a false "none", loses the whole range of the objective."""
-        values, feasible = scores(problem), self.feasible
-        whole = np.ptp(values) or 1.0
-        return np.append(
-            np.where(feasible, values[feasible].max(initial=-np.inf) - values, whole), whole * feasible.any()
-        )
+        values, feasible, xp = scores(problem), self.feasible, namespace(problem.means)
+        whole = xp.where(xp.ptp(values) > 0, xp.ptp(values), 1)
+        best = values.max(where=feasible, initial=-np.inf)
+        return xp.append(xp.where(feasible, best - values, whole), xp.where(feasible.any(), whole, 0))
 
-    def shortfalls(self, problem: Problem) -> np.ndarray:
-        def meets(slacks: int) -> np.ndarray:
+    def shortfalls(self, problem: Problem) -> AnyArray:
+        values, xp = scores(problem), namespace(problem.means)
+
+        def meets(slacks: int) -> AnyArray:
             excesses = ((c.means - c._limit) * (1 if c._is_upper else -1) - slacks * c.slack for c in self.constraints)
-            return functools.reduce(np.maximum, excesses) <= 0
+            return functools.reduce(xp.maximum, excesses) <= 0
 
-        values = scores(problem)
-        best = values[meets(-1)].max(initial=-np.inf)
-        return np.append(np.where(meets(1), (best - values).clip(0), np.inf), np.inf if best > -np.inf else 0)
+        best = values.max(where=meets(-1), initial=-np.inf)
+        return xp.append(xp.where(meets(1), (best - values).clip(0), np.inf), xp.where(best > -np.inf, np.inf, 0))
 
     def settings(self) -> dict[str, Any]:
         return {"constraints": [each._described() for each in self.constraints]}
