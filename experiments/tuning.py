@@ -15,10 +15,11 @@ import aeajax
 from aeajax._executors import core_count
 from aeajax._numerics import axis
 from aeajax._numerics.moments import Moments
+from aeajax._random.streams import Stream
 from aeajax.policies.margin import Constants, margin_target
 from aeajax.policies.rule import Rule
 from aeajax.problem import regrets
-from aeajax.replication.engine import jobs, paths
+from aeajax.replication.engine import paths
 from aeajax.replication.engine.experiment import Experiment, plan
 from aeajax.replication.engine.programs import call_compiled
 from aeajax.replication.rare_events import fitting, layouts, likelihood, mixture, weighting
@@ -60,7 +61,7 @@ class Variant(Rule):
 
 def _block(experiment: Experiment, proposal: Proposal, start: Any) -> Any:
     numbers = jax.numpy.arange(BLOCK, dtype=start.dtype)
-    stream, problem = jobs.streams(np.zeros(2, np.uint32), start + numbers), experiment.problem
+    stream, problem = Stream.numbered(np.zeros(2, np.uint32), start + numbers), experiment.problem
     source, early = mixture.draw(proposal, problem, experiment.checkpoints[-1], stream)
 
     def record(path: aeajax.SamplePath, runs: Moments, _: None) -> Any:

@@ -61,7 +61,8 @@ def pics(sampler, replications=8, **options):
 def test_an_edited_sampler_is_run_and_is_not_mixed_into_a_folder(name, tmp_path):
     assert pics(SAMPLERS[name], out=tmp_path) == 0
     edit()
-    assert pics(SAMPLERS[name]) == 1
+    with pytest.warns(RuntimeWarning, match="2 less than its mean in the problem"):
+        assert pics(SAMPLERS[name]) == 1
     with pytest.raises(InputError, match="user_code"):
         pics(SAMPLERS[name], 16, out=tmp_path)
 

@@ -44,7 +44,7 @@ def statistics(counts, means, variance, minimize=False):
 def test_vmap_and_the_tuned_path_agree_and_spend_the_budget(name, family):
     problem, options = PROBLEMS.get(family, GAUSSIAN), {"checkpoints": 4, "hide_variances": family == "hidden"}
     tuned = aeajax.compare(problem, name, 90, 200, seed=3, **options)[name]
-    keys = jobs.streams(jnp.asarray(jobs.root_of(f"3/{name}".encode())), jnp.arange(200)).key()
+    keys = Stream.numbered(jnp.asarray(jobs.root_of(f"3/{name}".encode())), jnp.arange(200)).key()
     paths = jax.vmap(lambda key: aeajax.replicate(problem, name, key, 90, **options))(keys)
     assert_array_equal(paths.counts.sum(-1), paths.spent)
     assert (paths.spent[:, -1] == 90).all()

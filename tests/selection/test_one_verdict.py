@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import aeajax
 from aeajax import Bernoulli, Constraint, Gaussian, Problem, Study
 from aeajax._numerics.pytree import cast
+from aeajax._random.streams import Stream
 from aeajax.problem import outputs_of
 from aeajax.replication.engine import jobs
 from aeajax.replication.engine.experiment import plan
@@ -44,7 +45,7 @@ def runs_of(problem, options, policy):
     design, count = (grid.ravel() for grid in jnp.meshgrid(jnp.arange(4), jnp.arange(float(BUDGET)), indexing="ij"))
 
     def one(number, design, count):
-        stream = jobs.streams(jnp.asarray(root), number)
+        stream = Stream.numbered(jnp.asarray(root), number)
         each = ((output, *source.of_output(n, stream)) for n, output in enumerate(outputs_of(cast(problem, float))))
         return jnp.stack([own.run(output, its, design, count) for output, own, its in each])
 

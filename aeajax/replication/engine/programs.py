@@ -82,9 +82,9 @@ def call_compiled(
     if not has_user_code:
         return _jit(f, platform, len(static), in_turn)(*static, *arguments)
     trace = Trace.of(traced_for(platform, functools.partial(f, *static)), *arguments)
-    options = {} if is_traced(trace.program.consts) else options_for(platform)
 
     def build(trace: Trace) -> Any:
+        options = {} if is_traced(trace.program.consts) else options_for(platform)
         return jax.jit(_mapped(lambda *leaves: trace(*leaves), in_turn), compiler_options=options)
 
     return compiled_once(trace, build, platform, in_turn)(*jax.tree.leaves(arguments))
