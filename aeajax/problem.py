@@ -143,6 +143,11 @@ def drawn_parts(problem: Problem) -> dict[str, Any]:
     return {name: part for name, part in own_parts(problem).items() if any(a.ndim > 1 for a in jax.tree.leaves(part))}
 
 
+def one_of(problems: Problem, column: Any) -> Problem:
+    """One replication's problem, out of those of a block."""
+    return problems._replace(**jax.tree.map(lambda leaf: leaf[:, column], drawn_parts(problems)))
+
+
 def check_problem(problem: object) -> Problem:
     """The problem, if it is one, with any code of the user's as it is now."""
     if callable(problem):

@@ -15,7 +15,7 @@ from aeajax._numerics.pytree import Part
 from aeajax._random.streams import Stream
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian
-from aeajax.problem import Problem, drawn_parts
+from aeajax.problem import Problem, one_of
 
 Sampler = Callable[[Array, Array], Array] | Callable[[Array, Array, Problem], Array]
 
@@ -111,9 +111,8 @@ class Sampled(Source):
 
     def _one(self, key: Array, design: Array, replication: Any) -> Array:
         sampler: Any = self.sampler
-        if (problem := self.problem) is not None and problem.means.ndim > 1:
-            problem = problem._replace(**jax.tree.map(lambda leaf: leaf[:, replication], drawn_parts(problem)))
-        return jnp.asarray(sampler(key, design) if problem is None else sampler(key, design, problem))
+        told = () if self.problem is None else (one_of(self.problem, replication),)
+        return jnp.asarray(sampler(key, design, *told))
 
     def of_output(self, number: int, stream: Stream) -> tuple[Source, Stream]:
         return self._replace(output=number), stream

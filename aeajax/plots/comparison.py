@@ -26,7 +26,9 @@ def _curves(comparison: Comparison, ax: Axes, curve: _Curve, notes: Callable[[np
         if len(values) == 1:
             ax.vlines(result.checkpoints, low, high, color=style["color"], alpha=0.4)
         labels.append(literal(name) + notes(values))
-    ax.set_title(literal(comparison.instance))
+        ax.update_datalim([(spent, 1) for spent in result.checkpoints], updatey=False)  # even if nothing is drawn
+        ax.autoscale_view()
+    ax.set(title=literal(comparison.instance), xlabel="runs allowed" if comparison._stops else "runs spent")
     legend(ax, lines, labels)
 
 
@@ -47,14 +49,14 @@ def _falling(comparison: Comparison, ax: Axes | None, curve: _Curve, label: str,
 
     _curves(comparison, ax := axes(ax), shown, lambda values: " (no errors)" * bool(np.isnan(values).all()))
     ax.set_ylim(bottom, top)
-    log_axis(ax, label)
+    log_axis(ax, label, ax.get_xlabel())
     ax.tick_params(axis="y", which="both", labelleft=bool(is_bounded.any()))  # there may be nothing to give a scale
     return ax
 
 
 def _rising(comparison: Comparison, ax: Axes | None, curve: _Curve, label: str) -> Axes:
     _curves(comparison, ax := axes(ax), curve)
-    ax.set(xlabel="runs spent", ylabel=label)
+    ax.set_ylabel(label)
     ax.ticklabel_format(axis="y", useOffset=False)
     return ax
 

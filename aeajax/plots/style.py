@@ -52,9 +52,9 @@ def axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def log_axis(ax: Axes, label: str) -> None:
-    """A logarithmic y axis against the runs spent. Plain numbers spare the start-up of mathtext."""
-    ax.set(yscale="log", xlabel="runs spent", ylabel=label)
+def log_axis(ax: Axes, label: str, against: str = "runs spent") -> None:
+    """A logarithmic y axis against the runs. Plain numbers spare the start-up of mathtext."""
+    ax.set(yscale="log", xlabel=against, ylabel=label)
     ax.yaxis.set_major_formatter(lambda value, _: f"{value:.0e}" if value < 0.00099 else f"{value:g}")
     sparse = ticker.LogFormatter(minor_thresholds=(1, 0.4))
     sparse.set_axis(ax.yaxis)

@@ -61,15 +61,26 @@ def _untied(seen: Problem, errors: Array) -> Array:
 
 
 def _soft_loss(problem: Problem, errors: Array, variances: Array) -> Array:
-    """The loss of the selection, given the sample means' errors and their variances. A few designs vie for its last
-    place, each by its soft win over the hardest of the others."""
+    """The loss of the selection, given the sample means' errors and their variances. The few designs that are fewest
+    standard errors from its last place vie for it. From the noisiest on, each takes the place by a soft win over all
+    that are calmer."""
     question, settled = question_of(problem), problem.top - 1
     seen = scores(problem._replace(means=problem.means + _SHRINKING * errors))
-    order = lax.top_k(lax.stop_gradient(seen), min(settled + _RIVALS, len(seen)))[1]
-    seen, variances = seen[rivals := order[settled:]], variances[rivals] + float(jnp.finfo(seen.dtype).tiny) ** 0.5
-    leads = (seen[:, None] - seen[None]) * lax.rsqrt(variances[:, None] + variances[None]) / _SOFTNESS
-    hardest = jnp.where(jnp.eye(len(rivals), dtype=bool), jnp.inf, leads).argmin(1, keepdims=True)
-    chances = jax.nn.softmax(jax.nn.log_sigmoid(jnp.take_along_axis(leads, hardest, 1)[:, 0]))
+    unit = lax.stop_gradient(jnp.where(variances.any(), variances.max(), 1))
+    seen, variances = seen * lax.rsqrt(unit), variances / unit + float(jnp.finfo(seen.dtype).eps) ** 2
+
+    def lead(one: Array, other: Array) -> Array:
+        return (seen[one] - seen[other]) * lax.rsqrt(variances[one] + variances[other])
+
+    order = lax.top_k(lax.stop_gradient(seen), problem.top)[1]
+    nearness = lax.stop_gradient(lead(jnp.arange(len(seen)), order[-1])).at[order[:settled]].set(-jnp.inf)
+    rivals = lax.top_k(nearness, min(_RIVALS, len(seen) - settled))[1]
+    calmness = jnp.trunc(-jnp.log(variances[rivals]) / 2)  # coarse, so that nearly equal variances keep their order
+    rivals = rivals[jnp.lexsort((rivals, lax.stop_gradient(calmness)))]
+    is_calmer = jnp.tri(len(rivals), k=-1, dtype=bool).T[:-1]
+    hardest = jnp.where(is_calmer, lead(rivals[:-1, None], rivals[None]), jnp.inf).argmin(1)
+    wins = jax.nn.sigmoid(lead(rivals[:-1], rivals[hardest]) / _SOFTNESS)
+    chances = jnp.append(wins, 1) * jnp.append(1, jnp.cumprod(1 - wins))
     answers = jnp.column_stack([jnp.tile(order[:settled], (len(rivals), 1)), rivals])
     return (
         chances @ question.losses(problem)[question.outcomes(problem, answers[..., None] if settled else answers)[:, 0]]
@@ -167,8 +178,8 @@ def relaxed_loss(
     losses = call_compiled(_losses, (replications, draw), arguments, True)
     if not is_traced(losses) and jnp.isnan(losses).any():
         raise InputError(
-            "the target was not finite, had a negative share or was all 0 in some batch"
-            + "; or the prior drew a mean or a parameter that is out of range, or too large for float32" * bool(draw)
+            "the prior drew a mean or a parameter that is out of range, or too large for float32; or " * bool(draw)
+            + "the target was not finite, had a negative share or was all 0 in some batch"
         )
     error = lax.stop_gradient(losses.std(ddof=1) / math.sqrt(replications))
     return (losses.mean(), error) if flag("standard_error", standard_error) else losses.mean()

@@ -1,5 +1,7 @@
 """The intervals of the opportunity cost and of good selection, and the check of a sampler's means."""
 
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -72,3 +74,40 @@ def test_a_sampler_with_the_right_means_is_not(noise):
         return jnp.asarray(MEANS)[design] + noise(key)
 
     assert "sampler" not in repr(aeajax.compare(PROBLEM, "equal", 20, 10, sampler=sampler, checkpoints=1))
+
+
+def rare(chances):
+    return lambda key, design: 1.0 * jax.random.bernoulli(key, jnp.asarray(chances)[design])
+
+
+def test_rare_successes_are_judged_by_their_family_s_variance():
+    def compared(means, chances):
+        return aeajax.compare(aeajax.Problem(means, aeajax.Bernoulli()), "equal", 20, 10, sampler=rare(chances))
+
+    assert "sampler" not in repr(compared([1e-5, 2e-5, 1e-6], [1e-5, 2e-5, 1e-6]))
+    with pytest.warns(RuntimeWarning, match="design [01] from the sampler"):
+        compared([0.01, 0.02, 0.005], [0.02, 0.01, 0.005])
+
+
+def test_a_sampler_that_is_wrong_in_some_of_a_prior_s_problems_is_warned_of():
+    def prior(key):
+        return aeajax.Problem(1 + jax.random.normal(key, (3,)), aeajax.Gaussian(1.0))
+
+    def folded(key, design, problem):
+        return abs(problem.means[design]) + jax.random.normal(key)
+
+    with pytest.warns(RuntimeWarning, match="from the sampler") as caught:
+        found = aeajax.compare(prior, "equal", 20, 16, sampler=folded, checkpoints=1)["equal"]
+    design, number, mean = re.search(
+        r"design (\d) .* of replication (\d+), (-[\d.]+)\.", str(caught[0].message)
+    ).groups()
+    assert found.problem(int(number)).means[int(design)] == pytest.approx(float(mean))
+
+
+def test_a_prior_whose_few_large_losses_dominate_is_warned_of():
+    def prior(key):
+        means, scale = jax.random.normal(key, (3,)), jnp.exp(3 * jax.random.normal(jax.random.fold_in(key, 1)))
+        return aeajax.Problem(scale * means, aeajax.Gaussian(10 * scale**2))
+
+    with pytest.warns(RuntimeWarning, match="a few large losses dominate"):
+        aeajax.compare(prior, "equal", 20, 1000, checkpoints=1)

@@ -178,7 +178,7 @@ def test_certificates_are_judged_on_each_problem():
         (
             lambda key: aeajax.Problem(2.5 + jax.random.normal(key, (2,)), aeajax.Exponential()),
             {},
-            "outside its family",
+            r"drew for replication \d+, .*means\[[01]\]",
         ),
         (two, {"sampler": lambda key, design: 0.0}, r"\(key, design, problem\)"),
     ],
@@ -237,3 +237,25 @@ def test_a_plot_shows_its_figure_and_its_band(name):
     )
     np.testing.assert_allclose(ax.lines[0].get_ydata(), ends[0])
     assert set(ax.collections[0].get_paths()[0].vertices[:, 1]) == {*ends[1], *ends[2]}
+
+
+@pytest.mark.parametrize(("options", "label"), [({}, "runs spent"), ({"tolerance": 1}, "runs allowed")])
+def test_a_plot_with_no_error_still_spans_the_runs(options, label):
+    def clear(key):
+        return aeajax.Problem(1e6 * two(key).means, aeajax.Gaussian(4.0))
+
+    found = aeajax.compare(clear, "equal", 40, 10, checkpoints=[20], **options)
+    ax = aeajax.plots.opportunity_cost_curves(found, Figure().subplots())
+    assert (ax.get_xlim(), ax.get_xlabel()) == (pytest.approx((20, 40), abs=2), label)
+
+
+@pytest.mark.slow
+def test_a_draw_whose_costs_all_tie_adds_no_loss_in_another_unit():
+    def prior(key):
+        costs = 1e-3 * jax.random.randint(key, (2,), 1, 3)
+        return aeajax.Problem(
+            costs, None, constraints=[aeajax.Constraint([0, 0.1], aeajax.Gaussian(1.0), at_most=0.05)]
+        )
+
+    found = aeajax.compare(prior, "equal", 20, 200, checkpoints=1)["equal"]
+    assert 0 < found.opportunity_cost[-1] < 1e-3 * found.pics[-1]

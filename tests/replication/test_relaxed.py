@@ -43,6 +43,23 @@ def test_a_noisy_design_does_not_blur_the_choice_between_calm_ones():
     assert abs(loss - 0.5 * stats.norm.cdf(-0.5 * 6**0.5)) < 3.5 * error  # 3%
 
 
+def test_a_noisy_design_vies_with_a_pack_of_calm_ones():
+    problem = aeajax.Problem(np.r_[np.zeros(30), -0.3], aeajax.Gaussian(np.r_[np.full(30, 1e-6), 1]))
+    loss, error = aeajax.relaxed_loss(
+        problem, lambda _, p, t: p, jax.random.key(0), 31 * 25, 40_000, 1000, standard_error=True
+    )
+    assert abs(loss - 0.3 * stats.norm.cdf(-1.5)) < 3.5 * error  # 6%
+
+
+def test_the_loss_goes_with_the_unit_in_float32():
+    @jax.jit
+    def loss(unit):
+        problem = aeajax.Problem(unit * np.float32([0, -0.3, -0.5]), aeajax.Gaussian(unit**2))
+        return aeajax.relaxed_loss(problem, lambda _, p, t: p, jax.random.key(0), 100, 500) / unit
+
+    assert loss(np.float32(2**-40)).item() == pytest.approx(loss(np.float32(1)).item(), rel=1e-4)
+
+
 @pytest.mark.parametrize("batch", [40, pytest.param(4, marks=pytest.mark.slow)])
 def test_the_gradient_matches_differences(batch):
     def loss(x):
@@ -58,6 +75,16 @@ def test_the_gradient_matches_differences(batch):
     both, x = jax.jit(jax.value_and_grad(loss)), np.array([0.8, 1.0])
     differences = [(both(x + step)[0] - both(x - step)[0]) / 2e-8 for step in 1e-8 * np.eye(2)]
     np.testing.assert_allclose(both(x)[1], differences, rtol=1e-4)
+
+
+def test_the_loss_is_smooth_at_equal_shares():
+    problem = aeajax.Problem(np.linspace(0, 0.1, 4), aeajax.Gaussian(1.0))
+
+    def loss(x):
+        return aeajax.relaxed_loss(problem, lambda *_: jnp.exp(x * jnp.arange(4)), jax.random.key(0), 70, 500)
+
+    both = jax.jit(jax.value_and_grad(loss))
+    np.testing.assert_allclose(both(0.0)[1], (both(1e-8)[0] - both(-1e-8)[0]) / 2e-8, rtol=1e-4)
 
 
 @pytest.mark.heavy

@@ -17,7 +17,7 @@ from aeajax._numerics.blas import one_thread
 from aeajax._numerics.moments import Moments
 from aeajax._numerics.settings import usable_devices
 from aeajax._random.streams import Stream
-from aeajax.replication.engine.drawing import Drawn, drawer
+from aeajax.replication.engine.drawing import Drawn, drawer, refusal
 from aeajax.replication.engine.experiment import Experiment
 from aeajax.replication.engine.grades import graded, loss_terms, unit_of
 from aeajax.replication.engine.jobs import Job
@@ -140,12 +140,10 @@ class Worker:
 
         def checked(source: Any, first: int, ends: list[int]) -> tuple[np.ndarray, Block]:
             start, padded = np.uint32(first), np.array(ends + ends[-1:] * (self._pieces - len(ends)), np.uint32)
-            block = program(source, start, padded, draw(first))
+            block = program(source, start, padded, drawn := draw(first))
             if (fault := np.asarray(block.fault).max()) == _NOT_VALID:
-                raise InputError(
-                    "the prior drew a mean, a parameter or a limit that is NaN or outside its family's range"
-                    + ", or a problem that does not suit float32" * (experiment.problem.means.dtype == np.float32)
-                )
+                assert drawn is not None
+                raise refusal(drawn.of_block(experiment.problem, start, self.size), range(first, ends[-1]))
             if fault == _NOT_FINITE:
                 raise InputError(
                     "a run was NaN, infinite, or outside the family's range or bounds; check the sampler and the means"

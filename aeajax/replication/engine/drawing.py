@@ -12,7 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from aeajax.problem import Problem, drawn_parts
+from aeajax._checks import InputError
+from aeajax._numerics.pytree import real_array
+from aeajax.problem import Problem, drawn_parts, one_of, outputs_of
 from aeajax.replication.priors import Prior
 
 _AT_ONCE = 2**14  # designs x replications: enough to hide the cost of a call
@@ -24,11 +26,26 @@ class Drawn(NamedTuple):
     own: dict[str, Any]
     first: Any
 
-    def of_block(self, example: Problem, start: Array, size: int) -> Problem:
+    def of_block(self, example: Problem, start: Any, size: int) -> Problem:
         """The problems of a block, as one with arrays [K, size]."""
         return example._replace(
             **jax.tree.map(lambda a: lax.dynamic_slice_in_dim(a, start - self.first, size, 1), self.own)
         )
+
+
+def refusal(problems: Problem, numbers: range) -> InputError:
+    """The error for a block with a problem that is not valid, given the numbers of its replications."""
+    problems = jax.device_get(problems)
+    for column, number in enumerate(numbers):
+        for output in outputs_of(one_of(problems, column)):
+            try:
+                output.family.check_means(real_array("means", output.means))
+            except InputError as error:
+                return InputError(f"in the problem that the prior drew for replication {number:,}, {error}")
+    return InputError(
+        "the prior drew a parameter or a limit that is NaN or outside its family's range"
+        + ", or a problem that does not suit float32" * (problems.means.dtype == np.float32)
+    )
 
 
 def _blocks(size: int, example: Problem) -> int:

@@ -36,6 +36,7 @@ def graded(experiment: Experiment, answers: Array) -> tuple[Array, Array, Array]
         losses = question.losses(problem)[outcomes]
         is_bad = losses > 0 if goal is None else ~within(question.shortfalls(problem)[outcomes], goal.tolerance)
         grades = jnp.where(losses > 0, jnp.where(within(losses, delta), 1, 2), 0) + jnp.where(is_bad, 3, 0)
+        losses *= jnp.ptp(problem.means) > 0  # a flat objective's stand-in would not be in the unit of the others
         return grades.astype(jnp.int8), losses, is_usable(problem, experiment.checkpoints[-1])
 
     return jax.vmap(one, -1, -1)(drawn_parts(experiment.problem), answers)

@@ -31,7 +31,7 @@ class Diagnostics:
         """From the replications' weights, in a unit that is the largest."""
         sums = Sums(len(weights), weights.sum(), weights @ weights, log_unit)  # type: ignore[arg-type]
         error = jnp.exp(log_unit) / len(weights) * jnp.sqrt(len(weights) * weights.var() + 1)
-        return cls(error, jnp.asarray(sums.effective), sums.is_trusted & ~jnp.isnan(log_unit), sums)
+        return cls(error, jnp.asarray(sums.effective), sums.is_trusted & (error > 0), sums)  # nor NaN, nor underflow
 
     def _end(self, number: int) -> np.ndarray:
         return np.minimum(Sums(*(np.asarray(each, float) for each in self._sums)).interval()[number], 1)  # type: ignore[arg-type]

@@ -12,7 +12,7 @@ from aeajax._checks import MAX_REPLICATIONS, InputError, whole_number
 from aeajax._numerics.tracing import jit_afresh
 from aeajax._output import printable, probability
 from aeajax._random.streams import Stream
-from aeajax.problem import Problem, own_parts
+from aeajax.problem import Problem, one_of
 from aeajax.replication.engine.experiment import Experiment
 from aeajax.replication.engine.jobs import Job
 from aeajax.replication.engine.paths import SamplePath
@@ -22,6 +22,7 @@ from aeajax.replication.results.inference import Sums, replications_to_count, wr
 from aeajax.replication.results.progress import Entry
 
 COUNTING, SAMPLING = "counting", "importance sampling"
+_FEW_LOSSES, _UNEVEN = 100, 6  # in effective errors, and errors for each of those; a normal prior has about 2
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -237,8 +238,7 @@ class PolicyResult:
 
     def problem(self, replication: int) -> Problem:
         """The problem of the replication with this number. On a prior each has its own, the same for all policies."""
-        problem = self._again([replication], lambda experiment, _: experiment.problem)
-        return problem._replace(**jax.tree.map(lambda leaf: leaf.reshape(len(leaf)), own_parts(problem)))
+        return one_of(self._again([replication], lambda experiment, _: experiment.problem), 0)
 
     def __repr__(self) -> str:
         found = (
@@ -250,7 +250,13 @@ class PolicyResult:
 
 
 def distrust(result: PolicyResult) -> str | None:
-    """A warning, if a few weights carry the estimate at the budget."""
+    """A warning, if a few weights, or on a prior a few losses, carry the estimate at the budget."""
+    losses = result._entry.tally.losses
+    if losses and 0 < (worth := losses.sums.effective[-1]) < min(_FEW_LOSSES, result.errors[-1] / _UNEVEN):
+        return (
+            f"{printable(result.policy)}: a few large losses dominate ({worth:.0f} effective errors), so the "
+            "opportunity cost may be well above its interval; allow more replications"
+        )
     if not (result._entry.weighted and result._sums.dominated[-1]):
         return None
     return (
