@@ -22,8 +22,8 @@ _BOUND = 4.0  # in deviations of the prior
 def _prior(factors: int, like: Array) -> tuple[Shape, Shape]:
     """The means and the deviations of the normal priors."""
     lengths = jnp.ones(factors, like.dtype)
-    means = Shape(0.3, -2.0, -2.6, lengths * math.log(0.4 * math.sqrt(factors / 2)), 0.5, 0.0)  # type: ignore[arg-type]
-    deviations = Shape(1.2, 1.5, 0.4, lengths * 0.9, 1.5, 1.0)  # type: ignore[arg-type]
+    means = Shape(0.3, -2.0, -2.6, lengths * math.log(0.4 * math.sqrt(factors / 2)), 0.5, 0.0, 0.0)  # type: ignore[arg-type]
+    deviations = Shape(1.2, 1.5, 0.4, lengths * 0.9, 1.5, 1.0, 2.0)  # type: ignore[arg-type]
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, like.dtype), (means, deviations))
 
 

@@ -38,6 +38,7 @@ class Shape(NamedTuple):
         lengths: Over what distance in each factor the pattern changes [d].
         shared: The share of a run's variance that comes with its seed.
         level: The share of that which is the same in all designs; the rest is smooth in the factors.
+        joint: The share of the pattern's variance in which the factors interact.
     """
 
     pattern: Array
@@ -46,24 +47,29 @@ class Shape(NamedTuple):
     lengths: Array
     shared: Array
     level: Array
+    joint: Array
+
+
+def _each_square(one: Array, other: Array, weights: Array) -> list[Array]:
+    return [jnp.minimum((a[:, None] - b[None]) ** 2, 1) * w for a, b, w in zip(one.T, other.T, weights, strict=True)]
 
 
 def squares(one: Array, other: Array, weights: Array) -> Array:
     """Weighted squared distances between places [n, m]. No factor adds more than its weight, so all categories are as
     far apart as the ends of a range of numbers."""
-    terms = (jnp.minimum((a[:, None] - b[None]) ** 2, 1) * w for a, b, w in zip(one.T, other.T, weights, strict=True))
-    return functools.reduce(jnp.add, terms)
-
-
-def matern(squared: Array) -> Array:
-    """The Matérn 5/2 correlation."""
-    r = jnp.sqrt(5 * squared + float(jnp.finfo(squared.dtype).eps) ** 2)
-    return (1 + r + r * r / 3) * jnp.exp(-r)
+    return functools.reduce(jnp.add, _each_square(one, other, weights))
 
 
 def likeness(shape: Shape, one: Array, other: Array, used: Array | float = 1.0) -> Array:
-    """The pattern's correlation between places [n, m]. A factor counts if it is `used`."""
-    return matern(squares(one, other, used * jnp.exp(-2 * shape.lengths)))
+    """The pattern's correlation between places [n, m]. A factor counts if it is `used`.
+
+    Part of the pattern is a sum of each factor's own effect. That carries what is learnt of one level to all designs
+    that have it.
+    """
+    alone = [jnp.exp(-square) for square in _each_square(one, other, used * jnp.exp(-2 * shape.lengths))]
+    together, apart = (functools.reduce(join, alone) for join in (jnp.multiply, jnp.add))
+    joint = jax.nn.sigmoid(shape.joint)
+    return joint * together + (1 - joint) / len(alone) * apart
 
 
 def common_part(shape: Shape, alike: Array | float) -> Array:

@@ -1,4 +1,4 @@
-"""Grids of designs with known means. Smaller is better in all. None of these played a part in tuning."""
+"""Grids of designs with known means. Smaller is better in all. No constant was tuned on these."""
 
 import itertools
 from pathlib import Path
@@ -53,6 +53,15 @@ def _hartmann(*x):
 
 def _styblinski(*x):
     return sum(v**4 - 16 * v**2 + 5 * v for v in x)
+
+
+def _goldstein_price(x, y):
+    first = 1 + (x + y + 1) ** 2 * (19 - 14 * x + 3 * x**2 - 14 * y + 6 * x * y + 3 * y**2)
+    return np.log(first * (30 + (2 * x - 3 * y) ** 2 * (18 - 32 * x + 12 * x**2 + 48 * y - 36 * x * y + 27 * y**2)))
+
+
+def _rosenbrock(*x):
+    return sum(100 * (b - a * a) ** 2 + (1 - a) ** 2 for a, b in itertools.pairwise(x))
 
 
 def _training(rate, width, method):
@@ -122,6 +131,9 @@ def all_surfaces(folder: Path, quick: bool = False) -> dict[str, Surface]:
         "stock": _simulated("stock", folder, stock, list(range(6, 48, 3)), list(range(5, 70, 5))),
         "line": _simulated("line", folder, line, _steps(0.8, 1.35, 10), _steps(0.9, 1.5, 10)),
         "clinic": _simulated("clinic", folder, _on_each_seed(models.clinic, float), _steps(6, 20.75, 60)),
+        "Goldstein-Price": _formula("smooth", _goldstein_price, *[_steps(-2, 2, 14)] * 2),
+        "Rosenbrock": _formula("smooth", _rosenbrock, *[_steps(-1.5, 1.5, 6)] * 3),
+        "overhaul": _simulated("overhaul", folder, _on_each_seed(models.overhaul, float), _steps(3, 17.75, 60)),
         "Ackley": _formula("rough", _ackley, _steps(-4.3, 5.5, 15), _steps(-5.4, 4.4, 15)),
         "no pattern, skewed": Surface("none", [_steps(0, 1, 6)] * 3, -noise.exponential(0.6, 216)),
     }

@@ -8,10 +8,7 @@ import numpy as np
 
 import aeajax
 from experiments.common import arguments, markdown
-
-
-def _grid(*sizes):
-    return np.array(list(itertools.product(*[np.linspace(0, 1, size) for size in sizes])))
+from experiments.factors.random_surfaces import grid, prior
 
 
 def _wait(load, servers):
@@ -26,18 +23,18 @@ def _wait(load, servers):
 
 def queues():
     """Three queues' servers, and their total wait."""
-    servers = (3 + 5 * _grid(6, 6, 6)).round().astype(int)
+    servers = (3 + 5 * grid(6, 6, 6)).round().astype(int)
     return servers, np.array([sum(map(_wait, (3.1, 4.2, 2.6), row)) for row in servers])
 
 
-def cases() -> dict[str, tuple[aeajax.Problem, int, dict]]:
-    """Each problem with its budget and its options for `compare`."""
-    square, rng, (servers, waits) = _grid(15, 15), np.random.default_rng(1), queues()
+def cases() -> dict[str, tuple]:
+    """Each problem or prior, with its budget and its options for `compare`."""
+    square, rng, (servers, waits) = grid(15, 15), np.random.default_rng(1), queues()
     (a, b), peaks = (
         (square - [0.62, 0.35]).T,
         ((2, (0.2, 0.25), 0.05), (2.4, (0.8, 0.7), 0.03), (1.7, (0.3, 0.85), 0.04)),
     )
-    bowl, wide = -(8 * a * a + 5 * b * b + 6 * a * b), _grid(5, 5, 5, 5, 5)
+    bowl, wide = -(8 * a * a + 5 * b * b + 6 * a * b), grid(5, 5, 5, 5, 5)
     hills = sum(height * np.exp(-((square - top) ** 2).sum(1) / width) for height, top, width in peaks)
     cost, limit = (
         servers.sum(1) * 0.25 + 2 * waits,
@@ -50,6 +47,8 @@ def cases() -> dict[str, tuple[aeajax.Problem, int, dict]]:
     def skewed(key, design):
         return -jnp.asarray(cost)[design] * (0.5 + jax.random.exponential(key) / 2)
 
+    drawn = [(shape, grid(6, 6, 6)) for shape in ("bowls", "waves", "effects", "cliffs")]
+    drawn += [(shape, square) for shape in ("valleys", "waves")]
     return {
         "bowl": (plain(bowl), 450, {}),
         "bowl, few runs": (plain(bowl), 100, {}),
@@ -61,6 +60,9 @@ def cases() -> dict[str, tuple[aeajax.Problem, int, dict]]:
         "five factors": (plain(-(((wide - [0.3, 0.7, 0.45, 0.9, 0.2]) ** 2) @ [8, 5, 3, 1, 0]), wide), 300, {}),
         "shared noise": (plain(bowl), 200, {"correlation": 0.8}),
         "fewest servers": (aeajax.Problem(servers.sum(1), None, True, constraints=[limit], factors=servers), 150, {}),
+    } | {
+        f"random {shape}, {places.shape[1]} factors, {runs} runs": (prior(shape, places), runs, {})
+        for (shape, places), runs in itertools.product(drawn, (100, 432))
     }
 
 

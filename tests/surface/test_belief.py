@@ -37,8 +37,8 @@ def dense(view, shape, read, counts):
     """The prior and the noise of all sample means, from each run's own covariance with every other."""
     x = view.sites.places
     steps = np.dstack([x[:, None, 0] - x[:, 0], x[:, None, 1] - x[:, 1], x[:, None, 2] != x[:, 2]])
-    r = np.sqrt(5 * ((steps / np.exp(shape.lengths)[None, None]) ** 2).sum(-1))
-    alike = (1 + r + r**2 / 3) * np.exp(-r)
+    squared, joint = (steps / np.exp(shape.lengths)[None, None]) ** 2, stats.logistic.cdf(shape.joint)
+    alike = joint * np.exp(-squared.sum(-1)) + (1 - joint) * np.exp(-squared).mean(-1)
     own = np.exp(2 * shape.own) + (np.exp(shape.loose) * read.far) ** 2 + 0.01 * read.nearby
     prior = 4 + np.exp(2 * shape.pattern) * (1 + alike) + np.diag(own)
     shared, level = (stats.logistic.cdf(logit) for logit in (shape.shared, shape.level))

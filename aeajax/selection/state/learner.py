@@ -27,7 +27,7 @@ from aeajax.surface.readings import Scale
 from aeajax.surface.whole import View
 
 _FRESH = Review(None, *np.zeros(3))
-_CONTENDERS: Any = Contenders(0, 0, Scale(*range(3)), Shape(*range(6)), *range(4))  # type: ignore[arg-type]
+_CONTENDERS: Any = Contenders(0, 0, Scale(*range(3)), Shape(*range(7)), *range(4))  # type: ignore[arg-type]
 _STATE: Any = jax.tree.structure((0, 0, _FRESH._replace(contenders=_CONTENDERS)))
 
 
