@@ -31,6 +31,9 @@ def blank_rows(table: Table, columns: list[Column], options: Options) -> tuple[n
         others = [c for c in columns if c not in unread and (c.name or not c.is_empty)]
         others = [c for c in others if (c.is_empty or not c.is_text) and not _is_of_a_run(table, c, options)]
         read += [c for c in others if c.is_called(words.VALUE, words.MEAN)] + others[-1:]
+        if not any(_blanks(c).any() for c in read):  # the outputs may stand before the design
+            unnumbered = [_blanks(c) for c in columns if patterns.numbers_runs(c)]
+            read += [c for c in others if any((_blanks(c) == own).all() for own in unnumbered)]
     if not (gappy := [column for column in read if _blanks(column).any()]):
         return np.zeros(len(table), bool), None
     return np.all(list(map(_blanks, gappy)), axis=0), min(gappy, key=lambda column: column.number)

@@ -39,6 +39,7 @@ def test_a_design_with_a_blank_value_has_no_run(tmp_path, text):
         ("x,y,cost 1,1,5 2,1,N/A 1,2,7 2,2, 3,2,", "line 3 has no value"),
         ("x,y,cost 1,1,5 2,1,4 1,2,7 2,2,", "which columns make up the design"),
         ("x,cost,jobs 1,5,30 1,,31 2,4,30 2,,35", "which columns make up the design"),
+        ("cost,rep,x 5,1,1 6,2,1 ,,2 7,1,3 ,,4", "which columns make up the design"),
     ],
 )
 def test_what_may_be_a_failed_run_is_asked_about(tmp_path, text, cause):
