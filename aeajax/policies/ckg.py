@@ -9,8 +9,8 @@ from jax import Array, lax
 from aeajax.policies.neighbours import Neighbours
 from aeajax.policies.rule import Need
 from aeajax.surface.belief import Marginals
+from aeajax.surface.doubts import Doubt
 from aeajax.theory.gain import log_gain
-from aeajax.theory.questions import Question
 
 
 class CorrelatedGradient(Neighbours):
@@ -19,7 +19,7 @@ class CorrelatedGradient(Neighbours):
     needs: ClassVar = Neighbours.needs | {Need.SINGLE_BEST}
     heeds_limits = False
 
-    def worth(self, question: Question, belief: Marginals, covariances: Array, boosts: Array) -> Array:
+    def worth(self, found: list[Doubt], belief: Marginals, covariances: Array, boosts: Array) -> Array:
         is_open, surprise = boosts > -jnp.inf, belief.noise[0] + belief.variances[0]
         heights = (belief.scores[0] - belief.scores[0].max()) / belief.unit[0]
         tilts = covariances[0] * jnp.where(surprise > 0, lax.rsqrt(surprise), 0)[:, None]

@@ -16,7 +16,7 @@ from aeajax.policies.protocol import Statistics
 from aeajax.policies.rule import Need, Rule
 from aeajax.surface.belief import Marginals
 from aeajax.surface.contenders import Contenders
-from aeajax.surface.doubts import doubts, final_scores, pretenders, slopes
+from aeajax.surface.doubts import Doubt, by_design, doubts, final_scores, pretenders, slopes
 from aeajax.surface.opening import is_opening, opening_design
 from aeajax.surface.readings import Seen
 from aeajax.surface.whole import View, all_factors, fit_shapes, fitted_surface, prepare, surface_of
@@ -25,6 +25,7 @@ from aeajax.theory.questions.base import Estimate
 
 _REVIEW, _REFIT = 1.12, 1.4  # the growth in the runs after which the contenders, and the shape, are renewed
 _CHECKING = 4  # at most one run in this many goes to a leader for want of its n0 runs
+_LITTLE, _NONE = 0.02, 0.0004  # of doubt, in the readings' unit
 
 
 class Review(NamedTuple):
@@ -81,9 +82,8 @@ class Neighbours(Rule):
 
         return _each(blank, stats)
 
-    def worth(self, question: Question, belief: Marginals, covariances: Array, boosts: Array) -> Array:
+    def worth(self, found: list[Doubt], belief: Marginals, covariances: Array, boosts: Array) -> Array:
         """What a run of each contender is worth, on any scale. A boost of -inf marks a design that is none."""
-        _, found = doubts(question, belief, boosts > -jnp.inf, lambda output, designs: covariances[output, designs])
         return slopes(found, belief, covariances, boosts.clip(0))
 
     @staticmethod
@@ -140,13 +140,22 @@ def _contenders(rule: Neighbours, view: View, surface: Any, stream: Stream) -> C
 
 @jit_soon
 def _among(rule: Neighbours, view: View, contenders: Contenders, budget: Array) -> Array:
-    """The design to run. The last runs go to designs that could still be selected on runs of their own."""
+    """The design to run. The last runs go to designs that could still be selected on runs of their own.
+
+    Where the model leaves little doubt, the model itself is the greater risk. Every other run then tests it on a
+    design with under two runs, and with no doubt left, every run does.
+    """
     (belief, covariances), counts, spent = contenders.belief(view), view.counts[contenders.designs], view.counts.sum()
     is_open = view.sites.is_open[contenders.designs] & (contenders.boosts > -jnp.inf)
-    worth = rule.worth(view.question, belief, covariances, jnp.where(is_open, contenders.boosts, -jnp.inf))
+    boosts = jnp.where(is_open, contenders.boosts, -jnp.inf)
+    _, found = doubts(view.question, belief, is_open, lambda output, designs: covariances[output, designs])
+    worth, doubt = rule.worth(found, belief, covariances, boosts), jnp.exp(by_design(found, len(boosts)) + boosts).sum()
+    fewest = jnp.where(is_open, counts, jnp.inf).min()
+    tests = (fewest < 2) & (doubt < jnp.where(spent % 2 == 1, _LITTLE, _NONE))
+    is_usual = is_open & ((counts == fewest) | ~tests)
     is_late = budget - spent <= rule.n0 * (view.question.top + 1)
     lacks = pretenders(view.question, belief, counts, is_open, rule.n0) & (counts < rule.n0)
     checks, is_repeated = lacks.any() & (is_late | (spent % _CHECKING == 0)), is_open & (counts > 1)
-    is_due = jnp.where(checks, lacks, jnp.where(is_late & is_repeated.any(), is_repeated, is_open))
+    is_due = jnp.where(checks, lacks, jnp.where(is_late & is_repeated.any(), is_repeated, is_usual))
     worth = jnp.where(is_due, jnp.nan_to_num(worth), -jnp.inf)
     return contenders.designs[jnp.argmax(jnp.where(worth == worth.max(), -counts, -jnp.inf))]
