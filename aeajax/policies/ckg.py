@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from aeajax.policies.neighbours import Neighbours
 from aeajax.policies.rule import Need
-from aeajax.surface.belief import Marginals
+from aeajax.surface.belief import Marginals, Outlook
 from aeajax.surface.doubts import Doubt
 from aeajax.theory.gain import log_gain
 
@@ -19,10 +19,10 @@ class CorrelatedGradient(Neighbours):
     needs: ClassVar = Neighbours.needs | {Need.SINGLE_BEST}
     heeds_limits = False
 
-    def worth(self, found: list[Doubt], belief: Marginals, covariances: Array, boosts: Array) -> Array:
-        is_open, surprise = boosts > -jnp.inf, belief.noise[0] + belief.variances[0]
+    def worth(self, found: list[Doubt], belief: Marginals, outlook: Outlook, boosts: Array) -> Array:
+        is_open, surprise = boosts > -jnp.inf, outlook.surprise[0]
         heights = (belief.scores[0] - belief.scores[0].max()) / belief.unit[0]
-        tilts = covariances[0] * jnp.where(surprise > 0, lax.rsqrt(surprise), 0)[:, None]
+        tilts = outlook.reach[0].T * jnp.where(surprise > 0, lax.rsqrt(surprise), 0)[:, None]
         return jax.vmap(log_rise, (None, 0, None))(heights, tilts, is_open)
 
 

@@ -14,7 +14,7 @@ from aeajax._numerics.platforms import jit_soon
 from aeajax._random.streams import Stream
 from aeajax.policies.protocol import Statistics
 from aeajax.policies.rule import Need, Rule
-from aeajax.surface.belief import Marginals
+from aeajax.surface.belief import Marginals, Outlook
 from aeajax.surface.contenders import Contenders
 from aeajax.surface.doubts import Doubt, by_design, doubts, final_scores, pretenders, slopes
 from aeajax.surface.opening import is_opening, opening_design
@@ -82,9 +82,9 @@ class Neighbours(Rule):
 
         return _each(blank, stats)
 
-    def worth(self, found: list[Doubt], belief: Marginals, covariances: Array, boosts: Array) -> Array:
+    def worth(self, found: list[Doubt], belief: Marginals, outlook: Outlook, boosts: Array) -> Array:
         """What a run of each contender is worth, on any scale. A boost of -inf marks a design that is none."""
-        return slopes(found, belief, covariances, boosts.clip(0))
+        return slopes(found, outlook, boosts.clip(0))
 
     @staticmethod
     def refits(view: View, last: Review) -> AnyArray:
@@ -145,11 +145,12 @@ def _among(rule: Neighbours, view: View, contenders: Contenders, budget: Array) 
     Where the model leaves little doubt, the model itself is the greater risk. Every other run then tests it on a
     design with under two runs, and with no doubt left, every run does.
     """
-    (belief, covariances), counts, spent = contenders.belief(view), view.counts[contenders.designs], view.counts.sum()
+    belief, covariances, outlook = contenders.belief(view)
+    counts, spent = view.counts[contenders.designs], view.counts.sum()
     is_open = view.sites.is_open[contenders.designs] & (contenders.boosts > -jnp.inf)
     boosts = jnp.where(is_open, contenders.boosts, -jnp.inf)
     _, found = doubts(view.question, belief, is_open, lambda output, designs: covariances[output, designs])
-    worth, doubt = rule.worth(found, belief, covariances, boosts), jnp.exp(by_design(found, len(boosts)) + boosts).sum()
+    worth, doubt = rule.worth(found, belief, outlook, boosts), jnp.exp(by_design(found, len(boosts)) + boosts).sum()
     fewest = jnp.where(is_open, counts, jnp.inf).min()
     tests = (fewest < 2) & (doubt < jnp.where(spent % 2 == 1, _LITTLE, _NONE))
     is_usual = is_open & ((counts == fewest) | ~tests)

@@ -111,6 +111,17 @@ class Marginals(NamedTuple):
     @classmethod
     def of(cls, seen: Seen, scale: Scale, read: Readings, means: Array, variances: Array) -> "Marginals":
         """A run without noise gives its mean exactly, so that equal costs stay tied."""
-        is_exact = (read.variances == 0) & (read.finished > 0)
-        scores = jnp.where(is_exact, seen.scores, scale.origin[:, None] + scale.unit[:, None] * means)
-        return cls(scores, jnp.where(is_exact, 0, variances.clip(0)), read.variances, scale.unit)
+        scores = jnp.where(read.is_exact, seen.scores, scale.origin[:, None] + scale.unit[:, None] * means)
+        return cls(scores, jnp.where(read.is_exact, 0, variances.clip(0)), read.variances, scale.unit)
+
+
+class Outlook(NamedTuple):
+    """What the next run of each design would show, in the unit of the readings.
+
+    Attributes:
+        reach: The covariance of each mean with each of those runs [outputs, means, runs].
+        surprise: The variance of each run, given all earlier ones [outputs, runs].
+    """
+
+    reach: Any
+    surprise: Any

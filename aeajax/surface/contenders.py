@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from aeajax._random.streams import Stream
-from aeajax.surface.belief import Marginals, at, conditioned, given_those, informativeness, prior_covariance
-from aeajax.surface.kernel import Shape
+from aeajax.surface.belief import Marginals, Outlook, at, conditioned, given_those, informativeness, prior_covariance
+from aeajax.surface.kernel import Shape, Sites, of_one_seed
 from aeajax.surface.readings import Readings, Scale, readings
 from aeajax.surface.whole import Surface, View
 
@@ -59,18 +59,33 @@ class Contenders(NamedTuple):
         priors = lax.map(prior, (surface.shape, read))
         return cls(designs, boosts, scale, surface.shape, read.nearby[:, designs], *priors)
 
-    def belief(self, view: View) -> tuple[Marginals, Array]:
-        """The contenders' posterior given their own runs so far, and its covariances [outputs, W, W]."""
+    def belief(self, view: View) -> tuple[Marginals, Array, Outlook]:
+        """The contenders' posterior given their own runs so far, its covariances [outputs, W, W], and what their next
+        runs would show."""
         seen = jax.tree.map(lambda leaf: leaf[:, self.designs], view.seen)
         sites, counts = at((view.sites, view.pending), self.designs)
         read = jax.vmap(readings)(seen, self.scale, self.nearby, self.nearby)
 
-        def one(own: tuple[Shape, Readings, Array, Array, Array]) -> tuple[Array, Array]:
+        def one(own: tuple[Shape, Readings, Array, Array, Array]) -> tuple[Array, Array, Outlook]:
             shape, read, means, prior, narrowed = own
             shift, explained = conditioned(shape, read._replace(values=read.values - means), sites, prior, prior)
             if counts is not None:
-                _, explained = conditioned(shape, read._replace(finished=counts), sites, narrowed, narrowed)
-            return means + shift, narrowed - explained.T @ explained
+                read = read._replace(finished=counts)
+                _, explained = conditioned(shape, read, sites, narrowed, narrowed)
+            covariance = narrowed - explained.T @ explained
+            return means + shift, covariance, _outlook(shape, read, sites, narrowed, explained, covariance)
 
-        means, covariances = lax.map(one, (self.shape, read, self.means, self.covariances, self.narrowed))
-        return Marginals.of(seen, self.scale, read, means, jnp.diagonal(covariances, axis1=1, axis2=2)), covariances
+        means, covariances, outlook = lax.map(one, (self.shape, read, self.means, self.covariances, self.narrowed))
+        variances = jnp.diagonal(covariances, axis1=1, axis2=2)
+        return Marginals.of(seen, self.scale, read, means, variances), covariances, outlook
+
+
+def _outlook(shape: Shape, read: Readings, sites: Sites, prior: Array, explained: Array, covariance: Array) -> Outlook:
+    """One output's outlook. With common random numbers, a run says less if other designs have had its seed."""
+    reach, surprise = covariance, read.variances + jnp.where(read.is_exact, 0, jnp.diag(covariance).clip(0))
+    if sites.sharing is None:
+        return Outlook(reach, surprise)
+    has_its_seed = (read.finished[:, None] > read.finished[None]) / read.finished.clip(1)[:, None]
+    shared = has_its_seed * of_one_seed(shape, sites.places, read.variances, sites.sharing)
+    _, foreseen = conditioned(shape, read, sites, prior, shared)
+    return Outlook(reach - explained.T @ foreseen, surprise - ((2 * explained + foreseen) * foreseen).sum(0))

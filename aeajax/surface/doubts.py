@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import log_ndtr
 
-from aeajax.surface.belief import Marginals
+from aeajax.surface.belief import Marginals, Outlook
 from aeajax.surface.readings import seeing
 from aeajax.theory.claims import Beats, Claim
 from aeajax.theory.gain import log_gain
@@ -104,20 +104,18 @@ def by_design(found: list[Doubt], designs: int) -> Array:
     return jax.nn.logsumexp(jnp.concatenate([doubt.log_weights.reshape(-1, designs) for doubt in found]), axis=0)
 
 
-def slopes(found: list[Doubt], belief: Marginals, covariances: Array, boosts: Array) -> Array:
+def slopes(found: list[Doubt], outlook: Outlook, boosts: Array) -> Array:
     """For each design, the weighted share of the claims' variances that one more run would remove [K].
 
     Args:
-        covariances: Of all designs [outputs, K, K].
         boosts: Added to the log weights of the claims about each design [K].
     """
     logs = [doubt.log_weights + jnp.tile(boosts, len(doubt.variances) // len(boosts)) for doubt in found]
     largest, total = jnp.nan_to_num(jnp.concatenate(logs).max()), jnp.zeros_like(boosts)
     for doubt, own in zip(found, logs, strict=True):
-        with_gaps = covariances[doubt.output]
+        with_gaps, surprise = outlook.reach[doubt.output], outlook.surprise[doubt.output]
         if doubt.leaders is not None:
             with_gaps = (with_gaps[doubt.leaders.b.ravel(), None] - with_gaps[None]).reshape(-1, len(boosts))
-        surprise = belief.noise[doubt.output] + belief.variances[doubt.output]
         gain = (jnp.exp(own - largest) / doubt.variances) @ with_gaps**2
         total += jnp.where(surprise > 0, gain / surprise, 0)
     return total

@@ -87,15 +87,20 @@ def own_part(shape: Shape, far: Array, noise: Array) -> Array:
     return jnp.exp(2 * shape.own) + jnp.exp(2 * shape.loose) * far * far + _ROUGH**2 * noise + floor
 
 
+def of_one_seed(shape: Shape, places: Array, variances: Array, sharing: Array) -> Array:
+    """The covariance of the noise in different designs' runs with one seed [n, n]."""
+    loads, level = sharing * jnp.sqrt(variances), jax.nn.sigmoid(shape.level)
+    correlation = jax.nn.sigmoid(shape.shared) * (level + (1 - level) * likeness(shape, places, places))
+    return jnp.outer(loads, loads) * correlation
+
+
 def noise_covariance(shape: Shape, places: Array, variances: Array, counts: Array, sharing: Array | None) -> Array:
     """The covariance of the sample means' errors [n, n]. With common random numbers, means of n and of m runs share
     min(n, m) seeds."""
     counts = jnp.maximum(counts, 1)
     if sharing is None:
         return jnp.diag(variances / counts)
-    loads, level = sharing * jnp.sqrt(variances), jax.nn.sigmoid(shape.level)
-    correlation = jax.nn.sigmoid(shape.shared) * (level + (1 - level) * likeness(shape, places, places))
-    between = jnp.outer(loads, loads) * correlation / jnp.maximum(counts[:, None], counts[None])
+    between = of_one_seed(shape, places, variances, sharing) / jnp.maximum(counts[:, None], counts[None])
     return jnp.where(jnp.eye(len(counts), dtype=bool), jnp.diag(variances / counts), between)
 
 

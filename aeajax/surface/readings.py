@@ -78,6 +78,11 @@ class Readings(NamedTuple):
     nearby: Array
     far: Array
 
+    @property
+    def is_exact(self) -> Array:
+        """Whether a design has had a run without noise, which gives its mean."""
+        return (self.variances == 0) & (self.finished > 0)
+
 
 def _median(values: Array, is_kept: Array) -> Array:
     return jnp.where(is_kept.any(), jnp.sort(jnp.where(is_kept, values, jnp.inf))[is_kept.sum() // 2], 0)

@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from scipy import integrate, optimize, stats
+from scipy import integrate, linalg, optimize, stats
 
 import aeajax
 from aeajax._numerics.moments import Moments
@@ -33,8 +33,8 @@ def view_with(common=False, pending=False, designs=K):
     return View(ranking(1), seen, counts + (rng.random(designs) < 0.2) * pending, sites)
 
 
-def dense(view, shape, read, counts):
-    """The prior and the noise of all sample means, from each run's own covariance with every other."""
+def prior_and_seed(view, shape, read):
+    """The prior covariance of the means, and that of the noise in all designs' runs with one seed."""
     x = view.sites.places
     steps = np.dstack([x[:, None, 0] - x[:, 0], x[:, None, 1] - x[:, 1], x[:, None, 2] != x[:, 2]])
     squared, joint = (steps / np.exp(shape.lengths)[None, None]) ** 2, stats.logistic.cdf(shape.joint)
@@ -44,7 +44,13 @@ def dense(view, shape, read, counts):
     shared, level = (stats.logistic.cdf(logit) for logit in (shape.shared, shape.level))
     of_a_seed = shared * (level + (1 - level) * alike) * (view.sites.sharing is not None)
     np.fill_diagonal(of_a_seed, 1)
-    weights = [(counts > seed) / counts.clip(1) * np.sqrt(read.variances) for seed in range(int(counts.max()))]
+    return prior, of_a_seed * np.sqrt(np.outer(read.variances, read.variances))
+
+
+def dense(view, shape, read, counts):
+    """The prior and the noise of all sample means, from each run's own covariance with every other."""
+    prior, of_a_seed = prior_and_seed(view, shape, read)
+    weights = [(counts > seed) / counts.clip(1) for seed in range(int(counts.max()))]
     return prior, sum(np.outer(w, w) * of_a_seed for w in weights)
 
 
@@ -73,10 +79,29 @@ def test_the_posterior_is_that_of_a_dense_gaussian_process(common, pending):
         contenders = Contenders.of(view, surface, 5, Stream.of(jax.random.key(0)))
         return contenders.designs, *contenders.belief(view)
 
-    designs, marginals, covariances = jax.tree.map(np.asarray, among_contenders(view, surface))
+    designs, marginals, covariances, _ = jax.tree.map(np.asarray, among_contenders(view, surface))
     assert len(set(designs)) == (K if common else 64)
     np.testing.assert_allclose(marginals.scores[0], np.asarray(surface.marginals.scores)[0, designs], atol=1e-7)
     np.testing.assert_allclose(covariances[0], covariance[np.ix_(designs, designs)], atol=1e-7)
+
+
+def test_the_outlook_of_a_run_allows_for_the_designs_that_have_had_its_seed():
+    """Means, sample means and next runs are all linear in the means and the noise of each seed."""
+    surface, counts = fitted_surface(view := view_with(True, True)), view.counts
+    (prior, of_a_seed), seeds = prior_and_seed(view, *first_output(surface)), range(int(counts.max()) + 1)
+    whole, truths = linalg.block_diag(prior, *[of_a_seed] * len(seeds)), np.eye(K, K * (1 + len(seeds)))
+    seen = np.hstack([np.eye(K), *(np.diag((counts > seed) / counts.clip(1)) for seed in seeds)])[counts > 0]
+    coming = np.hstack([np.eye(K), *(np.diag(1.0 * (counts == seed)) for seed in seeds)])
+    left = whole - whole @ seen.T @ np.linalg.solve(seen @ whole @ seen.T, seen @ whole)
+
+    @jax.jit
+    def ours(view, surface):
+        contenders = Contenders.of(view, surface, 5, Stream.of(jax.random.key(0)))
+        return contenders.designs, contenders.belief(view)[2]
+
+    designs, (reach, surprise) = jax.device_get(ours(view, surface))
+    np.testing.assert_allclose(reach[0], truths[designs] @ left @ coming[designs].T, atol=1e-7)
+    np.testing.assert_allclose(surprise[0], np.diag(coming @ left @ coming.T)[designs], atol=1e-7)
 
 
 def test_a_design_beyond_the_support_keeps_its_own_runs():
@@ -142,7 +167,7 @@ def test_a_slope_is_the_fall_in_the_expected_loss(top):
     @jax.jit
     def ours(marginals, covariances):
         _, found = doubts(ranking(top), marginals, np.ones(6, bool), lambda output, those: covariances[output, those])
-        return slopes(found, marginals, covariances, jax.numpy.zeros(6))
+        return slopes(found, belief.Outlook(covariances, marginals.noise + marginals.variances), jax.numpy.zeros(6))
 
     found = np.asarray(ours(marginals, covariances))
     np.testing.assert_allclose(found / found.sum(), falls / np.sum(falls), rtol=1e-5)
