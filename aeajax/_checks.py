@@ -88,7 +88,7 @@ def least_budget(n0: int, top: int) -> int:
     return max(n0 * top + 2 * n0, 2 * top + 6) if n0 else top
 
 
-def sufficient_budget(budget: object, designs: int, n0: int, top: int | None = None) -> int:
+def sufficient_budget(budget: object, designs: int, n0: int, top: int | None = None, other_remedy: str = "") -> int:
     """Check that the budget covers the first n0 runs of every design; or given `top`, that it is the `least_budget`."""
     runs = whole_number("budget", budget, 1, MAX_BUDGET)
     if top is not None and runs < least_budget(n0, top):
@@ -96,7 +96,7 @@ def sufficient_budget(budget: object, designs: int, n0: int, top: int | None = N
     if top is None and runs < designs * n0:
         raise InputError(
             f"budget is {runs}, below the {designs * n0} initial runs ({designs} designs "
-            f"x n0 = {n0}); raise the budget or lower n0"
+            f"x n0 = {n0}); raise the budget or lower n0{other_remedy}"
         )
     return runs
 

@@ -35,7 +35,7 @@ class Advice:
 
     Attributes:
         result: The best design and the evidence. Its designs are their names. It is None if `factors` plans
-            the first runs of a table that has none.
+            the first runs of a table that has too few for an answer.
         add: The runs to add to each design [K].
         notes: Whatever was assumed in reading the table.
     """
@@ -44,6 +44,7 @@ class Advice:
     add: np.ndarray
     notes: list[str]
     _found: Found
+    _runs_without_result: int = 0
 
     @property
     def parameters(self) -> list[dict[str, str]]:
@@ -53,12 +54,12 @@ class Advice:
     @property
     def reading(self) -> str:
         """How the table was read: its layout and columns, and the numbers of designs, runs and skipped rows."""
-        found, counts = self._found, 0 * self.add if self.result is None else self.result.counts
-        runs = f"{counts.sum():,}" if counts.any() or not found.lack else "an unknown number of"
+        found, made = self._found, self._runs_without_result if self.result is None else self.result.counts.sum()
+        runs = f"{made:,}" if made or not found.lack else "an unknown number of"
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in found.skipped.items())
         gaps = [f"{name:.60}: {count:,}" for name, count in zip(found.names, found.missing, strict=True) if count]
         return printable(
-            f"Read as {found.layout}: {'; '.join(found.roles)}. {len(counts):,} designs, {runs} runs, "
+            f"Read as {found.layout}: {'; '.join(found.roles)}. {len(self.add):,} designs, {runs} runs, "
             f"{sum(found.skipped.values()):,} rows skipped{f' ({reasons})' * bool(reasons)}."
             + f" Missing values by design: {'; '.join(gaps[:50])}{'; ...' * (len(gaps) > 50)}."
             * bool(gaps)
@@ -96,7 +97,8 @@ class Advice:
         if self.result is None:
             due = np.flatnonzero(self.add)
             shown = {"design": [self._found.names[i] for i in due], "add": list(map(str, self.add[due]))}
-            return [self.reading, "There is no result yet. These first runs are spread over the factors."], shown
+            lack = "There is no result yet, as too few designs have been run."
+            return [self.reading, f"{lack} These first runs are spread over the factors."], shown
         designs = report.listed_designs(self.result, list(range(len(self.add))), self.add)
         shown = report.columns(self.result, designs) | {"add": list(map(str, self.add[designs]))}
         if not self._found.lack:
@@ -156,7 +158,7 @@ def advice_for(found: Found, options: Options, request: Request) -> Advice:
     result, more = plan_batch(found.names, [observed, *map(Series.of, found.outputs)], found.places, add, asked)
     found = found._replace(series=[], places=None, outputs=(), factors=None)
     if result is None:
-        return Advice(result, more, notes, found)  # type: ignore[arg-type]
+        return Advice(result, more, notes, found, int(observed.moments.count.sum()))  # type: ignore[arg-type]
     limited = list(zip(asked.outputs[1:], found.timed[1:], strict=True))
     timed = frozenset(str(output.name) for output, is_timed in limited if is_timed and not output.is_chance)
     if options.per_run == "mean":

@@ -142,7 +142,8 @@ class Study(Generic[Design]):
         )
         asked = asked.replace(factors=checked_factors(factors, self._designs, self._names, asked.top))
         policy, rule, *_ = asked.parts(wanted, size)
-        budget = sufficient_budget(budget, size, rule.n0, None if rule.first_runs else asked.top)
+        remedy = "" if asked.factors else ". Designs on a grid need fewer with `factors`, on resuming too"
+        budget = sufficient_budget(budget, size, rule.n0, None if rule.first_runs else asked.top, remedy)
         asked = asked.replace(policy=policy.name, select=rule.selects_itself, budget=budget)
         if path is None:
             self._journal = Journal(MemoryStore(), size, asked)

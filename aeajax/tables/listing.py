@@ -119,7 +119,8 @@ def factors_of(found: Found, decimal: str) -> list[dict[str, float | str]]:
 
     def value(text: str) -> float | str:
         marks = (decimal, ".,".replace(decimal, ""))
-        return next((n for mark in marks if not text.isalpha() and (n := parse(text, mark)) is not None), text)
+        bare = text.removesuffix("%").rstrip() if text.endswith("%") else text
+        return next((n for mark in marks if not bare.isalpha() and (n := parse(bare, mark)) is not None), text)
 
     keys = found.keys or ("design",)
     if len(keys) == 1 and any(isinstance(value(row[keys[0]]), str) for row in rows):

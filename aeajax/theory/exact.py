@@ -133,6 +133,8 @@ def _summation_jvp(primals: tuple[Problem, Array], tangents: tuple[Problem, Arra
 
 def method_for(problem: Problem) -> Callable[[Problem, Array], Array]:
     """The method for the problem's family."""
+    if problem.basis is not None:
+        raise InputError("exact PICS selects by each design's own runs, so it takes no basis; leave that out")
     if (question := question_of(problem)) != Best():
         raise InputError(f"exact PICS is for the single best, not {question}; use compare instead")
     if isinstance(problem.family, Gaussian | Exponential):

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from aeajax._checks import InputError
+from aeajax._numerics.arrays import namespace
 from aeajax._numerics.pytree import cast, is_traced, real_array, require
 from aeajax.families.gaussian import Gaussian, Student, estimates_variance
 from aeajax.problem import Problem, check_problem, outputs_of, scores
@@ -66,9 +67,18 @@ def is_in_range(problem: Problem) -> Array:
     return jnp.stack(admitted + [jnp.isfinite(each).all() for each in others]).all()
 
 
+def _is_resolved(basis: Any) -> Any:
+    """Whether what each column adds to those before it is well above its rounding."""
+    xp = namespace(basis)
+    scaled = basis / abs(basis).max(0, keepdims=True)
+    own = abs(xp.diag(xp.linalg.qr(scaled, mode="r"))) / xp.linalg.norm(scaled, axis=0)
+    return (own > 300 * float(xp.finfo(basis.dtype).eps)).all()
+
+
 def is_valid(problem: Problem) -> Array:
     """Whether the means are in range and settle the answer."""
-    return is_in_range(problem) & ~jnp.any(question_of(problem).tied(scores(problem)))
+    valid = is_in_range(problem) & ~jnp.any(question_of(problem).tied(scores(problem)))
+    return valid if problem.basis is None else valid & _is_resolved(jax.lax.stop_gradient(problem.basis))
 
 
 def all_positive(values: Array) -> Array:
@@ -98,6 +108,11 @@ def checked_problem(problem: Problem, *others: Any) -> Problem:
             is_exact = np.ptp(np.asarray(problem.means)[tied]) == 0
             rounded = "" if is_exact else f" (they differ only beyond {dtype}; enable jax_enable_x64)"
             raise InputError(question.tie(tied) + rounded)
+    if not (problem.basis is None or is_traced(problem.basis) or _is_resolved(np.asarray(problem.basis, dtype))):
+        raise InputError(
+            f"the columns of basis are too nearly dependent for {dtype}; centre each factor before taking its powers"
+            + ", or enable jax_enable_x64" * (dtype == np.float32)
+        )
     return cast(problem, dtype)
 
 

@@ -73,6 +73,13 @@ def test_enough_runs_overrule_the_model():
     assert advance(study, spiked).result().best == (5, 5)
 
 
+def test_a_model_that_is_sure_is_tested_on_other_designs():
+    def two_wells(design, rng):
+        return rng.normal(min(BOWL[GRID.index(design)], 5) - 7 * (design == (1, 8)), 0.02)
+
+    assert [aeajax.select(two_wells, GRID, 250, seed=seed, **ASKED).best for seed in range(3)] == [(1, 8)] * 3
+
+
 @pytest.mark.parametrize("runs", [4, 100])
 def test_runs_that_show_nothing_give_no_probabilities(runs):
     result = advance(aeajax.Study(GRID, 100, **ASKED), lambda *a: bowl(*a) * (runs < 9), runs).result()
@@ -161,6 +168,21 @@ def test_the_cheapest_design_within_a_limit():
 
 
 @pytest.mark.slow
+def test_with_no_pattern_the_designs_that_were_not_run_are_not_called_infeasible():
+    result = aeajax.select(lambda design, rng: {"staff": sum(design), "wait": rng.normal(5)}, GRID, 40, **STAFFING)
+    assert np.isnan(result.probability_best).all()
+    assert repr(result).startswith("No clear answer yet")
+
+
+@pytest.mark.slow
+def test_a_limit_on_an_output_s_floor_is_warned_of():
+    def short(design, rng):
+        return {"staff": sum(design), "wait": 1 + max(9 - sum(design), 0) * rng.exponential()}
+
+    assert any("right on its limit" in warning for warning in aeajax.select(short, GRID, 60, **STAFFING).warnings)
+
+
+@pytest.mark.slow
 def test_the_best_three():
     result = aeajax.select(bowl, GRID, 110, top=3, **ASKED)
     assert BOWL[result.chosen_indices].max() < 0.6
@@ -177,6 +199,7 @@ def test_shared_noise_is_not_taken_for_a_pattern():
 
     results = [aeajax.select(wavy, GRID, 100, seed=seed, common_random_numbers=True, **ASKED) for seed in range(20)]
     assert sum("no pattern" in repr(result) for result in results) >= 17
+    assert all(any("have had only" in text for text in r.warnings) == (r.counts.max() < 20) for r in results)
     # A study's designs mostly err together, so this share of 0.95 has a standard error of about 0.035.
     assert np.mean([abs(result.fitted_means) < 2 * result.fitted_errors for result in results]) > 0.85
 

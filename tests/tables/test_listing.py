@@ -54,6 +54,16 @@ def test_numbered_blank_runs_go_by_what_the_user_says(tmp_path):
         assert (found["x=2, y=1"], found["x=2, y=2"]) == (runs, [])
 
 
+def test_percentages_are_numbers(tmp_path):
+    found = found_in(table(tmp_path, "x,y,cost 0%,1,5 10%,1,6 0%,2, 10%,2,"), factors=True)
+    assert [row["x"] for row in found.factors] == [0, 10, 0, 10]
+
+
+def test_runs_that_are_too_few_for_an_answer_are_counted(tmp_path):
+    path = table(tmp_path, "x,y,cost " + " ".join(f"{a},{b},{'5' * (a + b == 1)}" for a, b in GRID))
+    assert "120 designs, 2 runs" in aeajax.advise(path, 4, top=3, factors=True).reading
+
+
 def test_factors_are_numbers_where_they_can_be(tmp_path):
     found = found_in(table(tmp_path, "rate;rule;cost 0,5;none;1,5 1;none;2,5 0,5;l1; 1;l1;"), factors=True)
     assert found.factors[:3] == [

@@ -100,3 +100,11 @@ def test_the_optima_are_differentiable_in_the_means_the_basis_and_the_costs(solv
 def test_what_knows_no_basis_refuses_one(call, cause):
     with pytest.raises(aeajax.InputError, match=cause):
         call()
+
+
+def test_a_basis_that_rounding_would_spoil_is_refused():
+    x, p = np.arange(2000, 2006), np.full(6, 1 / 6, np.float32)
+    problem = aeajax.Problem(np.float32(-((x - 2002.25) ** 2)), aeajax.Gaussian(1.0), basis=np.vander(x, 3) * 1.0)
+    with pytest.raises(aeajax.InputError, match="too nearly dependent for float32"):
+        aeajax.rates(problem, p)
+    assert np.isnan(jax.jit(aeajax.soft_min)(problem, p, 10.0))

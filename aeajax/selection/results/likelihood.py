@@ -38,12 +38,14 @@ def _near_misses(selection: Findings) -> list[str]:
         return []
     is_better, chances = selection.differences * (-1 if selection.minimize else 1) > 0, selection.probability_feasible
     may_meet = is_better & (~selection.feasible | selection._assessment.by_model) & (chances >= _POSSIBLE)
+    reasons = np.where(selection.counts > 0, "too near to tell", "not yet run")
     close = [
-        f"{name_of(selection, i)} ({', '.join(breaches(selection, i)) or 'too near to tell'}; "
+        f"{name_of(selection, i)} ({', '.join(breaches(selection, i)) or reasons[i]}; "
         f"P(feasible) {chance(chances[i], 2)})"
         for i in sorted(np.flatnonzero(may_meet).tolist(), key=lambda design: -chances[design])
     ]
-    return [f"Better than {name_of(selection, best)}, and may yet meet the limits: {listed(close)}."] * bool(close)
+    better = "May be better" if selection._assessment.by_model else "Better"
+    return [f"{better} than {name_of(selection, best)}, and may yet meet the limits: {listed(close)}."] * bool(close)
 
 
 def likely(selection: Findings) -> list[str]:

@@ -14,6 +14,7 @@ from aeajax.selection.state.model import Pattern
 _KINDS = {"number": "", "ratio": " (by ratios)", "order": " (by order)", "category": " (categories)"}
 _SURE = 0.9
 _AT_ODDS = 3.5  # standard errors
+_FEW_SEEDS = 20
 
 
 def _named(factors: list[Factor]) -> str:
@@ -38,11 +39,6 @@ def _output_names(selection: Findings) -> list[str]:
     return ["the mean" if name is None else printable(name)[:60] for name in names]
 
 
-def patterns(selection: Findings) -> dict[str, Pattern]:
-    """Each output's pattern, by what the report calls that output."""
-    return dict(zip(_output_names(selection), selection._assessment.model.patterns, strict=True))
-
-
 def found(selection: Findings) -> list[str]:
     """The lines on how many designs were run, and on what the model found; none without factors."""
     now, run, designs = selection._assessment, int(np.count_nonzero(selection.counts)), len(selection.designs)
@@ -54,9 +50,14 @@ def found(selection: Findings) -> list[str]:
     )
     if lack := now.model.lack:
         return [f"{line}The model can say nothing of how good the answer is, as {lack}.", *notes]
-    each, line = patterns(selection), line + "The model found "
-    line += "; and ".join(_pattern(pattern, factors.each, output) for output, pattern in each.items()) + "."
-    if run < len(now.counts) and not all(pattern.is_seen for pattern in each.values()):
+    each = list(zip(_output_names(selection), now.description.outputs, now.model.patterns, strict=True))
+    said = (
+        _pattern(own, factors.each, name) for name, output, own in each if not (output.law.is_known and own.is_seen)
+    )
+    line += f"The model found {'; and '.join(said) or 'a pattern'}."
+    if run < len(now.counts) and all(pattern.is_seen for *_, pattern in each):
+        line += " It takes that pattern to hold for the others, and would miss a good design that breaks it."
+    elif run < len(now.counts):
         line += " Without a pattern, a design that was not run may well be better."
     return [line, *notes]
 
@@ -136,5 +137,16 @@ def cautions(selection: Findings) -> Iterator[str]:
                 "it is random, a rare event may be unseen or the simulator ignores its seed, and the probabilities are "
                 "too sure" + ". If it has no noise, declare it as known" * (output.name is not None)
             )
+        (count, mean, squares), limit = record.observed.moments, output.limit
+        if limit and not output.law.is_known and ((count > 1) & (mean == limit.value) & (squares == 0)).any():
+            yield (
+                f"{called} is right on its limit in every run of some designs. The model takes those for close calls, "
+                "and may pass over good ones; move the limit a little, to what you could still accept"
+            )
+    if now.description.common and (seeds := int(now.counts.max())) < _FEW_SEEDS:
+        yield (
+            f"with common random numbers, these runs have had only {seeds} seed{'s' * (seeds > 1)}. If the best design "
+            "differs from seed to seed, the answer may suit those alone"
+        )
     if untried := int(model.untried.sum()):
         yield f"{untried:,} designs lie next to retired ones, so they were not tried and do not count"

@@ -136,9 +136,14 @@ class Model(Beliefs):
         assert self.description.factors is not None
         if np.count_nonzero(self.counts) < min(len(self.counts), _LEAST_DESIGNS + len(self.description.factors.each)):
             return "too few designs have been run"
+        if self.counts.all():
+            return None
         each = zip(self.description.outputs, self.records, strict=True)
-        is_flat = any(record.raw.is_flat and not output.law.is_known for output, record in each)
-        return "an output has been the same in every run" if is_flat and not self.counts.all() else None
+        if any(record.raw.is_flat and not output.law.is_known for output, record in each):
+            return "an output has been the same in every run"
+        if not self.among_the_run.admits(self.scores[0]).any() and not all(p.is_seen for p in self.patterns[1:]):
+            return "no design that was run seems to meet the limits, and there is no pattern to judge the others by"
+        return None
 
     @functools.cached_property
     def chances_feasible(self) -> np.ndarray:
@@ -170,7 +175,8 @@ class Model(Beliefs):
         if len(errors) < 10 or not (spread := errors.std()) > 0:
             return 0.0
         skewness = float(np.mean(((errors - errors.mean()) / spread) ** 3))
-        return skewness * (abs(skewness) > max(0.8, 3 * (6 / len(errors)) ** 0.5))
+        independent = self.counts.max() if self.description.common else len(errors)
+        return skewness * (abs(skewness) > max(0.8, 3 * (6 / independent) ** 0.5))
 
     def seeing(self, means: list[np.ndarray]) -> Question:
         """The question with these means of the further outputs."""
