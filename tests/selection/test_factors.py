@@ -75,9 +75,9 @@ def test_enough_runs_overrule_the_model():
 
 def test_a_model_that_is_sure_is_tested_on_other_designs():
     def two_wells(design, rng):
-        return rng.normal(min(BOWL[GRID.index(design)], 5) - 7 * (design == (1, 8)), 0.02)
+        return rng.normal(BOWL[GRID.index(design)] - 9 * (design == (5, 6)), 0.1)
 
-    assert [aeajax.select(two_wells, GRID, 250, seed=seed, **ASKED).best for seed in range(3)] == [(1, 8)] * 3
+    assert [aeajax.select(two_wells, GRID, 250, seed=seed, **ASKED).best for seed in range(3)] == [(5, 6)] * 3
 
 
 @pytest.mark.parametrize("runs", [4, 100])
@@ -100,6 +100,16 @@ def test_a_huge_offset_or_penalty_does_not_upset_the_model():
 def test_a_long_tail_on_the_bad_side_is_warned_of(side, warns):
     result = aeajax.select(lambda *a: bowl(*a) / 3 + side * a[1].exponential(2), GRID, 150, **ASKED)
     assert any("are skewed" in warning for warning in result.warnings) == warns
+
+
+def test_noisy_designs_that_look_better_are_not_written_off_in_silence():
+    study, rng = aeajax.Study(GRID, 200, **ASKED), np.random.default_rng(0)
+    for design, mean in zip(GRID[:90:2], BOWL[:90:2] / 50, strict=True):
+        study.add(design, rng.normal(mean, 0.02, 3))
+    assert "By the same model" in repr(study.result())
+    study.add((11, 5), [-5.0, 3.0])
+    assert "far noisier designs look better on their own runs, such as (11, 5)" in (said := repr(study.result()))
+    assert "By the same model" not in said
 
 
 def test_a_batch_spreads_its_pending_runs():

@@ -8,7 +8,7 @@ import numpy as np
 from aeajax._output import printable, rounded
 from aeajax.factors import Factor
 from aeajax.selection.results.findings import Findings
-from aeajax.selection.results.phrases import chance, name_of
+from aeajax.selection.results.phrases import active_name, chance, name_of
 from aeajax.selection.state.model import Pattern
 
 _KINDS = {"number": "", "ratio": " (by ratios)", "order": " (by order)", "category": " (categories)"}
@@ -63,9 +63,12 @@ def found(selection: Findings) -> list[str]:
 
 
 def shortfall(selection: Findings) -> list[str]:
-    """The line on how much the answer may lose, if it is the model's. With no pattern, that would often be false."""
+    """The line on how much the answer may lose, if it is the model's. With no pattern, or with noisy
+    designs written off, that would often be false."""
     now = selection._assessment
-    if not (now.by_model and now.chosen and now.model.patterns[0].is_seen):
+    if not (now.by_model and now.chosen and now.model.patterns[0].is_seen) or len(
+        now.model.written_off(now.chosen[-1])
+    ):
         return []
     says, most = selection._words, rounded(now.model.shortfall(now.chosen, _SURE), 2, decimal.ROUND_UP)
     bounded = says.bounded.format(selection._scale.difference(most)) if most else says.alone
@@ -127,6 +130,11 @@ def cautions(selection: Findings) -> Iterator[str]:
     for design, row in list(zip(selection.chosen_indices, now.chosen, strict=True))[:5]:
         yield from _at_odds(selection, design, row)
     yield from _skews(selection)
+    if now.chosen and len(noisy := model.written_off(now.chosen[-1])):
+        yield (
+            f"some far noisier designs look better on their own runs, such as {active_name(selection, noisy[0])}. The "
+            "model takes that for luck, but may be wrong; check them without factors"
+        )
     if model.guesses_noise:
         yield "few runs were repeated, so the model's noise is a guess from the differences between neighbours"
     each = zip(_output_names(selection), now.description.outputs, now.records, strict=True)

@@ -24,6 +24,7 @@ from aeajax.theory.questions.base import Estimate
 _LEAST_FREEDOM = 4  # below this, repeated runs say too little of the noise
 _LEAST_DESIGNS = 4  # and one for each factor
 _JOINT = 384  # the designs whose draws have their exact covariance
+_NOISIER = 100.0  # in variance
 _EVIDENT = 3.0  # the log of the odds at which a pattern counts as seen
 _final_scores = jit_soon(final_scores, 3)
 
@@ -177,6 +178,14 @@ class Model(Beliefs):
         skewness = float(np.mean(((errors - errors.mean()) / spread) ** 3))
         independent = self.counts.max() if self.description.common else len(errors)
         return skewness * (abs(skewness) > max(0.8, 3 * (6 / independent) ** 0.5))
+
+    def written_off(self, leader: int) -> np.ndarray:
+        """The designs whose own runs beat a leader, and are so much noisier that the model hardly heeds them."""
+        belief, runs = self._belief[0], self.records[0].observed.moments
+        scores, noise = belief.scores[0, self.active], belief.noise[0, self.active]
+        is_ahead = (runs.count > 0) & (self.records[0].runs.sign * runs.mean > scores[leader])
+        is_doubted = (scores < scores[leader]) & self.question.admits(scores)
+        return np.flatnonzero(is_ahead & is_doubted & (noise > _NOISIER * noise[leader]))
 
     def seeing(self, means: list[np.ndarray]) -> Question:
         """The question with these means of the further outputs."""
