@@ -65,12 +65,17 @@ def _shown(figure: np.ndarray) -> str:
 
 
 def ratio(ours: list[np.ndarray], theirs: list[np.ndarray]) -> str:
-    """The geometric mean of the ratios of losses, with a 95% interval for the sampling error."""
+    """The geometric mean of the ratios of losses, with a 95% interval for the sampling error. A loss of 0 has none."""
     pairs = np.array([ours, theirs])
+    pairs = pairs[:, (pairs[..., 0] != 0).all(0)]
+    if not (size := pairs.shape[1]):
+        return "-"
     with np.errstate(divide="ignore", invalid="ignore"):
         middle = np.diff(np.log(pairs[::-1, :, 0]), axis=0).mean()
-        reach = 1.96 * np.sqrt(((pairs[..., 1] / pairs[..., 0]) ** 2).sum()) / len(ours)
-    return "{:.2f} ({:.2f} to {:.2f})".format(*np.exp([middle, middle - reach, middle + reach]))
+        reach = 1.96 * np.sqrt(((pairs[..., 1] / pairs[..., 0]) ** 2).sum()) / size
+    return "{:.2f} ({:.2f} to {:.2f})".format(*np.exp([middle, middle - reach, middle + reach])) + (
+        f" on {size} surfaces" * (size < len(ours))
+    )
 
 
 def queues(folder: Path, studies: int) -> str:
@@ -150,7 +155,7 @@ def main() -> None:
             ("none", "rough"), {"ours": f"{ours}, 2 K runs", "equal": f"{ours}, 6 K runs", "plain": plain}, None
         ),
         "queues": queues(folder, max(8, int(1000 * scale))),
-        "reports": reports.table(folder, surfaces, max(1, int(40 * scale))),
+        "reports": reports.table(folder, surfaces, max(1, int(20 * scale))),
     }
     for name, text in tables.items():
         publish_in_docs(options, "factors-study.md", name, text)
