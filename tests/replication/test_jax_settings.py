@@ -21,12 +21,16 @@ def sampler(key, design):
     return jnp.asarray(MEANS)[design] + 3 * shift + jax.random.normal(key, (2,)) @ jnp.array([0.6, 0.8])
 
 
+def shifted(**options):
+    with pytest.warns(RuntimeWarning, match="more than its mean in the problem"):
+        return compare(PROBLEM, "equal", 300, 128, sampler=sampler, checkpoints=1, **options)["equal"]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("setting", [("default_matmul_precision", "highest"), ("default_prng_impl", "rbg")], ids=str)
 def test_workers_run_a_sampler_under_the_callers_settings(setting):
     with getattr(jax, setting[0])(setting[1]), ThreadPoolExecutor(1) as executor:
-        result = compare(PROBLEM, "equal", 300, 128, sampler=sampler, checkpoints=1)["equal"]
-        again = compare(PROBLEM, "equal", 300, 128, sampler=sampler, checkpoints=1, executor=executor)["equal"]
+        result, again = shifted(), shifted(executor=executor)
         with jax.enable_x64(True):
             means = MEANS + 3 * np.asarray(jax.random.uniform(jax.random.key(0), (3,)))
     paths = result.paths(range(128))
