@@ -58,9 +58,9 @@ def test_the_gradient_matches_differences_of_compare(x64):
         return aeajax.sampling_policy("soft", lambda stats: greed * stats.scores - jnp.log(stats.counts), n0=2)
 
     slope = jax.jit(jax.grad(lambda greed, key: aeajax.adaptive_pics(problem, soft(greed), key, 60, 8192)))
-    slopes = np.array([slope(1.0, jax.random.key(seed)) for seed in range(30)])
-    low, high = (aeajax.compare(problem, soft(1 + h), 60, 600_000, checkpoints=1)["soft"].pics[-1] for h in (-0.2, 0.2))
-    error = np.hypot(slopes.std(ddof=1) / 30**0.5, np.sqrt(2 * low * (1 - low) / 600_000) / 0.4)
+    slopes, many = np.array([slope(1.0, jax.random.key(seed)) for seed in range(60)]), 1_200_000
+    low, high = (aeajax.compare(problem, soft(1 + h), 60, many, checkpoints=1)["soft"].pics[-1] for h in (-0.2, 0.2))
+    error = np.hypot(slopes.std(ddof=1) / len(slopes) ** 0.5, np.sqrt(2 * low * (1 - low) / many) / 0.4)
     assert abs(slopes.mean() - (high - low) / 0.4) < 3.5 * error < abs(slopes.mean()) / 2
 
 
