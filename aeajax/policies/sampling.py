@@ -15,6 +15,7 @@ from aeajax.policies.protocol import Policy, Statistics
 from aeajax.policies.rule import Need, Rule
 
 Logits = Callable[[Statistics], Array]
+NoState = tuple[()]
 
 
 class Sampling(Rule):
@@ -72,7 +73,7 @@ class Recording(Sampling):
         ).sum()
 
 
-def sampling_policy(name: str, logits: Callable[[Statistics], Array], *, n0: int = 5) -> Policy[tuple[()]]:
+def sampling_policy(name: str, logits: Callable[[Statistics], Array], *, n0: int = 5) -> Policy[NoState]:
     """A policy that runs design i with probability softmax(logits(statistics))[i].
 
     `adaptive_pics` is differentiable, without bias, in whatever `logits` closes over.
