@@ -70,12 +70,10 @@ def ratio(ours: list[np.ndarray], theirs: list[np.ndarray]) -> str:
     pairs = pairs[:, (pairs[..., 0] != 0).all(0)]
     if not (size := pairs.shape[1]):
         return "-"
-    with np.errstate(divide="ignore", invalid="ignore"):
-        middle = np.diff(np.log(pairs[::-1, :, 0]), axis=0).mean()
-        reach = 1.96 * np.sqrt(((pairs[..., 1] / pairs[..., 0]) ** 2).sum()) / size
-    return "{:.2f} ({:.2f} to {:.2f})".format(*np.exp([middle, middle - reach, middle + reach])) + (
-        f" on {size} surfaces" * (size < len(ours))
-    )
+    middle = np.diff(np.log(pairs[::-1, :, 0]), axis=0).mean()
+    reach = 1.96 * np.sqrt(((pairs[..., 1] / pairs[..., 0]) ** 2).sum()) / size
+    where = f" on {size} surfaces" * (size < len(ours))
+    return "{:.2f} ({:.2f} to {:.2f})".format(*np.exp([middle, middle - reach, middle + reach])) + where
 
 
 def queues(folder: Path, studies: int) -> str:

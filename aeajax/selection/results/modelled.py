@@ -66,9 +66,8 @@ def shortfall(selection: Findings) -> list[str]:
     """The line on how much the answer may lose, if it is the model's. With no pattern, or with noisy
     designs written off, that would often be false."""
     now = selection._assessment
-    if not (now.by_model and now.chosen and now.model.patterns[0].is_seen) or len(
-        now.model.written_off(now.chosen[-1])
-    ):
+    has_pattern = now.by_model and now.chosen and now.model.patterns[0].is_seen
+    if not has_pattern or now.model.written_off(now.chosen[-1]).size:
         return []
     says, most = selection._words, rounded(now.model.shortfall(now.chosen, _SURE), 2, decimal.ROUND_UP)
     bounded = says.bounded.format(selection._scale.difference(most)) if most else says.alone
