@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 MAX_DESIGNS = 100_000
 MAX_PAIRS = 4_000_000
+MAX_OBJECTIVES = 4
 MAX_BUDGET = 1_000_000_000
 MAX_REPLICATIONS = 1_000_000_000
 MAX_SEED = 2**64 - 1
@@ -81,6 +82,24 @@ def checked_top(top: object, designs: int) -> int:
     if count * designs > MAX_PAIRS:
         raise InputError(f"top is {count:,}; with {designs:,} designs that is over {MAX_PAIRS:,} pairs, so lower it")
     return count
+
+
+def check_front(designs: int, top: object) -> None:
+    """Refuse a front of too many designs, as any pair of them may matter, or one with a `top`."""
+    whole_number("for a front, the number of designs", designs, 2, math.isqrt(MAX_PAIRS))
+    if scalar("top", top) != 1:
+        raise InputError("a front has as many designs as no other beats; leave out top")
+
+
+def directions(minimize: object, objectives: int) -> tuple[bool, ...]:
+    """Whether each objective is minimised, from one flag or from a list of them."""
+    listed = minimize.tolist() if getattr(minimize, "ndim", 0) else minimize  # type: ignore[attr-defined]
+    if len(each := listed if isinstance(listed, list | tuple) else [listed] * objectives) != objectives:
+        raise InputError(
+            f"minimize is {minimize!r:.80}; give true or false"
+            + f", or {objectives} of them in a list" * (objectives > 1)
+        )
+    return tuple(flag("minimize", own) for own in each)
 
 
 def least_budget(n0: int, top: int) -> int:

@@ -19,7 +19,7 @@ from aeajax.families.gaussian import Gaussian, estimates_variance
 from aeajax.families.lattice import Bernoulli
 from aeajax.families.named import FAMILIES, check_family
 from aeajax.policies.names import DEFAULT
-from aeajax.selection.declared import checked_bounds, checked_known
+from aeajax.selection.declared import checked_bounds, checked_known, checked_objectives
 from aeajax.selection.next_runs import plan_batch
 from aeajax.selection.results import report
 from aeajax.selection.results.scale import Scale
@@ -99,12 +99,13 @@ class Advice:
             shown = {"design": [self._found.names[i] for i in due], "add": list(map(str, self.add[due]))}
             lack = "There is no result yet, as too few designs have been run."
             return [self.reading, f"{lack} These first runs are spread over the factors."], shown
-        designs = report.listed_designs(self.result, list(range(len(self.add))), self.add)
-        shown = report.columns(self.result, designs) | {"add": list(map(str, self.add[designs]))}
+        order = self.result._ranking if self.result._assessment.description.objectives else list(range(len(self.add)))
+        designs = report.listed_designs(self.result, order, self.add)
+        shown = self.result._table(designs) | {"add": list(map(str, self.add[designs]))}
         if not self._found.lack:
             return [
                 self.reading,
-                *report.summary(self.result),
+                *self.result._summary(),
                 *map(printable, filter(None, [self._found.scope])),
             ], shown
         result, kept = self.result, ["design", *["runs"] * bool(self.result.counts.any()), self.result._scale.objective]
@@ -151,7 +152,8 @@ def advice_for(found: Found, options: Options, request: Request) -> Advice:
         raise InputError("--log needs the runs themselves, as a mean does not give the mean of the logarithms")
     if found.lack and family.name != "gaussian" and found.summaries is not None and found.summaries[0].all():
         found = found._replace(lack="")  # the family gives the spread
-    family = Gaussian() if found.lack else Bernoulli() if found.is_binary and estimates_variance(family) else family
+    is_chance = found.is_binary and estimates_variance(family) and not request.objectives
+    family = Gaussian() if found.lack else Bernoulli() if is_chance else family
     asked = request.described(found, options, family := family.for_designs(len(found.names)))
     series = list(map(np.log, found.series)) if request.log else found.series
     observed = Series.of(series) if found.summaries is None else _summarised(found, family, options.paired, add)
@@ -159,7 +161,7 @@ def advice_for(found: Found, options: Options, request: Request) -> Advice:
     found = found._replace(series=[], places=None, outputs=(), factors=None)
     if result is None:
         return Advice(result, more, notes, found, int(observed.moments.count.sum()))  # type: ignore[arg-type]
-    limited = list(zip(asked.outputs[1:], found.timed[1:], strict=True))
+    limited = list(zip(asked.outputs, found.timed, strict=False))[not asked.objectives :]
     timed = frozenset(str(output.name) for output, is_timed in limited if is_timed and not output.is_chance)
     if options.per_run == "mean":
         notes += [
@@ -192,12 +194,13 @@ def advise(
     table: object,
     add: int = 0,
     *,
-    minimize: bool = False,
+    minimize: bool | Sequence[bool] = False,
+    objective: str | Sequence[str] | None = None,
     top: int = 1,
     policy: str = DEFAULT,
     family: Family | None = None,
     seed: int = 0,
-    tolerance: float | None = None,
+    tolerance: float | Mapping[str, float] | Sequence[float] | None = None,
     confidence: float | None = None,
     bounds: tuple[float, float] | Mapping[str, tuple[float, float]] | None = None,
     known: str | Sequence[str] = (),
@@ -231,6 +234,8 @@ def advise(
     Args:
         table: The path of a CSV or xlsx file, a pandas or polars frame, or a list of them.
         add: How many more runs to share out.
+        objective: The column to rank, or two to four whose front is sought. `minimize` may then be a list, and
+            `tolerance` a mapping.
         one_look: The runs were fixed beforehand and you look once, so give the classical shortlist and intervals.
         constraints: Limits on other columns' means or chances, such as `["wait <= 5", "P(wait <= 2) >= 0.9"]`.
         bounds: The least and the most that a value can be, or a mapping of those by column.
@@ -269,7 +274,7 @@ def advise(
         add=add,
         policy=policy,
         family=family,
-        minimize=flag("minimize", minimize),
+        **checked_objectives(objective, minimize),
         seed=seed,
         top=top,
         one_look=flag("one_look", one_look),

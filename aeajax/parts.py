@@ -21,7 +21,7 @@ from aeajax.policies.protocol import Policy
 from aeajax.policies.rule import Need, Rule, rule_of
 from aeajax.problem import FOR_ONE
 from aeajax.sources import Correlated, Sampled, Sampler, SharedNoise, Source, Within
-from aeajax.theory.questions import Best, Feasible, Question, Ranking
+from aeajax.theory.questions import Best, Question, Ranking
 
 
 class Use(enum.Enum):
@@ -54,7 +54,11 @@ class Use(enum.Enum):
     COMPARED_TOLERANCE = "`tolerance` in `compare`"
     OTHER_POLICY = "any policy but `aea-margin`, `aea-factors`, `racing`, `equal`, `shuffled` and `ocba-co`"
     NO_GOAL = "no `tolerance`"
-    UNRANKED = "a question that ranks no designs"  # none is public yet
+    FRONT = "several objectives"
+    NOT_FOR_FRONTS = (
+        "any policy but `aea-margin`, `aea-factors`, `racing`, `equal`, `shuffled` and `successive-rejects`"
+    )
+    UNRANKED = "a question that ranks no designs"  # other than a front; none is public
     NO_CLAIMS = "a question that has no claims"  # nor is this
     CORRELATION = "`correlation`"
     SHARED_NOISE = "`shared_noise`"
@@ -62,6 +66,7 @@ class Use(enum.Enum):
     OTHER_RUNS = "runs that are not Gaussian"
     OTHER_FAMILY = "a family that is not Gaussian, unless variances are hidden"
     OWN_FAMILY = "a custom or mixed family"
+    FAMILY = "`family` in a study or a table"
     OWN_SELECT = "a policy with its own `select`"
     ONE_RUN = "`n0=1`"
     NO_VARIANCES = "`n0=1` with unknown variances"
@@ -71,6 +76,7 @@ _FOR_SETS = ", ".join(
     [DEFAULT, *(name for name, r in ALL_RULES.items() if not {Need.SINGLE_BEST, Need.LIMITS, Need.FACTORS} & r.needs)]
 )
 _FOR_LIMITS = ", ".join([DEFAULT, *(name for name, rule in ALL_RULES.items() if rule.heeds_limits)])
+_FOR_FRONTS = ", ".join([DEFAULT, *(name for name, rule in ALL_RULES.items() if rule.heeds_fronts)])
 _FOR_GAUSSIANS = "correlation is for Gaussian runs; with other families or a sampler, use shared_noise alone"
 _NEEDS_RUNS = "a tolerance and pairing need the runs themselves, not their summaries"
 _STARTS_LATE = "{policy} may leave designs unrun, and a certificate needs runs of all; leave out tolerance"
@@ -93,6 +99,12 @@ REFUSED: list[tuple[Need | Use, Use, str]] = [
     *((one, Use.SUMMARIES, _NEEDS_RUNS) for one in (Use.TOLERANCE, Need.PAIRS)),
     (Use.OWN_SELECT, Use.TOLERANCE, "{policy} has its own select, and a certificate is for the leader; leave out one"),
     (Use.OWN_SELECT, Use.STOP_AT, "{policy} has its own select, and stop_at goes by the leader; leave out one"),
+    (Use.FRONT, Use.NOT_FOR_FRONTS, "{policy} knows nothing of several objectives; choose from " + _FOR_FRONTS),
+    (Use.FRONT, Use.FAMILY, "family is for one objective; for a front, leave it out, and give bounds by output"),
+    (Use.FRONT, Use.STOP_AT, "stop_at is not for a front; use tolerance, which has a guarantee"),
+    (Use.FRONT, Use.CORRELATION, "correlation is not for a front; use shared_noise, or a sampler"),
+    (Use.FRONT, Use.ONE_LOOK, "one_look has no classical form for a front; leave it out"),
+    (Use.FRONT, Use.GRADIENT, "importance sampling does not cover a front; use compare"),
     (Use.CONSTRAINTS, Use.SET, FOR_ONE),
     (Use.CONSTRAINTS, Use.OTHER_POLICY, "{policy} knows nothing of constraints; choose from " + _FOR_LIMITS),
     (Use.CONSTRAINTS, Use.STOP_AT, "stop_at is not for constraints; use tolerance, which has a guarantee"),
@@ -171,14 +183,17 @@ def _source(sampled: Sampled | None, shared_noise: bool, correlation: float | No
     return SharedNoise(source) if shared_noise else source
 
 
-def _bounds(bounds: object, outputs: int) -> tuple[Range | None, ...]:
+def _bounds(bounds: object, question: Question) -> tuple[Range | None, ...]:
     """The bounds of each output of a problem, from the objective's or from a mapping by their positions."""
+    outputs = question.outputs
     if not isinstance(bounds, Mapping):
+        if question.objectives > 1:
+            raise InputError("a front has several objectives, so give bounds by position, as in {1: (0, 480)}")
         return checked_range(bounds), *[None] * (outputs - 1)
     for key in (key for key in bounds if type(key) is not int or not 0 <= key < outputs):
         raise InputError(
-            f"bounds has the key {key!r:.40}; a problem's outputs go by position: 0 for the objective, and from 1 "
-            f"for its {outputs - 1} constraints"
+            f"bounds has the key {key!r:.40}; a problem's outputs go by position: from 0 for its objectives, and then "
+            f"for its constraints, up to {outputs - 1}"
         )
     return tuple(checked_range(bounds[n], f" of output {n}") if n in bounds else None for n in range(outputs))
 
@@ -209,11 +224,10 @@ def choose_parts(
 ) -> Parts:
     """The parts for these options. `uses` says what else the call has."""
     hidden, shared_noise = flag("hide_variances", hide_variances), flag("shared_noise", shared_noise)
-    uses, is_limited = uses or {}, isinstance(question, Feasible)
-    outputs = 1 + len(question.constraints) if isinstance(question, Feasible) else 1
-    sampled = None if sampler is None else Sampled(sampler, hidden, outputs)
+    uses, is_limited, is_front = uses or {}, question.limits is not None, question.objectives > 1
+    sampled = None if sampler is None else Sampled(sampler, hidden, question.outputs)
     source, batches = _source(sampled, shared_noise, correlation), _batch(batch)
-    if bounds is not None and any(ranges := _bounds(bounds, outputs)):
+    if bounds is not None and any(ranges := _bounds(bounds, question)):
         source = Within(source, ranges)
     is_ranking, assumed = isinstance(question, Ranking), Gaussian() if hidden else family
     pairs, learns = is_ranking and (source.common or goal is not None), bool(uses.get(Use.FACTORS))
@@ -238,7 +252,9 @@ def choose_parts(
         Use.NO_CONSTRAINTS: not is_limited,
         Use.OTHER_POLICY: not rule.heeds_limits or rule.selects_itself,
         Use.NO_CLAIMS: not question.has_claims,
-        Use.UNRANKED: not (is_ranking or is_limited),
+        Use.FRONT: is_front,
+        Use.NOT_FOR_FRONTS: not rule.heeds_fronts or rule.selects_itself,
+        Use.UNRANKED: not (is_ranking or is_limited or is_front),
         Use.CORRELATION: correlation is not None,
         Use.SHARED_NOISE: shared_noise,
         Use.SAMPLER: sampler is not None,
@@ -247,7 +263,7 @@ def choose_parts(
         Use.OWN_FAMILY: assumed.name not in FAMILIES,
         Use.OWN_SELECT: rule.selects_itself,
         Use.ONE_RUN: rule.n0 < 2,
-        Use.NO_VARIANCES: rule.n0 == 1 and (estimates_variance(assumed) or is_limited),
+        Use.NO_VARIANCES: rule.n0 == 1 and (estimates_variance(assumed) or question.outputs > 1),
     }
     for one, other, message in REFUSED:
         if has.get(one) and has.get(other):

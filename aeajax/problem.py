@@ -7,8 +7,18 @@ from typing import Any
 import jax
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
-from aeajax._checks import InputError, checked_top, design_count, flag, whole_number
+from aeajax._checks import (
+    MAX_OBJECTIVES,
+    InputError,
+    check_front,
+    checked_top,
+    design_count,
+    directions,
+    flag,
+    whole_number,
+)
 from aeajax._numerics.pytree import Node, Numbers, is_traced, real_array
 from aeajax.constraint import Constraint
 from aeajax.factors import array_factors, check_size
@@ -16,7 +26,7 @@ from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian
 from aeajax.families.known import Known
 from aeajax.families.mixed import mix, one_each
-from aeajax.families.named import check_family
+from aeajax.families.named import FAMILIES, check_family
 
 FOR_ONE = "constraints are for the single best design; leave out top"
 _MOST_WITH_A_BASIS = 2000
@@ -26,10 +36,10 @@ class Problem(Node):
     """K designs with known true means. A pytree, differentiable in means and variances.
 
     Args:
-        means: The true means [K].
+        means: The true means [K]. With two to four objectives they are [K, outputs], and the right answer is the front.
         family: The distribution of one run, or a list with one for each design. With constraints it may be None, for
-            an objective with no noise, such as a cost.
-        minimize: Whether the smallest mean is best.
+            an objective with no noise, such as a cost. For a front, a list has a family or None for each output.
+        minimize: Whether the smallest mean is best. For a front it may be a list.
         top: How many designs to select, m: the right answer is the set of the best m.
         constraints: Limits on further outputs. The right answer is then the best design that meets them all, or K if
             none does.
@@ -43,7 +53,7 @@ class Problem(Node):
     Poisson()
     """
 
-    _leaves = ("means", "family", "constraints", "factors", "basis", "_places", "_question")
+    _leaves = ("means", "family", "constraints", "factors", "basis", "_places", "_question", "_objectives")
     _static = ("minimize", "top")
     means: Array  # or a NumPy array, while the values are known
     family: Family
@@ -54,36 +64,30 @@ class Problem(Node):
     basis: Array | None = None
     _places: Array | None = None  # `Factors.places`
     _question: Any = None  # in the place of the one that `top` asks
+    _objectives: tuple["Problem", ...] = ()  # after the first, once a front's problem is `by_outputs`
 
     def __init__(
         self,
-        means: Numbers,
-        family: Family | Sequence[Family] | None,
-        minimize: bool = False,
+        means: Numbers | Sequence[Sequence[ArrayLike]],
+        family: Family | Sequence[Family | None] | None,
+        minimize: bool | Sequence[bool] = False,
         *,
         top: int = 1,
         constraints: Sequence[Constraint] = (),
         factors: Numbers | None = None,
         basis: Numbers | None = None,
     ) -> None:
-        values = real_array("means", means)
-        designs = design_count(values.size)
+        values = real_array("means", means, 2)
+        designs = design_count(len(values) if values.ndim else 1)
         limits = _checked_constraints(constraints, designs, top)
-        if family is None and limits:
-            family = Known()
-        if isinstance(family, Known) and all(isinstance(each.family, Known) for each in limits):
+        if values.ndim > 1:
+            vars(self).update(_of_a_front(values, family, minimize, top, basis))
+        else:
+            vars(self).update(family=_spread(Known() if family is None and limits else family, values))
+            vars(self).update(minimize=flag("minimize", minimize))
+        vars(self).update(means=values, top=checked_top(top, designs), constraints=limits)
+        if all(isinstance(each.family, Known) for each in outputs_of(by_outputs(self))):
             raise InputError("no output has any noise, so there is nothing to select; give one of them a family")
-        if isinstance(family, list | tuple):
-            family = mix([check_family(own) for own in one_each(family, designs)])
-        spread = check_family(family).for_designs(designs)
-        spread.check_means(values)
-        vars(self).update(
-            means=values,
-            family=spread,
-            minimize=flag("minimize", minimize),
-            top=checked_top(top, designs),
-            constraints=limits,
-        )
         if factors is not None:
             read = array_factors(factors, designs)
             check_size(designs, len(read.each), self.top)
@@ -93,6 +97,38 @@ class Problem(Node):
 
     def __repr__(self) -> str:
         return re.sub(r", (top=1(?=\))|constraints=\(\)|factors=None|basis=None)", "", super().__repr__())
+
+
+def _spread(family: Any, means: Any, name: str = "means") -> Family:
+    """The family with parameters for each design, if it can have these means."""
+    if isinstance(family, list | tuple):
+        family = mix([check_family(own) for own in one_each(family, len(means))])
+    spread = check_family(family).for_designs(len(means))
+    spread.check_means(means, name)
+    return spread
+
+
+def _of_a_front(means: Any, family: Any, minimize: object, top: object, basis: object) -> dict[str, Any]:
+    """The family and the direction of each column of the means."""
+    designs, outputs = means.shape
+    if not 2 <= outputs <= MAX_OBJECTIVES:
+        raise InputError(
+            f"means has shape {means.shape}; give a flat list (jax.vmap runs many), or for a front, a row for each "
+            f"design with 2 to {MAX_OBJECTIVES} outputs"
+        )
+    check_front(designs, top)
+    if basis is not None:
+        raise InputError("basis is for one objective; leave it out")
+    if isinstance(family, Gaussian) and np.shape(family.variance) == means.shape:
+        family = [Gaussian(column) for column in family.variance.T]
+    if len(each := family if isinstance(family, list | tuple) else [family] * outputs) != outputs:
+        raise InputError(
+            f"family lists {len(each)} families; for a front, give one, or one for each of {outputs} outputs"
+        )
+    if any(own is not None and check_family(own).name not in (*FAMILIES, Known.name) for own in each):
+        raise InputError("a front takes built-in families, or None for an output with no noise")
+    families = (_spread(own or Known(), means[:, n], f"output {n} of means") for n, own in enumerate(each))
+    return {"family": tuple(families), "minimize": directions(minimize, outputs)}
 
 
 def _checked_constraints(constraints: Any, designs: int, top: int) -> tuple[Constraint, ...]:
@@ -128,14 +164,41 @@ def _checked_basis(basis: Any, problem: Problem) -> Any:
     return basis
 
 
+def by_outputs(problem: Any) -> Problem:
+    """A problem as the rest of the package has it: with means [K], and any further objectives beside them."""
+    if not isinstance(problem.minimize, tuple):
+        return problem
+    each = enumerate(zip(problem.family, problem.minimize, strict=True))
+    first, *others = (Problem._build(means=problem.means[:, n], family=own, minimize=down) for n, (own, down) in each)
+    return problem._replace(**vars(first), _objectives=tuple(others))
+
+
+def as_given(problem: Problem) -> Problem:
+    """A problem as users have it. This undoes `by_outputs`."""
+    if not problem._objectives:
+        return problem
+    means, family, minimize = zip(*((o.means, o.family, o.minimize) for o in objectives_of(problem)), strict=True)
+    return problem._replace(means=np.stack(means, 1), family=family, minimize=minimize, _objectives=())
+
+
+def objectives_of(problem: Problem) -> tuple[Problem, ...]:
+    """The outputs on which designs are compared. Each has its `means`, `family` and `minimize`."""
+    return problem, *problem._objectives
+
+
 def outputs_of(problem: Problem) -> tuple[Any, ...]:
-    """The objective and the constrained outputs. Each has its `means` and `family`."""
-    return problem, *problem.constraints
+    """The objectives and the constrained outputs. Each has its `means` and `family`."""
+    return *objectives_of(problem), *problem.constraints
+
+
+def signs_of(problem: Problem) -> list[int]:
+    """What turns each output's values into its scores."""
+    return [-1 if each.minimize else 1 for each in objectives_of(problem)] + [1] * len(problem.constraints)
 
 
 def own_parts(problem: Problem) -> dict[str, Any]:
     """What may differ between the problems of a block, whose arrays are then [K, R]."""
-    return {name: getattr(problem, name) for name in ("means", "family", "constraints")}
+    return {name: getattr(problem, name) for name in ("means", "family", "constraints", "_objectives")}
 
 
 def drawn_parts(problem: Problem) -> dict[str, Any]:
@@ -149,11 +212,12 @@ def one_of(problems: Problem, column: Any) -> Problem:
 
 
 def check_problem(problem: object) -> Problem:
-    """The problem, if it is one, with any code of the user's as it is now."""
+    """The problem, if it is one, `by_outputs` and with any code of the user's as it is now."""
     if callable(problem):
         raise InputError("this takes one problem, not a prior; draw one with prior(key), or many under jax.vmap")
     if not isinstance(problem, Problem):
         raise InputError(f"problem is {problem!r:.80}; pass an aeajax.Problem, such as instance('G1').problem")
+    problem = by_outputs(problem)
     return problem._replace(family=problem.family.afresh())
 
 

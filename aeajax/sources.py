@@ -39,7 +39,7 @@ class Source(Part):
         return family.sample(noise, mean)
 
     def of_output(self, number: int, stream: Stream) -> tuple["Source", Stream]:
-        """The source and the stream of an output: 0 is the objective, and then come the constraints. The methods here
+        """The source and the stream of an output: the objectives come first, then the constraints. The methods here
         take a constraint in the place of a problem."""
         return self, stream.fork(_OUTPUTS, number) if number else stream
 
@@ -122,7 +122,9 @@ class Sampled(Source):
         values = jax.vmap(self._one)(noise.key().reshape(-1), design.reshape(-1), replications)
         if values.shape[1:] != (self.outputs,) * (self.outputs > 1):
             wanted = (
-                "one number" if self.outputs == 1 else f"{self.outputs}: the objective, then each constrained output"
+                "one number"
+                if self.outputs == 1
+                else f"{self.outputs}: the objective, then each further or constrained output"
             )
             raise InputError(f"the sampler returned shape {values.shape[1:]}; it must return {wanted}")
         values = (values if self.outputs == 1 else values[:, self.output]).reshape(design.shape).astype(count.dtype)

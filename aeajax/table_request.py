@@ -17,7 +17,7 @@ from aeajax.factors import check_size
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian
 from aeajax.selection.declared import check_declared
-from aeajax.selection.description import Description, Name
+from aeajax.selection.description import Description, Name, Objective
 from aeajax.selection.design_factors import read_factors
 from aeajax.selection.outputs import first_unfit
 from aeajax.tables.numbers import is_duration, parse
@@ -48,6 +48,7 @@ class Request:
     """The arguments of `advise` that concern the selection.
 
     Attributes:
+        objective: The column to rank, if it is named in this way. With a front's `objectives` it is the first.
         constraints: As the user wrote them. On a column of durations they may have units.
         bounds: By column; under None, those of the values to rank.
     """
@@ -56,6 +57,8 @@ class Request:
     policy: str
     family: Family
     minimize: bool
+    objective: Name
+    objectives: tuple[Objective, ...] | None
     seed: int
     top: int
     goal: Goal | None
@@ -68,15 +71,32 @@ class Request:
     def __post_init__(self) -> None:
         if self.log and self.family.name != "gaussian":
             raise InputError(f"--log is for the gaussian family, and not for the {self.family.name} family")
+        if self.objectives and self.log:
+            raise InputError("--log is for one objective; for a front, give the table a column of logarithms")
+        if self.objectives and None in self.bounds:
+            raise InputError("a front has several objectives, so bounds must name their column, as --bounds-of does")
+
+    @property
+    def _further(self) -> tuple[str, ...]:
+        """The columns of the objectives after the first."""
+        return tuple(str(name) for name, _ in (self.objectives or ())[1:])
 
     @functools.cached_property
     def limits(self) -> tuple[Limit, ...]:
         return checked_limits([_in_seconds(text)[0] for text in self.constraints])
 
     def reading(self, options: Options) -> Options:
-        """The options, with the further columns that the limits need. One may itself be called "P(late > 0)"."""
+        """The options, with the columns of the objectives and the limits. One may itself be called "P(late > 0)"."""
+        if None not in (self.objective, options.value_column) and self.objective != options.value_column:
+            raise InputError("--objective and --value-column both say which column to rank; keep one")
         sources, written = (tuple(getattr(limit, name) for limit in self.limits) for name in ("source", "output"))
-        return dataclasses.replace(options, outputs=sources, preferred=written)
+        return dataclasses.replace(
+            options,
+            value_column=options.value_column or self.objective,
+            objectives=1 + len(self._further),
+            outputs=self._further + sources,
+            preferred=self._further + written,
+        )
 
     def _objective(self, found: Found, value_column: str | None, sources: set[str]) -> Name:
         """The name of the ranked column, as the declarations have it. They may name no column that is not read."""
@@ -95,20 +115,22 @@ class Request:
     def described(self, found: Found, options: Options, family: Family) -> Description:
         """What is asked of the table that was found; an error if its runs are not as declared."""
         limits = tuple(limit.among(found.columns[1:]) for limit in self.limits)
-        objective = self._objective(found, options.value_column, {limit.source for limit in limits})
+        objective = self._objective(found, options.value_column, {*self._further, *(limit.source for limit in limits)})
+        if self.objectives and len(set(found.columns[: len(self.objectives)])) < len(self.objectives):
+            raise InputError("two objectives are the same column; a front takes different ones")
         asked = Description(
             family=family,
             minimize=self.minimize,
             top=checked_top(self.top, len(found.names)),
-            objective=objective,
+            objective=self.objective if self.objectives else objective,
+            objectives=self.objectives,
             seed=whole_number("seed", self.seed, 0, MAX_SEED),
             policy=self.policy,
-            goal=self.goal,
             limits=limits,
             bounds={objective if name is None else name: own for name, own in self.bounds.items()},
             known=self.known,
             one_look=self.one_look,
-        )
+        ).aiming(self.goal)
         if found.factors is not None:
             check_size(len(found.names), 1, asked.top)
             asked = asked.replace(factors=read_factors(found.factors, found.names))
@@ -133,7 +155,10 @@ class Request:
 
     def limit_notes(self, found: Found) -> list[str]:
         """A note on each limit that is written unlike its column. A unit that the column lacks is refused."""
-        timed, notes = dict(zip((limit.output for limit in self.limits), found.timed[1:], strict=True)), []
+        timed, notes = (
+            dict(zip((limit.output for limit in self.limits), found.timed[1 + len(self._further) :], strict=True)),
+            [],
+        )
         for text, has_unit in map(_in_seconds, self.constraints):
             limit = checked_limits(text)[0].among(found.columns[1:])
             if has_unit and not timed[limit.output]:

@@ -16,7 +16,7 @@ from tests.support import gamma_family, gamma_partition, run_python
         (lambda: Problem([np.inf, 1], Gaussian(1)), r"means\[0\] is inf"),
         (lambda: Problem([1, "2"], Poisson()), "numbers only"),
         (lambda: Problem([1, True], Poisson()), "numbers only"),
-        (lambda: Problem([[1, 2], [3, 4]], Poisson()), "flat list"),
+        (lambda: Problem([[1], [3]], Poisson()), "flat list"),
         (lambda: Problem([0.5, 1.0], Bernoulli()), r"means\[1\] is 1; bernoulli means must be strictly between"),
         (lambda: Problem([0, 1], Exponential()), "must be positive"),
         (lambda: Problem([-1, 1], gamma_family(2.0)), r"means\[0\] is -1; no theta"),

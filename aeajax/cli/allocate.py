@@ -30,7 +30,7 @@ def _whole_runs(problem: Any, shares: list[float], budget: int, costs: list[floa
     elif budget / min(costs) > MAX_BUDGET:
         raise InputError(f"budget is {budget}, which could buy over {MAX_BUDGET:,} runs at these costs; lower it")
     counts, equal = (whole_counts(p, budget, costs or 1) for p in (shares, [1] * len(shares)))
-    if problem.top > 1 or problem.constraints:
+    if problem.top > 1 or problem.constraints or problem.means.ndim > 1:
         return {"counts": counts.tolist()}
     pics, equal_pics = (float(aeajax.static_pics(problem, runs)) for runs in (counts, equal))
     return {"counts": counts.tolist(), "pics": pics, "equal_pics": equal_pics}
@@ -65,6 +65,7 @@ def command(
         report: dict[str, Any] = {"instance": name, "allocation": shares, "rate": float(best.rate), "budget": budget}
         report |= {} if problem.top == 1 else {"top": problem.top}
         report |= {"constraints": len(problem.constraints)} if problem.constraints else {}
+        report |= {"objectives": problem.means.shape[1]} if problem.means.ndim > 1 else {}
         report |= {} if per_run is None else {"costs": per_run}
         report |= {} if budget is None else _whole_runs(problem, shares, budget, per_run)
     if as_json:
@@ -79,8 +80,10 @@ def command(
         )
 
 
-def _show(report: dict[str, Any], means: list[float]) -> None:
-    columns = {"design": range(len(means)), "mean": [f"{mean:.10g}" for mean in means]}
+def _show(report: dict[str, Any], means: list[Any]) -> None:
+    import numpy as np
+
+    columns = {"design": range(len(means)), "mean": [", ".join(f"{x:.10g}" for x in np.ravel(own)) for own in means]}
     columns |= {"cost": [f"{cost:g}" for cost in report["costs"]]} if "costs" in report else {}
     columns |= {"share": [f"{share:.6f}" for share in report["allocation"]]}
     columns |= {"runs": report["counts"]} if "counts" in report else {}
@@ -88,7 +91,8 @@ def _show(report: dict[str, Any], means: list[float]) -> None:
     goal = (
         f" for the best {report['top']}" if "top" in report else " within the constraints" * ("constraints" in report)
     )
-    print(f"{printable(report['instance'])}: maximin allocation{goal}, rate {report['rate']:.6g}{unit}")
+    goal, bound = (f" for the front{goal}", " (a lower bound)") if "objectives" in report else (goal, "")
+    print(f"{printable(report['instance'])}: maximin allocation{goal}, rate {report['rate']:.6g}{unit}{bound}")
     print(table(list(columns), zip(*columns.values(), strict=True)))
     if report["budget"] is None:
         print("With --budget, this also shows whole runs" + ("." if goal else " and their exact PICS."))

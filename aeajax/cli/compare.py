@@ -92,6 +92,8 @@ def command(
     example = example_of(problem) if callable(problem) else problem
     usual = ["default", "kn" if example.top == 1 else "equal"] if tolerance else ["aea", "equal"]
     usual = ["default", "ocba-co", "equal"] if example.constraints else usual
+    if example.means.ndim > 1:
+        usual = ["default", *["successive-rejects"] * (tolerance is None and not example.constraints), "equal"]
     advice = "Finished blocks are saved: the same command resumes." if out else "With --out, a run can resume."
     with interruptible(advice), _cluster(scheduler, advice) as executor, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*a few weights dominate")  # the table's notes say so

@@ -12,7 +12,17 @@ from aeajax._checks import InputError
 from aeajax._output import printable, write_csv
 from aeajax.cli.cache import use_compilation_cache
 from aeajax.cli.process import keep_to_the_cpu
-from aeajax.cli.reporting import AsJson, Bounds, Constraints, Plot, check_outputs, plot_result
+from aeajax.cli.reporting import (
+    AsJson,
+    Bounds,
+    Constraints,
+    Known,
+    Objectives,
+    Plot,
+    check_outputs,
+    objectives_of,
+    plot_result,
+)
 
 
 def _named_bounds(text: str) -> tuple[str, tuple[float, float]]:
@@ -29,6 +39,20 @@ def _named_bounds(text: str) -> tuple[str, tuple[float, float]]:
     return name.strip(), (low, high)
 
 
+def _tolerance(texts: list[str] | None) -> float | dict[str, float] | None:
+    """One number, or a number for each column that is named. Of several plain numbers the last counts."""
+    each: dict[str, float] = {}
+    for text in texts or ():
+        name, _, number = text.rpartition("=")
+        try:
+            each[name.strip()] = float(number)
+        except ValueError:
+            raise InputError(f"--tolerance is {text!r:.80}; write a number, or for a front, as in wait=0.1") from None
+    if "" in each and len(each) > 1:
+        raise InputError("one --tolerance names its column and another does not; name all, as in wait=0.1")
+    return each.get("", each or None)
+
+
 def command(
     context: Context,
     file: Annotated[
@@ -36,6 +60,7 @@ def command(
     ],
     add: Annotated[int, Option(help="How many more runs to share out.")] = 0,
     minimize: Annotated[bool, Option("--minimize", help="The smallest mean is best.")] = False,
+    objective: Objectives = None,
     top: Annotated[int, Option(help="How many designs to select.")] = 1,
     as_json: AsJson = False,
     out: Annotated[Path | None, Option(help="Also write the table to this CSV file.")] = None,
@@ -44,17 +69,15 @@ def command(
     family: Annotated[str, Option(help="gaussian, exponential, bernoulli or poisson.")] = "gaussian",
     seed: Annotated[int, Option(help="For ties and randomised policies.")] = 0,
     tolerance: Annotated[
-        float | None, Option(help="Seek a certificate that the leader is within this of the best.")
+        list[str] | None,
+        Option(metavar="NUMBER", help="Seek a certificate to within this of the best. For a front, repeat COL=NUMBER."),
     ] = None,
     confidence: Annotated[float | None, Option(help="That of the certificate. [default: 0.95]")] = None,
     bounds: Bounds = None,
     bounds_of: Annotated[
-        list[str] | None, Option(metavar="COL=LOW:HIGH", help="The bounds of a constrained column. Repeat for more.")
+        list[str] | None, Option(metavar="COL=LOW:HIGH", help="The bounds of a named column. Repeat for more.")
     ] = None,
-    known: Annotated[
-        list[str] | None,
-        Option(metavar="COLUMN", help="A column with no noise, such as a fixed cost. Repeat for more."),
-    ] = None,
+    known: Known = None,
     constraint: Constraints = None,
     factors: Annotated[
         bool, Option("--factors", help="Learn from neighbouring designs. A design with a blank value has no run yet.")
@@ -118,15 +141,18 @@ def command(
         tuple(ignore_column or ()), per_run, tuple(where or ()), skip_missing, paired, header_row, decimal, delimiter,
         encoding, sheet, count_column, sd_column, se_column, successes_column, tuple(missing_as or ()), factors,
     )  # fmt: skip
+    if len(objective or ()) > 1 and len(tolerance or ()) > 1 and not isinstance(_tolerance(tolerance), dict):
+        raise InputError("say which objective each --tolerance is for, as in --tolerance wait=0.1")
     by_column = checked_bounds(dict(map(_named_bounds, bounds_of or ())), None)
     request = Request(
-        add=add, policy=policy or DEFAULT, family=named_family(family), minimize=minimize, seed=seed, top=top, log=log,
-        goal=checked_goal(confidence, tolerance, one_look), one_look=one_look, known=checked_known(known) or (),
+        add=add, policy=policy or DEFAULT, family=named_family(family), seed=seed, top=top, log=log,
+        goal=checked_goal(confidence, _tolerance(tolerance), one_look), one_look=one_look,
         bounds=(checked_bounds(bounds, None) or {}) | (by_column or {}), constraints=constraint or (),
+        known=checked_known(known) or (), **objectives_of(objective, minimize),
     )  # fmt: skip
     spelling, ask = asking.OnTheCommandLine(context.obj), asking.ask if asking.is_terminal() and not as_json else None
     found, options = read_runs(file, given, request, spelling, ask)
-    if (answers := added(given, options)) and not minimize:
+    if (answers := added(request.reading(given), options)) and not (minimize or objective):
         (direction,) = asking.ask(
             "", either("Which is better?", "minimize", {False: "a larger value", True: "a smaller value"})
         )

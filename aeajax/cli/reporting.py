@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,8 +22,30 @@ Constraints = Annotated[
     list[str] | None,
     Option(help='A limit on another output, as in "wait <= 5" or "P(wait <= 2) >= 0.9". Repeat for more.'),
 ]
+Known = Annotated[
+    list[str] | None, Option(metavar="NAME", help="An output with no noise, such as a fixed cost. Repeat for more.")
+]
+Objectives = Annotated[
+    list[str] | None, Option(help='An output with its direction, as in "min cost". Give two to four for their front.')
+]
 Plot = Annotated[Path | None, Option(help="Also draw the result to this file: .png, .pdf or .svg.")]
 RunsFile = Annotated[Path | None, Option("--runs", help="Also write every run and its outputs to this CSV file.")]
+
+
+def objectives_of(texts: list[str] | None, minimize: bool = False) -> dict[str, Any]:
+    """What `checked_objectives` makes of the options --objective and --minimize."""
+    from aeajax.selection.declared import checked_objectives
+
+    names, directions = [], []
+    for text in texts or ():
+        found = re.fullmatch(r"\s*(min|max)(?:imi[sz]e)?[\s:]+(\S.*?)\s*", text, re.IGNORECASE | re.DOTALL)
+        if not (found or minimize):
+            raise InputError(f'--objective is {text!r:.80}; put min or max before the name, as in "min cost"')
+        names.append(found[2] if found else text)
+        directions.append(not found or found[1].lower() == "min")
+    if minimize and not all(directions):
+        raise InputError("--minimize is for all objectives, and one of them has max; leave out --minimize")
+    return checked_objectives(names or None, directions or minimize)
 
 
 def _format(plot: Path) -> str:
@@ -56,8 +79,8 @@ def save_plot(draw: Callable[[Any, Any], Any], subject: Any, path: Path) -> None
 
 
 def plot_result(result: Any, path: Path) -> None:
-    """Draw a selection: its fitted surface if it has factors, and otherwise its means."""
-    has_factors = result._assessment.description.factors
+    """Draw a selection: its fitted surface if it has factors and one objective, and otherwise its means."""
+    has_factors = (asked := result._assessment.description).factors and not asked.objectives
     save_plot(aeajax.plots.fitted_surface if has_factors else aeajax.plots.design_means, result, path)
 
 
@@ -71,7 +94,7 @@ def report_study(result: Any, ledger: Any, as_json: bool, plot: Path | None, run
         print(json.dumps(report.as_json(result, extra) | {"budget": ledger.budget, "pending": pending}))
     else:
         shown = report.listed_designs(result, result._ranking)
-        print(*report.summary(result), report.as_table(report.columns(result, shown)), sep="\n")
+        print(*result._summary(), report.as_table(result._table(shown)), sep="\n")
         print(
             f"{ledger.spent - pending:,} of {ledger.budget:,} runs have finished"
             + f", {pending:,} are pending" * bool(pending)

@@ -6,10 +6,21 @@ from typing import Annotated
 
 from typer import Argument
 
+from aeajax._checks import InputError
 from aeajax._output import printable
 from aeajax.cli.cache import use_compilation_cache
 from aeajax.cli.process import keep_to_the_cpu
-from aeajax.cli.reporting import AsJson, Constraints, Plot, RunsFile, check_outputs, report_study
+from aeajax.cli.reporting import (
+    AsJson,
+    Constraints,
+    Known,
+    Objectives,
+    Plot,
+    RunsFile,
+    check_outputs,
+    objectives_of,
+    report_study,
+)
 
 
 def command(
@@ -18,16 +29,23 @@ def command(
     plot: Plot = None,
     runs: RunsFile = None,
     constraint: Constraints = None,
+    objective: Objectives = None,
+    known: Known = None,
 ) -> None:
     """Report on a study, finished or running, without changing it."""
-    from aeajax.selection.showing import constrain, read_study, stored_result
+    from aeajax.evidence.limits import checked_limits
+    from aeajax.selection.declared import checked_known
+    from aeajax.selection.showing import ask_anew, read_study, stored_result
 
     keep_to_the_cpu()
     use_compilation_cache()
     check_outputs([file], plot, runs)
-    ledger, names = read_study(file)
-    if constraint:
-        constrain(ledger, names, constraint)
+    if len(objective or ()) == 1:
+        raise InputError("a study keeps its own objective; repeat --objective to see a front")
+    front, (ledger, names) = objectives_of(objective)["objectives"], read_study(file)
+    if constraint or front or known:
+        limits = checked_limits(constraint) if constraint else None
+        ask_anew(ledger, names, objectives=front, limits=limits, known=checked_known(known or None))
     if ledger.assessed(False).has_result:
         report_study(stored_result(ledger, names), ledger, as_json, plot, runs)
         return

@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
+
 from aeajax._numerics.arrays import AnyArray, namespace
 from aeajax._numerics.moments import Moments
 from aeajax.evidence import guarded
@@ -32,6 +34,12 @@ class Sample(NamedTuple):
     alone: Shared | None = None
 
 
+def _exactly(claim: Claim, count: AnyArray, lead: AnyArray) -> Contest:
+    """The contest of a claim about an output with no noise, which holds by this lead."""
+    offset = -float(namespace(lead).finfo(lead.dtype).tiny) * claim.is_strict
+    return Contest(claim, exact, Shared(count, 0 * lead, lead, *[0 * lead] * 5), offset)
+
+
 @dataclasses.dataclass(frozen=True)
 class Certifier:
     """All that is fixed before the runs: each output's declared law, and whether designs share their noise."""
@@ -43,7 +51,7 @@ class Certifier:
     def __call__(self, goal: Goal, table: Table, samples: Sequence[Sample]) -> Verdict:
         """The verdict on these runs of each output."""
         contests = tuple(
-            tuple(self._contest(claim, table.leaders, samples[claim.output]) for claim in rows.claims)
+            tuple(self._contest(claim, table.leaders if rows.has_pairs else None, samples) for claim in rows.claims)
             for rows in table.rows
         )
         threshold = namespace(samples[0].own.count).log(self._count(table) / (1 - goal.confidence))
@@ -62,21 +70,26 @@ class Certifier:
 
     def _count(self, table: Table) -> int:
         """The claims among which the allowed error is shared out. Those of a known output cannot err."""
-        claims = (claim for rows in table.rows for claim in rows.claims if isinstance(claim, Passes))
+        claims = (claim for rows in table.rows for claim in rows.claims)
         risks = sum(claim.risks for claim in claims if not self.laws[claim.output].is_known)
-        return table.rivals * (1 + self._is_as_in_1_2) + risks
+        return max(table.rivals * (1 + self._is_as_in_1_2) + risks, 1)
 
-    def _contest(self, claim: Claim, leaders: Leaders | None, sample: Sample) -> Contest:
-        if isinstance(claim, Passes):
-            return self._against_level(claim, self.laws[claim.output], sample)
-        assert leaders is not None
-        return self._against_leaders(claim, self.laws[claim.output], leaders, sample)
+    def _contest(self, claim: Claim, leaders: Leaders | None, samples: Sequence[Sample]) -> Contest:
+        """The contest of a claim about each pair of these leaders, or with none, about each design."""
+        law, sample = self.laws[claim.output], samples[claim.output]
+        if isinstance(claim, Beats):
+            assert leaders is not None
+            return self._against_leaders(claim, law, leaders, sample)
+        if leaders is not None and leaders.count > 1:
+            level, own, alone = jax.tree.map(leaders.other, (claim.level + 0 * sample.own.count, *sample[::2]))
+            claim, sample = claim._replace(level=level), Sample(own, alone=alone)
+        return self._against_level(claim, law, sample)
 
     def _against_leaders(self, claim: Beats, law: Law, leaders: Leaders, sample: Sample) -> Contest:
         own, shared = sample.own, sample.paired
         if law.is_known:
             lead = leaders.first(own.mean) - leaders.other(own.mean)
-            return Contest(claim, exact, Shared(leaders.fewer(own.count), 0 * lead, lead, *[0 * lead] * 5))
+            return _exactly(claim, leaders.fewer(own.count), lead)
         assert shared is not None
         if (test := law.test(self.common)) or self.edition is Edition.PLAIN:
             return Contest(claim, test or student, shared)
@@ -84,7 +97,8 @@ class Certifier:
         share = 1 - guarded.ALL_RUNS * (not self.common)
         if self.edition is Edition.CURRENT:
             unvaried = is_unvaried(own)
-            contest = self._guarded(claim, own, shared, leaders.first(unvaried) | leaders.other(unvaried), share)
+            unvaried = leaders.first(unvaried) | leaders.other(unvaried)
+            contest = self._guarded(claim, own, shared, unvaried, share, leaders.count if claim.is_spread else 1)
         else:
             waits = xp.where(shared.squares.max(0, keepdims=True) == 0, guarded.QUIET_RUNS, 0)
             guard = Guarded(jumps(shared).max(0, keepdims=True), waits, guarded.Wariness(), share)
@@ -97,8 +111,7 @@ class Certifier:
         own, side = sample.own, 1 if claim.is_above else -1
         xp, none = namespace(own.count), 0 * own.mean
         if law.is_known:
-            offset = -float(xp.finfo(own.mean.dtype).tiny) * claim.is_strict
-            return Contest(claim, exact, Shared(own.count, none, side * (own.mean - claim.level), *[none] * 5), offset)
+            return _exactly(claim, own.count, side * (own.mean - claim.level))
         assert sample.alone is not None
         test, means = law.test(False), sample.alone.difference
         end = claim.level if test is None else law.bounds[claim.is_above] if law.bounds else 0.0
@@ -116,14 +129,23 @@ class Certifier:
             return Contest(claim, test, shared, offset)
         return self._guarded(claim, own, shared, is_unvaried(own), 1.0)
 
-    def _guarded(self, claim: Claim, own: Moments, shared: Shared, unvaried: AnyArray, share: float) -> Contest:
+    def _guarded(
+        self, claim: Claim, own: Moments, shared: Shared, unvaried: AnyArray, share: float, groups: int = 1
+    ) -> Contest:
         """The contest of an output of which nothing is declared. `unvaried` says which claims have such a design.
 
         Jumps in any design hold back all, as designs of one model tend to have the same rare events. A design that has
         not varied may hide any step that another has shown. If none has, nothing bounds what is hidden.
+        With `groups`, the claims of each leader go by its own pairs alone.
         """
         xp = namespace(own.count)
-        jump = xp.where(unvaried, guarded.largest_step(shared), jumps(shared).max(0, keepdims=True))
+
+        def largest(sizes: AnyArray) -> AnyArray:
+            if groups == 1:
+                return sizes.max(0, keepdims=True)
+            return xp.repeat(sizes.reshape(groups, -1, *sizes.shape[1:]).max(1), len(own.count), axis=0)
+
+        jump = xp.where(unvaried, largest(guarded.steps(shared)), largest(jumps(shared)))
         is_constant = is_unvaried(own).all(0, keepdims=True)
         # One value in all runs of all designs is what a rare event looks like, so the study goes on looking for it.
         is_flat = is_constant & (own.mean == own.mean[:1]).all(0, keepdims=True)

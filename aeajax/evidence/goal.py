@@ -1,20 +1,53 @@
 """What a certificate is to promise."""
 
-from typing import NamedTuple
+from collections.abc import Container, Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
-from aeajax._checks import InputError, finite_number
+from aeajax._checks import InputError, finite_number, unknown
 from aeajax._numerics.arrays import AnyArray
 
 
 class Goal(NamedTuple):
-    """With probability `confidence`, a certified answer is within `tolerance` of the right one."""
+    """With probability `confidence`, a certified answer is within `tolerance` of the right one. With several objectives
+    that is a tuple."""
 
     tolerance: AnyArray = 0.0
     confidence: AnyArray = 0.95
 
+    def of(self, objectives: Sequence[object], known: Container[object] = ()) -> Self:
+        """The goal with the tolerance of each of these objectives, from one number, a list or a mapping by their names.
+        A mapping may leave out those that are `known`, which get 0."""
+        given = self.tolerance
+        if isinstance(given, Mapping):
+            for name in (name for name in given if name not in objectives):
+                names = [str(own) for own in objectives if own is not None]
+                remedy = f": {unknown('objective', name, names)}" if names else "; give one number"
+                raise InputError(f"there is a tolerance for {name!r:.60}, which is no objective{remedy}")
+            for name in (name for name in objectives if name not in given and name not in known):
+                raise InputError(f"tolerance has none for {name!r:.60}; give one for each objective, if only 0")
+            given = tuple(given.get(name, 0.0) for name in objectives)
+        if len(each := given if isinstance(given, tuple) else (given,) * len(objectives)) != len(objectives):
+            raise InputError(f"tolerance lists {len(each)} numbers for {len(objectives)} objective(s); give one each")
+        return self._replace(tolerance=each if len(each) > 1 else each[0])
+
+    def settings(self) -> dict[str, Any]:
+        """The goal as plain data."""
+        return self._asdict() | ({"tolerance": list(self.tolerance)} if isinstance(self.tolerance, tuple) else {})
+
+
+def _checked_tolerance(tolerance: Any) -> Any:
+    if isinstance(tolerance, Mapping):
+        return {name: finite_number(f"the tolerance of {name!r:.60}", own, 0) for name, own in tolerance.items()}
+    if isinstance(tolerance, list | tuple) or getattr(tolerance, "ndim", 0) == 1:
+        return tuple(finite_number("tolerance", own, 0) for own in tolerance)
+    return finite_number("tolerance", tolerance, 0)
+
 
 def checked_goal(confidence: object, tolerance: object, one_look: bool = False) -> Goal | None:
-    """The goal that these options set, if they set one. One look has a confidence even with no tolerance."""
+    """The goal that these options set, if they set one. One look has a confidence even with no tolerance.
+
+    It is ready for use once `Goal.of` has told it the objectives.
+    """
     if confidence is not None and not 0 < finite_number("confidence", confidence) < 1:
         raise InputError(f"confidence is {confidence!r}; it must lie strictly between 0 and 1, as in 0.95")
     if tolerance is None and not one_look:
@@ -24,5 +57,5 @@ def checked_goal(confidence: object, tolerance: object, one_look: bool = False) 
                 "(0 asks for the best itself)"
             )
         return None
-    goal = Goal(0.0 if tolerance is None else finite_number("tolerance", tolerance, 0))
+    goal = Goal(0.0 if tolerance is None else _checked_tolerance(tolerance))
     return goal if confidence is None else goal._replace(confidence=finite_number("confidence", confidence))

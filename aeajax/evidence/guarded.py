@@ -55,11 +55,6 @@ def steps(shared: Shared) -> AnyArray:
     return namespace(shared.count).sqrt(_squared_steps(shared))
 
 
-def largest_step(shared: Shared) -> AnyArray:
-    """The largest of the `steps` [1, ...]."""
-    return namespace(shared.count).sqrt(_squared_steps(shared).max(0, keepdims=True))
-
-
 @np.errstate(over="ignore", invalid="ignore")
 def jumps(shared: Shared) -> AnyArray:
     """The size of each pair's outlying differences: about R if they jump by R now and then, and 0 for normal ones.

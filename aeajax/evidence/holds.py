@@ -8,6 +8,7 @@ import numpy as np
 
 from aeajax.evidence.guarded import Guarded, Wariness, adverse_skewness, jumps, steps
 from aeajax.evidence.verdict import Contest, Verdict
+from aeajax.theory.claims import allowed
 
 
 class Reason(enum.IntEnum):
@@ -39,7 +40,7 @@ def _holds(verdict: Verdict, contest: Contest, is_open: np.ndarray) -> Iterator[
     guard, shared, tolerance = contest.test, contest.shared, verdict.goal.tolerance
     if not isinstance(guard, Guarded):
         return
-    lead = shared.difference + tolerance * contest.claim.is_tolerant
+    lead = shared.difference + allowed(contest.claim, tolerance)
     is_open = is_open & contest.claim.applies & (shared.count > 1) & (lead >= 0)
     if contest.is_moot.any():
         yield Hold(Reason.CONSTANT, contest, 0), is_open
@@ -51,7 +52,7 @@ def _holds(verdict: Verdict, contest: Contest, is_open: np.ndarray) -> Iterator[
     is_skewed = would_clear & ~is_waiting & ~is_jumpy
     yield Hold(Reason.UNVARIED, contest, int(is_waiting.argmax())), is_waiting
     size = np.broadcast_to(guard.jump, lead.shape)[is_jumpy.argmax()]
-    row = int((jumps(shared) if size <= jumps(shared).max() else steps(shared)).argmax())
+    row = int(abs((jumps(shared) if (jumps(shared) == size).any() else steps(shared)) - size).argmin())
     yield Hold(Reason.JUMPS, contest, row, float(steps(shared)[row])), is_jumpy
     errors = np.where(is_skewed, np.divide(*adverse_skewness(shared)), -np.inf)
     yield Hold(Reason.SKEW, contest, int(errors.argmax()), float(errors.max())), is_skewed

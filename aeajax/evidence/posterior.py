@@ -86,9 +86,9 @@ class Posterior:
             return (self._means >= low) * (self._means <= high) + 0 * self._means
         return np.diff([self._law.cdf(end - self._origin, **self._parameters) for end in (low, high)], axis=0)[0]
 
-    def draws(self, rng: np.random.Generator) -> np.ndarray:
-        """Draws of the means [draws, K]: as many as memory allows."""
-        size = int(np.clip(_DRAWN_CELLS // len(self._means), 256, _MOST_DRAWS)), len(self._means)
+    def draws(self, rng: np.random.Generator, count: int | None = None) -> np.ndarray:
+        """Draws of the means [draws, K]: by default as many as memory allows."""
+        size = count or int(np.clip(_DRAWN_CELLS // len(self._means), 256, _MOST_DRAWS)), len(self._means)
         if not self._law:
             return np.broadcast_to(self._means, size)
         return self._origin + self._law.rvs(**self._parameters, size=size, random_state=rng)

@@ -51,16 +51,25 @@ class Proof:
         return self.earned or bool(self.verdict.certified)
 
     @functools.cached_property
-    def is_safe(self) -> bool:
-        """Whether the ways to err that set no design against another are closed, as those of a leader's limits are."""
+    def unsafe(self) -> np.ndarray:
+        """The designs with an open way to err that sets them against no other, as a leader's limits do [K]."""
         ways = zip(self.verdict.table.rows, self.verdict.open_ways(self.verdict.goal.tolerance), strict=True)
-        return self.earned or not any(is_open.any() for rows, is_open in ways if not rows.has_pairs)
+        own = [is_open for rows, is_open in ways if not (rows.has_pairs or self.earned)]
+        return np.any([np.zeros_like(self.is_chosen), *own], axis=0)
+
+    @property
+    def is_safe(self) -> bool:
+        """Whether no design is `unsafe`."""
+        return not self.unsafe.any()
+
+    @property
+    def _comparisons(self) -> list[Contest]:
+        return [each for contests in self.verdict.contests for each in contests if isinstance(each.claim, Beats)]
 
     @property
     def pairs(self) -> Contest | None:
-        """The contest of the leaders with every design on the objective, if the answer has leaders."""
-        each = (contest for contests in self.verdict.contests for contest in contests)
-        return next((c for c in each if isinstance(c.claim, Beats) and not c.claim.output and c.claim.applies), None)
+        """The contest of the leaders with every design, if the answer has leaders and there is one objective."""
+        return self._comparisons[0] if len(self._comparisons) == 1 and self.is_chosen.any() else None
 
     def _ceilings(self, contest: Contest) -> np.ndarray:
         """The least tolerance at which each claim is cleared."""
@@ -95,25 +104,42 @@ class Proof:
         return np.where(leaders.is_self(shared.count)[:, None], 0, bounds)
 
     @functools.cached_property
-    def gap(self) -> float:
-        """The least tolerance at which every way that has one would be closed."""
-        widest = 0.0
-        for rows, contests in zip(self.verdict.table.rows, self.verdict.contests, strict=True):
-            if any(claim.is_tolerant for claim in rows.claims):
-                ceilings = np.min([self._all_ceilings[id(each)] for each in contests], axis=0)
-                widest = max(widest, np.where(rows.void, 0, ceilings).max())
-        return float(min(widest, self.verdict.goal.tolerance if self.certified else math.inf)) + 0.0
+    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
+    def gaps(self) -> np.ndarray:
+        """For each objective, the least tolerance at which every way that has one would be closed. A way that any of
+        several objectives would close goes to the one whose tolerance it stretches least, or else to a noisy one."""
+        tolerant = [[each for each in contests if each.claim.is_tolerant] for contests in self.verdict.contests]
+        gaps = np.zeros(1 + max((each.claim.output for contests in tolerant for each in contests), default=0))
+        tolerances = gaps + self.verdict.goal.tolerance
+        for rows, contests, own in zip(self.verdict.table.rows, self.verdict.contests, tolerant, strict=True):
+            if not own:
+                continue
+            own.sort(key=lambda each: each.test is exact)
+            outputs, needs = [each.claim.output for each in own], np.array([self._all_ceilings[id(c)] for c in own])
+            is_open = ~rows.void & np.all([self._all_ceilings[id(each)] > 0 for each in contests], axis=0)
+            best = np.where(is_open, needs / np.maximum(gaps, tolerances)[outputs, None], 0).argmin(0)
+            np.maximum.at(gaps, np.take(outputs, best[is_open]), np.choose(best, needs)[is_open])
+        gaps[gaps <= _HAIR] = 0
+        return tolerances if self.certified and (gaps > tolerances).any() else gaps
 
     @functools.cached_property
     def contenders(self) -> np.ndarray:
         """Which designs may still belong to the true answer [K]."""
-        verdict, pairs = self.verdict, self.pairs
-        may_tie, has_no_leader = pairs and pairs.test is exact, verdict.table.leaders and not pairs
-        if self.certified and ((verdict.goal.tolerance == 0 and not may_tie) or has_no_leader):
+        verdict, leaders = self.verdict, self.verdict.table.leaders
+        may_tie = bool(leaders) and all(each.test is exact for each in self._comparisons)
+        has_no_leader = leaders and not self.is_chosen.any()
+        if self.certified and (not (np.any(verdict.goal.tolerance) or may_tie) or has_no_leader):
             return self.is_chosen
-        if not self.is_safe:  # a design that loses to a leader which may itself fail a limit can still be the answer
-            verdict = verdict.changed(lambda each: untested(each) if isinstance(each.claim, Beats) else each)
-        return (verdict.designs(verdict.open_ways(-_HAIR)) & ~np.asarray(self.screened)) | self.is_chosen
+
+        def by_the_safe(each: Contest) -> Contest:
+            """A design that loses to a leader which may itself fail a limit can still belong."""
+            if leaders is None or not isinstance(each.claim, Beats):
+                return each
+            return each._replace(claim=each.claim._replace(applies=each.claim.applies & ~leaders.first(self.unsafe)))
+
+        ways = zip(verdict.table.rows, verdict.changed(by_the_safe).open_ways(-_HAIR * may_tie), strict=True)
+        in_doubt = verdict.designs([is_open & rows.rules_out for rows, is_open in ways])
+        return (in_doubt & ~np.asarray(self.screened)) | self.is_chosen
 
     def runs_needed(self, leads: np.ndarray, counts: np.ndarray) -> float:
         """About how many more runs would certify a ranking if the spreads stay as they are and its leaders keep these

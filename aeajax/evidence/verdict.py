@@ -14,7 +14,7 @@ from aeajax._numerics.moments import Moments
 from aeajax.evidence.goal import Goal
 from aeajax.evidence.guarded import Guarded, radii_on_all_runs
 from aeajax.evidence.sequential import Test, exact
-from aeajax.theory.claims import Beats, Claim, Table
+from aeajax.theory.claims import Beats, Claim, Table, allowed
 from aeajax.theory.paired import Shared
 
 
@@ -52,12 +52,12 @@ class Contest(NamedTuple):
     @np.errstate(over="ignore", invalid="ignore")
     def evidence(self, tolerance: AnyArray) -> AnyArray:
         """log E for each claim, on the shared runs."""
-        log_e = self.test(self.shared, self.offset + tolerance if self.claim.is_tolerant else self.offset)
+        log_e = self.test(self.shared, self.offset + allowed(self.claim, tolerance))
         return log_e if self.claim.applies is True else namespace(log_e).where(self.claim.applies, log_e, -math.inf)
 
     def is_cleared(self, tolerance: AnyArray, threshold: AnyArray) -> AnyArray:
         """Whether either test clears each claim."""
-        is_beside = (self.beside.below < self.beside.lead + tolerance) & self.claim.applies
+        is_beside = (self.beside.below < self.beside.lead + allowed(self.claim, tolerance)) & self.claim.applies
         return ((self.evidence(tolerance) >= threshold) | is_beside) & ~self.is_moot
 
 
@@ -97,14 +97,17 @@ class Verdict:
 
     @property
     def sets_pace(self) -> AnyArray | None:
-        """The leaders whose runs are paired with those of the designs in doubt [K]; None if no runs are paired.
+        """The leaders whose runs are paired with those of a design in doubt [K]; None if no runs are paired.
 
         A constant mask in the place of None would leave a dead reduction, on which jaxlib 0.10 crashes.
         """
         leaders, each = self.table.leaders, (contest for contests in self.contests for contest in contests)
         if leaders is None or (paired := next((contest for contest in each if contest.has_partners), None)) is None:
             return None
-        return leaders.rows(leaders.is_inside(paired.shared.count))[0] & paired.claim.applies
+        both = zip(self.table.rows, self._surpluses, strict=True)
+        is_open = functools.reduce(operator.or_, (surplus < 0 for rows, surplus in both if rows.has_pairs))
+        has_open = leaders.rows(is_open & paired.claim.applies).any(1, keepdims=True)
+        return (leaders.rows(leaders.is_self(paired.shared.count)) & has_open).any(0)
 
     def changed(self, change: Callable[[Contest], Contest]) -> "Verdict":
         """The verdict with this change to every contest."""

@@ -75,7 +75,8 @@ class Family(Node):
 
         def spread(name: str, leaf: Any) -> Any:
             if leaf.shape not in ((), (count,)):
-                raise InputError(f"{name} has {len(leaf)} values for {count} designs; give one each, or one number")
+                found = f"{len(leaf)} values" if leaf.ndim == 1 else f"shape {leaf.shape}"
+                raise InputError(f"{name} has {found} for {count} designs; give one each, or one number")
             return (np if isinstance(leaf, np.ndarray) else jnp).broadcast_to(leaf, (count,))
 
         return self._replace(

@@ -20,7 +20,8 @@ class Gaussian(Family):
         d(x) = (x - m)^2 / (2 variance)
 
     Args:
-        variance: One number, or one per design [K]. None means unknown: policies estimate it.
+        variance: One number, or one per design [K]; for a front, also [K, outputs]. None means unknown: policies
+            estimate it.
 
     >>> Gaussian([4.0, 1.0]).variance.tolist()
     [4.0, 1.0]
@@ -32,7 +33,7 @@ class Gaussian(Family):
 
     def __init__(self, variance: Numbers | None = None) -> None:
         if variance is not None:
-            known = variance = real_array("variance", variance)
+            known = variance = real_array("variance", variance, 2)
             require("variance", known, known > 0, "it must be positive")
         vars(self).update(variance=variance)
 

@@ -10,6 +10,7 @@ from aeajax.plots.comparison import (
 )
 from aeajax.plots.selection import design_means
 from aeajax.plots.surface import fitted_surface
+from aeajax.plots.trade_offs import trade_off
 
 __all__ = [
     "allocation_shares",
@@ -20,4 +21,5 @@ __all__ = [
     "pgs_curves",
     "pics_curves",
     "recovery_paths",
+    "trade_off",
 ]

@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 
 from aeajax._checks import InputError
 from aeajax.plots.style import axes, legend, line_style, literal, log_axis, policy_styles
-from aeajax.problem import Problem, regrets
+from aeajax.problem import Problem, check_problem, regrets, scores
 from aeajax.replication.results.comparison import Comparison
 from aeajax.replication.results.policy_result import PolicyResult
+from aeajax.theory.questions import question_of
 
 _Curve = Callable[[PolicyResult], tuple[np.ndarray, np.ndarray, np.ndarray]]  # an estimate, and its interval
 
@@ -119,7 +120,10 @@ def allocation_shares(result: PolicyResult, problem: Problem, ax: Axes | None = 
     lines += ax.plot([], [], color="grey", linestyle=":")
     log_axis(ax, "mean share of runs")
     ax.set_title(literal(result.policy))
-    labels = [f"design {design}" + " (best)" * bool(regrets(problem)[design] == 0) for design in shown]
+    problem = jax.device_get(check_problem(problem))
+    question, values = question_of(problem), np.asarray(scores(problem))
+    is_right = np.isin(np.arange(len(values)), question.chosen(question.answer(values, np.ones_like(values)), values))
+    labels = [f"design {design}" + f" ({question.words.goal})" * bool(is_right[design]) for design in shown]
     legend(ax, lines, [*labels, "maximin"])
     return ax
 
@@ -131,6 +135,8 @@ def recovery_paths(result: PolicyResult, problem: Problem, ax: Axes | None = Non
     `sample` that selected correctly after giving the best design the fewest runs by half-time.
     """
     _check_one_problem(result)
+    if np.ndim(problem.means) > 1:
+        raise InputError("recovery paths follow the single best design, and this problem has a front")
     best = np.flatnonzero(regrets(problem) == 0)
     if problem.top > 1:
         raise InputError(f"recovery paths follow the single best design, and this problem has top={problem.top}")

@@ -3,8 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from aeajax.plots.limits import against_limits
-from aeajax.plots.style import axes, literal
+from aeajax.plots.labels import labels_of, title_of
+from aeajax.plots.style import axes
+from aeajax.plots.trade_offs import trade_off
 from aeajax.selection.results.phrases import chance
 from aeajax.selection.results.selection import Selection
 
@@ -12,10 +13,10 @@ from aeajax.selection.results.selection import Selection
 def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20) -> Axes:
     """The `top` designs' differences from the leader with their intervals, their runs and their probabilities
     of being best. The Axes' own x coordinate is the leader's mean plus the difference. If several designs are
-    chosen, the last of them stands for the leader, and the plot is of the designs around it. With constraints it
-    shows the objective against each constrained output, with the limit."""
-    if selection.constraints:
-        return against_limits(selection, ax, top)
+    chosen, the last of them stands for the leader, and the plot is of the designs around it. With constraints or
+    several objectives it is `trade_off`."""
+    if len(selection._assessment.records) > 1:
+        return trade_off(selection, ax, top=min(top, 16))
     chosen, ranking = selection._leading, selection._ranking
     first = max(0, min(len(chosen) - max(top // 2, 1), len(ranking) - top))
     ax, shown, best = axes(ax), ranking[first : first + top], chosen[-1]
@@ -42,7 +43,9 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
     if selection.tolerance:
         ax.axvline(limit, color="black", linewidth=0.8, linestyle="--")
     rows, chances, failures = range(len(shown)), selection.probability_best, selection.failures
-    ax.set_yticks(rows, [literal(selection.names[design], 32) for design in shown])
+    labels = labels_of(selection, shown, 32)
+    ax.set_yticks(rows, labels.each)
+    ax.set_ylabel(labels.heading, fontsize="small")
     notes = [
         f"{selection.counts[i]:,} runs"
         + f", {failures[i]:,} failed" * bool(failures[i])
@@ -71,5 +74,5 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
         + "; grey: ruled out"
         + "; dashed: the tolerance" * bool(selection.tolerance)
     )
-    ax.set_title(f"{goal.capitalize()}: {literal('; '.join(selection.names[i] for i in chosen))}")
+    ax.set_title(f"{goal.capitalize()}: {title_of(selection, chosen)}")
     return ax

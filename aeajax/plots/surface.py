@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from aeajax._checks import InputError, unknown
 from aeajax.factors import Factor
+from aeajax.plots.labels import title_of
 from aeajax.plots.style import axes, literal
 from aeajax.selection.results.selection import Selection
 
@@ -120,7 +121,7 @@ def _map(selection: Selection, ax: Axes, across: Factor, up: Factor, meaning: st
 
 
 def fitted_surface(selection: Selection, ax: Axes | None = None, *, factors: Sequence[str] | str | None = None) -> Axes:
-    """The means that the model of the factors gives, with the runs on them.
+    """The means that the model of the factors gives, with the runs on them. Of a front, those of the first objective.
 
     Args:
         factors: The names of one or two to draw against; by default the two whose effects are plainest. Each point
@@ -137,11 +138,11 @@ def fitted_surface(selection: Selection, ax: Axes | None = None, *, factors: Seq
     _label(ax.xaxis, shown[0])
     marks += [Line2D([], [], label="chosen", **_CHOSEN)] * bool(selection.chosen_indices)
     ax.legend(handles=marks, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=4, frameon=False, fontsize="small")
-    now, chosen = selection._assessment, "; ".join(selection.names[i] for i in selection.chosen_indices)
+    now, chosen = selection._assessment, selection.chosen_indices
     hides = len(now.description.factors.each) > len(shown)  # type: ignore[union-attr]
     notes = ["the best over the other factors"] * hides + ["no pattern was found"] * (
         not any(p.is_seen for p in now.model.patterns)
     )
-    title = f"Chosen: {literal(chosen)}" if chosen else "No design seems feasible"
+    title = f"Chosen: {title_of(selection, chosen)}" if chosen else "No design seems feasible"
     ax.set_title(title + f"\n({'; '.join(notes)})" * bool(notes), fontsize="medium")
     return ax

@@ -58,7 +58,7 @@ class Equal(Rule):
     """Round robin: the first design with the fewest runs."""
 
     needs: ClassVar = {Need.VARIANCES}
-    heeds_limits = True
+    heeds_limits = heeds_fronts = True
 
     def choose(self, stats: Statistics, key: Array) -> Array:
         return axis.argmax(-stats.counts)

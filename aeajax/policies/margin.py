@@ -45,7 +45,7 @@ def margin_target(stats: Statistics, temperature: Any, constants: Constants) -> 
 class Margin(TargetRule):
     """Run the design whose share of `margin_target` is largest for its count: Pi_i / N_i is the slope of F_t."""
 
-    heeds_limits = True
+    heeds_limits = heeds_fronts = pairs_fronts = True
 
     def target(self, stats: Statistics) -> Array:
         return margin_target(stats, self.temperature_at(stats), Constants())

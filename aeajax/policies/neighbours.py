@@ -47,7 +47,7 @@ def _view_of(stats: Statistics) -> View:
     question, own = question_of(stats), stats._finished or Moments(stats.counts, stats.means, stats.squares)
     if stats._sites is None:
         raise InputError("this policy learns from neighbouring designs, so it needs factors")
-    seen = Seen.of([Estimate(stats.family, own), *question.further], stats.minimize)
+    seen = Seen.of([Estimate(stats.family, own, -1 if stats.minimize else 1), *question.further])
     return View(question.bare, seen, stats._finished and stats.counts, stats._sites)
 
 
@@ -69,7 +69,7 @@ class Neighbours(Rule):
     """Run the contender along which the soft minimum is steepest. `n0` is the runs that a leader is to have."""
 
     needs: ClassVar = {Need.FACTORS, Need.SAMPLE_VARIANCES}
-    heeds_limits = True
+    heeds_limits = heeds_fronts = True
 
     @property
     def first_runs(self) -> int:
@@ -126,11 +126,11 @@ class Neighbours(Rule):
         def fitted(view: View) -> Array:
             return final_scores(view.question, fitted_surface(view).marginals, view.finished, self.n0)
 
-        scores, *further = jnp.moveaxis(_each(fitted, stats), 0, -1 if stats.counts.ndim > 1 else 0)
-        question = question_of(stats)
-        each = zip(question.further, further, strict=True)
-        estimates = [own._replace(moments=own.moments._replace(mean=means)) for own, means in each]
-        return question.seeing(estimates) if estimates else question, scores
+        scores, question = jnp.moveaxis(_each(fitted, stats), 0, -1 if stats.counts.ndim > 1 else 0), question_of(stats)
+        each = zip(
+            [Estimate(stats.family, Moments(stats.counts, None, stats.squares)), *question.further], scores, strict=True
+        )
+        return question.seeing([own.scoring(fitted) for own, fitted in each]), scores[0]
 
 
 @jit_soon

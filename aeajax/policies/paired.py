@@ -10,10 +10,9 @@ from aeajax._numerics.moments import Moments
 from aeajax.policies.protocol import Statistics
 from aeajax.policies.rule import Need, Rule
 from aeajax.theory.paired import contrast
+from aeajax.theory.pairs import IDENTICAL
 from aeajax.theory.questions import question_of
 from aeajax.theory.ways import gibbs, share_out
-
-_IDENTICAL = 0.1  # the evidence in one more run on which two designs agree exactly
 
 
 class Paired(Rule):
@@ -36,7 +35,7 @@ class Paired(Rule):
         leads, n, variance = sides.is_inside(lead), jnp.maximum(shared.count, 1), from_shared + from_longer
         squared_t = jnp.where(variance > 0, jnp.maximum(lead, 0) ** 2 / variance, n)
         identical = (shared.squares == 0) & (shared.difference == 0)
-        rate = jnp.where(identical, _IDENTICAL * n, n / 2 * jnp.log1p(squared_t / n))
+        rate = jnp.where(identical, IDENTICAL * n, n / 2 * jnp.log1p(squared_t / n))
         # Runs that the leader has not had say little, and the test reads shared runs only.
         longer = jnp.where(variance > 0, from_longer / variance, 0) if surplus is None else 0
         ahead = sides.other(stats.counts) - sides.first(stats.counts)

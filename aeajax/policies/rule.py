@@ -53,6 +53,8 @@ class Rule(Part):
     given: Policy | None = dataclasses.field(default=None, kw_only=True, repr=False, metadata=NO_OPTION)
     needs: ClassVar[set[Need]] = {Need.SINGLE_BEST, Need.VARIANCES}
     heeds_limits: ClassVar[bool] = False  # whether it is defined with constraints
+    heeds_fronts: ClassVar[bool] = False  # and with several objectives
+    pairs_fronts: ClassVar[bool] = False  # whether it then goes by `paired_means` where designs share their noise
     failure: ClassVar[str] = ""  # what went wrong if it names no design
     takes_any_run: ClassVar[bool] = True  # even one that its family cannot have, as importance sampling may draw
     # A rule with a target has `fill(state, stats, key, size) -> (runs of each design, state)`.
@@ -87,6 +89,10 @@ class Rule(Part):
         """Whether a certificate needs no more runs; None if none is sought."""
         surplus = stats._pairing and stats._pairing.surplus
         return None if surplus is None else (surplus >= 0).all(0)
+
+    def serves(self, question: Question) -> bool:
+        """Whether the rule is defined for a question's limits and for its number of objectives."""
+        return (self.heeds_limits or not question.limits) and (self.heeds_fronts or question.objectives == 1)
 
     def objection(self, designs: int) -> str | None:
         """Why its options do not suit this many designs, if they do not."""

@@ -76,7 +76,7 @@ def compare(
     common_random_numbers: bool = False,
     correlation: float | None = None,
     shared_noise: bool = False,
-    tolerance: float | None = None,
+    tolerance: float | Sequence[float] | None = None,
     confidence: float | None = None,
     bounds: tuple[float, float] | Mapping[int, tuple[float, float]] | None = None,
     batch: int | str = 1,
@@ -114,10 +114,11 @@ def compare(
         correlation: Between the k-th runs of any two Gaussian designs, from 0 to 1.
         shared_noise: Draw the k-th runs of all designs from the same key, in a `sampler` or in any family.
         tolerance: Stop each replication once its leader is certified to be within this of the best.
-            The budget is then a cap, and results report `mean_runs` and `bad_selections`.
+            The budget is then a cap, and results report `mean_runs` and `bad_selections`. A front takes one
+            number, or one for each objective.
         confidence: The probability that a certificate is true, by default 0.95.
         bounds: The least and the most that a run can be. Certificates then assume nothing else of its law.
-            With constraints, give a mapping by position: 0 is the objective, and 1 the first constraint.
+            With several outputs, give a mapping by position: the objectives from 0, and then the constraints.
         batch: The runs of one decision: a number, or a percentage of the runs so far, as in "2%".
         dtype: "float64", or "float32" where that loses nothing that matters.
         out: A folder to save to as work finishes. The same call resumes it; more replications,

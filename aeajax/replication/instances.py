@@ -15,7 +15,7 @@ from aeajax.families.exponential import Exponential
 from aeajax.families.gaussian import Gaussian, estimates_variance
 from aeajax.families.known import Known
 from aeajax.families.named import FAMILIES, named_family
-from aeajax.problem import Problem, outputs_of
+from aeajax.problem import Problem, by_outputs, outputs_of
 from aeajax.replication.priors import NormalPrior
 
 
@@ -47,11 +47,29 @@ _OF_A_PRIOR = ("designs", "mean", "sd")
 _OF_A_CONSTRAINT = ("family", "means", "variance", "at_most", "at_least", "slack")
 
 
-def _output(fields: dict[str, Any]) -> tuple[Any, Family | None]:
+def _by_output(fields: dict[str, Any]) -> list[Family | None]:
+    """The families of a front's outputs. The variances are those of the Gaussian ones."""
+    names, means = fields["family"], real_array("means", fields["means"], 2)
+    if means.shape[1:] != (len(names),):
+        raise InputError(
+            f"family lists {len(names)} names, so means needs a row of {len(names)} outputs for each design"
+        )
+    is_normal = [str(name).strip().lower() == Gaussian.name for name in names]
+    if (variance := fields.get("variance")) is not None and not any(is_normal):
+        raise InputError("variance is given, but no output is gaussian; remove it")
+    by_column = variance is not None and real_array("variance", variance, 2).shape == means.shape
+    variances = np.transpose(fields["variance"]) if by_column else [variance] * len(names)
+    each = zip(names, is_normal, variances, strict=True)
+    return [_output({"family": str(name), "means": (), "variance": own if has else None})[1] for name, has, own in each]
+
+
+def _output(fields: dict[str, Any]) -> tuple[Any, Any]:
     """The means and the family, which is "known" for an output with no noise."""
     for key, example in (("family", '"gaussian"'), ("means", "[1.0, 2.5]")):
         if key not in fields:
             raise InputError(f"{key} is missing; add a line such as {key} = {example}")
+    if isinstance(fields["family"], list):
+        return fields["means"], _by_output(fields)
     if (name := str(fields["family"]).strip().lower()) not in (names := [*FAMILIES, Known.name]):
         raise unknown("family", fields["family"], names)
     if name == Known.name and fields.get("variance") is not None:
@@ -99,7 +117,7 @@ def _read(path: Path) -> tuple[Instance, Any]:
     limits = [constraint_of(table) for table in (tables if isinstance(tables, list) else [tables])]
     asked = {"top": fields.get("top", 1), "constraints": limits, "factors": fields.get("factors")}
     problem = Problem(*_output(fields), fields.get("minimize", False), **asked)
-    if any(estimates_variance(each.family) for each in outputs_of(problem)):
+    if any(estimates_variance(each.family) for each in outputs_of(by_outputs(problem))):
         raise InputError("variance is missing; add one number, or a list with one per design")
     budget = whole_number("budget", fields["budget"], 1, MAX_BUDGET) if "budget" in fields else None
     drawn: Any = problem if sd is None else NormalPrior(problem, sd)

@@ -112,11 +112,12 @@ class Prior(Part):
 
     def settings(self, of_example: dict[str, Any]) -> dict[str, Any]:
         """The settings of an experiment on the example, with None for what may be drawn afresh."""
-        settings = of_example | {"means": [None] * len(of_example["means"]), "delta": self.delta}
+        settings: dict[str, Any] = of_example | {"means": [None] * len(of_example["means"]), "delta": self.delta}
         if isinstance(self.draw, NormalPrior):
             return settings | {"prior": {"mean": self.draw.centre.means.tolist(), "sd": self.draw.sd.tolist()}}
-        limits = [
-            {key: value if key in ("family", "slack") else None for key, value in each.items()}
-            for each in of_example.get("constraints", ())
-        ]
-        return settings | {"prior": "a function", "variance": None} | ({"constraints": limits} if limits else {})
+        for name in settings.keys() & {"constraints", "objectives"}:
+            settings[name] = [
+                {key: value if key in ("family", "slack", "minimize") else None for key, value in each.items()}
+                for each in settings[name]
+            ]
+        return settings | {"prior": "a function", "variance": None}

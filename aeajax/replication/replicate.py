@@ -65,7 +65,7 @@ def replicate(
     hide_variances: bool = False,
     correlation: float | None = None,
     shared_noise: bool = False,
-    tolerance: float | None = None,
+    tolerance: float | Sequence[float] | None = None,
     confidence: float | None = None,
     batch: int | str = 1,
 ) -> SamplePath:

@@ -1,18 +1,32 @@
-"""What users declare of their outputs, `bounds` and `known`, and the check that runs keep to it."""
+"""What users say of their outputs, by `objective`, `bounds` and `known`, and the check that runs keep to it."""
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
-from aeajax._checks import InputError
+from aeajax._checks import MAX_OBJECTIVES, InputError, directions
 from aeajax.evidence.laws import Range, checked_range
-from aeajax.selection.description import Description, Name
+from aeajax.selection.description import Description, Name, Objective
 
 _ROUNDING = 1e-12  # the relative change that a known output may show
 
 
-def checked_bounds(bounds: object, objective: Name) -> dict[Name, Range] | None:
-    """Bounds by output, from a mapping or from the objective's two."""
+def checked_objectives(objective: object, minimize: object) -> dict[str, Any]:
+    """The fields of a `Description` that say which outputs are compared, and in which directions."""
+    names: list[Any] = list(objective) if isinstance(objective, list | tuple) else [objective]
+    if objective is not None and not (names and all(isinstance(name, str) for name in names)):
+        raise InputError(f"objective is {objective!r:.80}; it must be the name of an output, or a list of names")
+    if len(names) > MAX_OBJECTIVES or len(set(names)) < len(names):
+        raise InputError(f"objective is {objective!r:.200}; a front takes 2 to {MAX_OBJECTIVES} different outputs")
+    each = tuple(map(Objective, names, directions(minimize, len(names))))
+    return {"objective": each[0].name, "minimize": each[0].minimize, "objectives": each if each[1:] else None}
+
+
+def checked_bounds(bounds: object, objective: Name, is_front: bool = False) -> dict[Name, Range] | None:
+    """Bounds by output, from a mapping or from the one objective's two."""
     if not isinstance(bounds, Mapping):
+        if is_front and bounds is not None:
+            raise InputError("a front has several objectives, so bounds must name the output that they are for")
         return None if bounds is None else {objective: checked_range(bounds)}
     for name in (name for name in bounds if not isinstance(name, str)):
         raise InputError(f'bounds has the key {name!r:.40}; its keys are names of outputs, as in {{"wait": (0, 480)}}')

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from aeajax._checks import InputError
+from aeajax._checks import InputError, check_front
 from aeajax._numerics.arrays import AnyArray
 from aeajax.constraint import Constraint
 from aeajax.evidence.certifier import Certifier
@@ -16,15 +16,16 @@ from aeajax.evidence.laws import Edition, Law, Range, new_edition
 from aeajax.evidence.limits import Limit
 from aeajax.factors import Factors
 from aeajax.families.base import Family
-from aeajax.families.gaussian import Gaussian
+from aeajax.families.gaussian import Gaussian, estimates_variance
 from aeajax.parts import Parts, Use, choose_parts
 from aeajax.policies.names import DEFAULT, SHUFFLED
 from aeajax.policies.protocol import Policy
 from aeajax.selection.trial import derive_seed, short_seed
 from aeajax.theory.claims import Passes
-from aeajax.theory.questions import Feasible, Question, ranking
+from aeajax.theory.questions import Feasible, Front, Question, Ranking, ranking
 
 _root = functools.lru_cache(maxsize=4096)(derive_seed)
+_rounded = np.vectorize(lambda value: float(f"{value:.12g}"), [float])
 Name = str | None  # of an output; None if a run is one number
 
 
@@ -33,12 +34,25 @@ def _seeds(seed: int, stream: int | str, run: int) -> tuple[int, int]:
     return derive_seed(seed, stream, run), short_seed(_root(seed, stream, "short"), run)
 
 
+class Objective(NamedTuple):
+    """An output on which designs are compared, and its direction."""
+
+    name: Name
+    minimize: bool
+
+
 class Output(NamedTuple):
-    """One entry of a run's vector: the objective, or what a limit is on."""
+    """One entry of a run's vector: an objective, or what a limit is on.
+
+    Attributes:
+        is_rounded: Whether it is cut to 12 digits. A cost that is less by rounding alone would earn a place on a front.
+    """
 
     name: Name
     law: Law
     limit: Limit | None = None
+    minimize: bool = False
+    is_rounded: bool = False
 
     @property
     def source(self) -> Name:
@@ -50,9 +64,14 @@ class Output(NamedTuple):
         """Whether the output is 1 or 0 as its source is on one side of a level or not."""
         return bool(self.limit and self.limit.chance)
 
+    @property
+    def is_derived(self) -> bool:
+        """Whether the output's values may differ from its source's."""
+        return self.is_chance or self.is_rounded
+
     def measured(self, values: AnyArray) -> AnyArray:
         """The output, given values of its source."""
-        return self.limit.measured(values) if self.limit else values
+        return self.limit.measured(values) if self.limit else _rounded(values) if self.is_rounded else values
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -61,6 +80,7 @@ class Description:
     leaves a study's own as it is.
 
     Attributes:
+        objectives: All of them, if a front is sought. `objective` and `minimize` are then those of the first.
         common: Whether the designs' k-th runs share their noise.
         policy: The policy's real name.
         default: Whether that was chosen as the default. Files of format 1 do not say.
@@ -82,6 +102,7 @@ class Description:
     budget: int = 0
     edition: Edition = dataclasses.field(default_factory=new_edition)
     goal: Goal | None = None
+    objectives: tuple[Objective, ...] | None = None
     limits: tuple[Limit, ...] | None = None
     bounds: Mapping[Name, Range] | None = None
     known: tuple[str, ...] | None = None
@@ -97,22 +118,41 @@ class Description:
     def over(self, held: "Description") -> "Description":
         """The description that a study has once this one is entered over the one that it holds."""
         given = {name: getattr(self, name) for name in ("goal", "limits", "bounds", "known", "factors")}
+        held = held.with_front(self.objectives) if self.objectives and self.objectives != held.objectives else held
         return held.replace(**{name: value for name, value in given.items() if value is not None})
+
+    def with_front(self, objectives: tuple[Objective, ...]) -> "Description":
+        """The description that seeks the front of these. What spoke of one objective alone does not carry over."""
+        (name, minimize), afresh = objectives[0], {"top": 1, "family": Gaussian(), "goal": None, "select": False}
+        return self.replace(objectives=objectives, objective=name, minimize=minimize, edition=new_edition(), **afresh)
+
+    @property
+    def compared(self) -> tuple[Objective, ...]:
+        """The objectives, be they one or several."""
+        return self.objectives or (Objective(self.objective, self.minimize),)
+
+    def aiming(self, goal: Goal | None) -> "Description":
+        """The description with a goal as the user gave it."""
+        return self.replace(goal=goal and goal.of([name for name, _ in self.compared], self.known or ()))
 
     @functools.cached_property
     def outputs(self) -> tuple[Output, ...]:
-        """The objective, and then one output for each limit."""
+        """The objectives, and then one output for each limit."""
         bounds = self.bounds or {}
 
         def law(source: Name, family: str, bounds: Range | None, minimize: bool = False) -> Law:
             return Law.of("known" if source in (self.known or ()) else family, bounds, minimize)
 
-        first = Output(self.objective, law(self.objective, self.family.name, bounds.get(self.objective), self.minimize))
+        def objective(name: Name, minimize: bool) -> Output:
+            own = law(name, self.family.name, bounds.get(name), minimize)
+            return Output(name, own, None, minimize, own.is_known and bool(self.objectives))
+
         laws = (
             ("bernoulli", None) if each.chance else ("gaussian", bounds.get(each.source)) for each in self.limits or ()
         )
         pairs = zip(self.limits or (), laws, strict=True)
-        return first, *(Output(limit.output, law(limit.source, *declared), limit) for limit, declared in pairs)
+        limited = (Output(limit.output, law(limit.source, *declared), limit) for limit, declared in pairs)
+        return *(objective(*own) for own in self.compared), *limited
 
     @functools.cached_property
     def question(self) -> Question:
@@ -122,9 +162,15 @@ class Description:
             level = {"_limit": np.float64(limit.value), "_is_upper": limit.is_upper, "slack": limit.slack}
             return Constraint._build(means=None, family=None, **level)
 
-        return (
-            Feasible(tuple(map(constraint, self.limits))) if self.limits else self.other_question or ranking(self.top)
-        )
+        limits = Feasible(tuple(map(constraint, self.limits))) if self.limits else None
+        if self.objectives:
+            return Front(len(self.objectives), limits)
+        return limits or self.other_question or ranking(self.top)
+
+    @property
+    def is_ranking(self) -> bool:
+        """Whether the question is that of the best, or of the best m."""
+        return isinstance(self.question, Ranking)
 
     @functools.cached_property
     def certifier(self) -> Certifier:
@@ -153,10 +199,12 @@ class Description:
         named = {"constraints": self.limits, "known": self.known, "bounds by name": (self.bounds or {}).keys() - {None}}
         for option in (option for option, given in named.items() if given and self.objective is None):
             raise InputError(f"for {option}, outputs need names: return a mapping, and name the objective")
+        if self.objectives:
+            check_front(designs, self.top)
         has = {Use.STUDY: True, Use.STOP_AT: bool(self.stop_at), Use.SET: self.top > 1, Use.ONE_LOOK: self.one_look}
         has |= {Use.BOUNDS: bool(self.bounds), Use.KNOWN: bool(self.known), Use.FACTORS: bool(self.factors)}
         has |= {Use.SHUFFLED: str(getattr(policy, "name", policy)).partition(":")[0].strip().lower() == SHUFFLED}
-        has |= uses or {}
+        has |= {Use.FAMILY: not estimates_variance(self.family), **(uses or {})}
         goal = None if self.one_look else self.goal
         return choose_parts(self.question, policy, self.family, designs, goal, shared_noise=self.common, uses=has)
 

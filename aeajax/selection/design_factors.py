@@ -39,6 +39,11 @@ def _leaves(design: Any, name: str = "", depth: int = 0) -> Iterator[tuple[str, 
         yield from _leaves(part, own, depth + 1)
 
 
+def parts_of(design: Any, most: int) -> dict[str, Any]:
+    """The first so many of a design's parts, by their names."""
+    return dict(itertools.islice(_leaves(design), most))
+
+
 def _value(value: Any, name: str, design: object) -> float | str:
     """A number, or the name of a category."""
     if isinstance(value, bool | enum.Enum):
@@ -64,7 +69,7 @@ def read_factors(designs: Sequence[Any], shown: Sequence[object]) -> Factors:
     check_size(len(designs), 1)
     rows = []
     for design in designs:
-        rows.append(dict(itertools.islice(_leaves(design), 10 * MAX_FACTORS + 1)))
+        rows.append(parts_of(design, 10 * MAX_FACTORS + 1))
         if len(rows[-1]) > 10 * MAX_FACTORS:
             raise InputError(f"a design has over {10 * MAX_FACTORS} parts, and the limit is {MAX_FACTORS} factors")
     kept, notes, constants = [], [], []

@@ -10,7 +10,8 @@ from aeajax.evidence.series import Series
 from aeajax.parts import Use
 from aeajax.policies.names import is_default
 from aeajax.selection.description import Description
-from aeajax.selection.results.selection import Selection, summarize
+from aeajax.selection.results.selection import Selection
+from aeajax.selection.results.summarizing import summarize
 from aeajax.selection.state.assessment import Assessment
 from aeajax.selection.state.faults import courses
 from aeajax.selection.state.learner import allocator_for
@@ -24,13 +25,13 @@ MAX_BATCH = 1_000_000
 def _record(description: Description, number: int, raw: Series, places: list[np.ndarray] | None) -> Record:
     """An output's record. Where paired runs drift, those that a pair does not share say nothing of its lead."""
     output, runs = description.outputs[number], Record.empty(description, number, len(raw.values)).runs
-    observed = Series.of(list(map(output.measured, raw.values))) if output.is_chance else raw
+    observed = Series.of(list(map(output.measured, raw.values))) if output.is_derived else raw
     for design, values in enumerate(map(np.asarray, observed.values)):
         if places is not None:
             values, made = np.full(places[design].max(initial=-1) + 1, np.nan), values
             values[places[design]] = made
         runs.begin(design, values)
-    if places is not None and runs.regresses and not number and (runs.moments.count < runs.lengths.max()).any():
+    if places is not None and runs.regresses and not output.limit and (runs.moments.count < runs.lengths.max()).any():
         runs.regresses = first_fault(list(courses(raw, None)), common=True) is not Fault.DRIFT
     return Record(observed, runs, raw)
 

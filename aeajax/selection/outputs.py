@@ -13,7 +13,6 @@ import numpy as np
 
 from aeajax._checks import LARGEST, InputError, unknown
 from aeajax.evidence.laws import Range
-from aeajax.evidence.limits import Limit
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian
 from aeajax.selection.declared import check_declared, declared_names
@@ -64,10 +63,11 @@ def stored_outputs(detail: str | None) -> dict[str, Any]:
     return {name: restored(output) for name, output in json.loads(detail or "{}").items()}
 
 
-def limited_values(outputs: dict[str, Any], limits: Sequence[Limit], design: object) -> list[float]:
-    """The output that each limit is measured on, from a run's."""
-    meant = (limit.among(outputs) for limit in limits)
-    return [_number(outputs, limit.source, "constrained", design) for limit in meant]
+def named_values(outputs: dict[str, Any], description: Description, design: object) -> list[float]:
+    """A front's objectives and the output that each limit is measured on, from a run's outputs."""
+    meant = [(str(name), "ranked") for name, _ in description.objectives or ()]
+    meant += [(limit.among(outputs).source, "constrained") for limit in description.limits or ()]
+    return [_number(outputs, name, role, design) for name, role in meant]
 
 
 def checked_run(description: Description, value: object, design: object) -> tuple[float, str | None]:
@@ -77,6 +77,7 @@ def checked_run(description: Description, value: object, design: object) -> tupl
         if outputs is not None:
             raise NoObjective(
                 f"design {design!r:.80} gave the outputs {', '.join(outputs):.200}; name the one to rank with objective"
+                ", or several for their front"
             )
         return _checked_value(value, description.family, design), None
     if outputs is None:
@@ -85,16 +86,16 @@ def checked_run(description: Description, value: object, design: object) -> tupl
         raise InputError(f"design {design!r:.80} lacks the objective: {unknown('output', objective, outputs)}")
     plain = {name: _plain(output) for name, output in outputs.items()}
     given = {name: plain[name] if isinstance(own, str) else restored(plain[name]) for name, own in outputs.items()}
-    limited_values(given, description.limits or (), design)
+    named_values(given, description, design)
     return _checked_value(outputs[objective], description.family, design), json.dumps(plain)
 
 
 def check_as_declared(description: Description, runs: Sequence[tuple[Any, str | None]], design: object) -> None:
     """Raise unless one design's runs, each a ranked value and the JSON of its outputs, keep to what is declared."""
-    names = declared_names(description)
-    outputs = [stored_outputs(detail) for _, detail in runs] if set(names) - {description.objective} else []
+    names, ranked = declared_names(description), None if description.objectives else description.objective
+    outputs = [stored_outputs(detail) for _, detail in runs] if set(names) - {ranked} else []
     for name in names:
-        if name is None or name == description.objective:
+        if name is None or name == ranked:
             check_declared(description, name, [value for value, _ in runs], design)
         else:
             check_declared(description, name, [_number(own, name, "declared", design) for own in outputs], design)

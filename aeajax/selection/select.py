@@ -15,7 +15,7 @@ from aeajax.policies.names import DEFAULT
 from aeajax.policies.protocol import Policy
 from aeajax.selection.results.selection import Selection
 from aeajax.selection.running.driver import checked_timeout, drive, skips
-from aeajax.selection.study import Bounds, Study
+from aeajax.selection.study import Bounds, Study, Tolerance
 from aeajax.selection.trial import Design, Simulator, simulate_once
 
 
@@ -53,7 +53,7 @@ def select(
     simulate: Simulator[Design],
     designs: Iterable[Design],
     budget: int,
-    minimize: bool = False,
+    minimize: bool | Sequence[bool] = False,
     seed: int = 0,
     *,
     path: str | os.PathLike[str] | None = None,
@@ -61,9 +61,9 @@ def select(
     family: Family | None = None,
     common_random_numbers: bool = False,
     stop_at: float | None = None,
-    tolerance: float | None = None,
+    tolerance: Tolerance | None = None,
     confidence: float | None = None,
-    objective: str | None = None,
+    objective: str | Sequence[str] | None = None,
     names: Iterable[str] | None = None,
     top: int = 1,
     bounds: Bounds | None = None,
@@ -76,7 +76,7 @@ def select(
     executor: Executor | str | None = None,
     progress: bool | None = None,
 ) -> Selection[Design]:
-    """Find the best design, or the best `top`, with `budget` calls of `simulate(design, rng) -> float`.
+    """Find the best design, the best `top` or a front, with `budget` calls of `simulate(design, rng) -> float`.
 
     `rng` is a NumPy generator whose seed depends only on `seed`, the design's position and how
     many runs it has had.

@@ -2,11 +2,14 @@
 
 import contextlib
 import os
+from typing import Any
 
-from aeajax.evidence.limits import checked_limits
+from aeajax._checks import InputError
 from aeajax.policies.names import DEFAULT, is_built_in
 from aeajax.policies.rule import Need, rule_of
-from aeajax.selection.results.selection import Selection, summarize
+from aeajax.selection.description import Description
+from aeajax.selection.results.selection import Selection
+from aeajax.selection.results.summarizing import summarize
 from aeajax.selection.state.ledger import Ledger
 from aeajax.selection.storage import resuming
 from aeajax.selection.storage.file import FileStore
@@ -26,10 +29,12 @@ def read_study(path: str | os.PathLike[str]) -> tuple[Ledger, list[str]]:
         return store.transact(replay, write=False)
 
 
-def constrain(ledger: Ledger, names: list[str], constraints: list[str]) -> None:
-    """Put these limits in the place of the ledger's own. The file stays as it is."""
-    asked = ledger.description.replace(limits=checked_limits(constraints))
-    asked.parts(DEFAULT, len(names))
+def ask_anew(ledger: Ledger, names: list[str], **given: Any) -> None:
+    """Put these fields of a description in the place of the ledger's own. The file stays as it is."""
+    held = ledger.description
+    if given.get("objectives") and held.objective is None:
+        raise InputError("the runs of this study have one output, so it has no front")
+    (asked := Description(**given).over(held)).parts(DEFAULT, len(names))
     for event in ledger.amendments(asked, names):
         ledger.apply(event)
 

@@ -28,12 +28,13 @@ from aeajax.families.gaussian import Gaussian
 from aeajax.families.named import check_family
 from aeajax.policies.names import DEFAULT, as_asked, is_default
 from aeajax.policies.protocol import Policy
-from aeajax.selection.declared import checked_bounds, checked_known
+from aeajax.selection.declared import checked_bounds, checked_known, checked_objectives
 from aeajax.selection.description import Description
 from aeajax.selection.design_factors import checked_factors
 from aeajax.selection.designs import Finder, checked_names, listed
 from aeajax.selection.outputs import check_as_declared, checked_run
-from aeajax.selection.results.selection import Selection, summarize
+from aeajax.selection.results.selection import Selection
+from aeajax.selection.results.summarizing import summarize
 from aeajax.selection.state.events import Event, MemoryStore
 from aeajax.selection.state.journal import Journal
 from aeajax.selection.state.learner import allocator_for
@@ -44,6 +45,7 @@ from aeajax.selection.trial import Design, Trial
 from aeajax.theory.questions import Question
 
 Value = float | Mapping[str, object]
+Tolerance = float | Mapping[str, float] | Sequence[float]
 Bounds = tuple[float, float] | Mapping[str, tuple[float, float]]
 
 
@@ -58,19 +60,20 @@ class Study(Generic[Design]):
         path: An SQLite file that records every change before the call returns. If it exists, the
             study resumes under the rule that it began with. A larger `budget` extends it, further
             designs at the end join it, a `tolerance` replaces its own, and other changes are refused.
-        minimize: Whether the smallest mean is best.
+        minimize: Whether the smallest mean is best. With several objectives it may be a list.
         seed: The root of the trials' seeds and of the policy's own randomness.
         policy: A name, with any options (`"aea-margin:n0=10"`), or a `Policy`. The default is
             `aea-paired` with common random numbers or a tolerance, and otherwise `aea-margin`. With constraints
-            it is `aea-margin`, or with a tolerance `racing`. With factors it is `aea-factors`.
+            or several objectives it is `aea-margin`, or with a tolerance `racing`. With factors it is `aea-factors`.
         family: By default `Gaussian()`, which estimates the variances and suits most output.
         common_random_numbers: Give the k-th runs of all designs the same seed, and compare them in pairs.
         tolerance: Ask for no more runs once the leader is certified to be within this of the best,
-            in the output's units. The budget is then a cap.
+            in the output's units. The budget is then a cap. For a front, give a mapping by objective.
         confidence: The probability that the certificate is true, by default 0.95.
         stop_at: Ask for no more runs once a design's probability of being best reaches this. It
             promises nothing; `tolerance` does.
-        objective: The output to rank, if a run gives a mapping of several. All are stored.
+        objective: The output to rank, if a run gives a mapping of several. All are stored. With a list of two to
+            four, the front is sought: the designs that no other beats on all of them. A file may gain objectives.
         names: A text for each design, for tables and plots. A file then recognises the designs by
             these, rather than by their content.
         top: How many designs to select. The result's `chosen` has them.
@@ -98,15 +101,15 @@ class Study(Generic[Design]):
         budget: int,
         path: str | os.PathLike[str] | None = None,
         *,
-        minimize: bool = False,
+        minimize: bool | Sequence[bool] = False,
         seed: int = 0,
         policy: str | Policy = DEFAULT,
         family: Family | None = None,
         common_random_numbers: bool = False,
         stop_at: float | None = None,
-        tolerance: float | None = None,
+        tolerance: Tolerance | None = None,
         confidence: float | None = None,
-        objective: str | None = None,
+        objective: str | Sequence[str] | None = None,
         names: Iterable[str] | None = None,
         top: int = 1,
         bounds: Bounds | None = None,
@@ -120,26 +123,23 @@ class Study(Generic[Design]):
         family = check_family(Gaussian() if family is None else family).for_designs(size)
         if stop_at is not None and not 0 < (stop_at := finite_number("stop_at", stop_at)) < 1:
             raise InputError(f"stop_at is {stop_at}; it must be a probability strictly between 0 and 1")
-        if not isinstance(objective, str | None):
-            raise InputError(f"objective is {objective!r:.80}; it must be the name of an output")
+        compared = checked_objectives(objective, minimize)
         question = top if isinstance(top, Question) else None  # a way in for questions that no option names
-        if question and (path is not None or constraints or factors is not False):
+        if question and (path is not None or constraints or factors is not False or compared["objectives"]):
             raise InputError(f"{question} can be neither stored, limited nor modelled; leave out those options")
         asked = Description(
             family=family,
-            minimize=flag("minimize", minimize),
             seed=whole_number("seed", seed, 0, MAX_SEED),
-            goal=checked_goal(confidence, tolerance),
             top=1 if question else checked_top(top, size),
             common=flag("common_random_numbers", common_random_numbers),
-            objective=objective,
             default=is_default(wanted := as_asked(policy)),
-            bounds=checked_bounds(bounds, objective),
+            bounds=checked_bounds(bounds, compared["objective"], bool(compared["objectives"])),
             limits=None if constraints is None else checked_limits(constraints),
             known=checked_known(known),
             stop_at=stop_at,
             other_question=question,
-        )
+            **compared,
+        ).aiming(checked_goal(confidence, tolerance))
         asked = asked.replace(factors=checked_factors(factors, self._designs, self._names, asked.top))
         policy, rule, *_ = asked.parts(wanted, size)
         remedy = "" if asked.factors else ". Designs on a grid need fewer with `factors`, on resuming too"

@@ -114,6 +114,11 @@ class Marginals(NamedTuple):
         scores = jnp.where(read.is_exact, seen.scores, scale.origin[:, None] + scale.unit[:, None] * means)
         return cls(scores, jnp.where(read.is_exact, 0, variances.clip(0)), read.variances, scale.unit)
 
+    @property
+    def errors(self) -> Any:
+        """The posterior deviations, in the outputs' own units."""
+        return self.unit[:, None] * self.variances**0.5
+
 
 class Outlook(NamedTuple):
     """What the next run of each design would show, in the unit of the readings.

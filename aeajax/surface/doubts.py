@@ -2,6 +2,7 @@
 
 A way to err loses the expected excess of its `Beats`, times the chances that its other claims are false. The sum over
 the ways is a soft minimum of their rates. Each claim is weighted by the slope of that sum in the claim's log variance.
+Of several `Beats` in a way, each takes the others by their chances.
 """
 
 import math
@@ -51,16 +52,18 @@ def _standing(claim: Claim, leaders: Any, belief: Marginals, columns: Any) -> tu
     return variances, jnp.clip(gaps / unit * jax.lax.rsqrt(variances), -1e6, 1e6)
 
 
-def _claim(claim: Claim, leaders: Leaders | None, belief: Marginals, columns: Columns) -> tuple[Doubt, Array]:
-    """A claim with its own slope, and the log of its factor in the way's loss."""
+def _claim(claim: Claim, leaders: Leaders | None, belief: Marginals, columns: Columns) -> tuple[Doubt, Array, Array]:
+    """A claim with its own slope, and the logs of the chance that it is false and of its factor in the way's loss."""
     variances, z = _standing(claim, leaders, belief, columns)
-    s, slope = jnp.sqrt(variances), -z * z / 2 - math.log(2 * math.pi) / 2
+    s, slope, chance = jnp.sqrt(variances), -z * z / 2 - math.log(2 * math.pi) / 2, log_ndtr(-z)
     if isinstance(claim, Beats):
         slope, factor = slope + jnp.log(s), jnp.logaddexp(log_gain(s, abs(z)), jnp.log(s * (-z).clip(0)))
     else:
-        leaders, factor = None, log_ndtr(-z)
+        if leaders is not None:  # among pairs, it is about the other design
+            variances, slope, chance = map(leaders.other, (variances, slope, chance))
+        leaders, factor = None, chance
     doubt = Doubt(claim.output, leaders, variances, jnp.where(claim.applies, slope, -jnp.inf))
-    return doubt, jnp.where(claim.applies, factor, 0)
+    return doubt, jnp.where(claim.applies, chance, 0), jnp.where(claim.applies, factor, 0)
 
 
 def _own_claims(question: Question, belief: Marginals) -> list[Any]:
@@ -82,7 +85,7 @@ def _sureness(question: Question, belief: Marginals) -> Array:
 def _leading(question: Question, belief: Marginals, is_open: Array) -> tuple[Question, Array]:
     """The question as the posterior means put it, and its answer among the open designs."""
     priorities, scores = _sureness(question, belief), belief.scores[0]
-    question = seeing(question, jnp.where(is_open[None], belief.scores, jnp.nan))
+    question = seeing(question, jnp.where(is_open[None], belief.scores, jnp.nan), belief.errors)
     return question, question.answer(jnp.where(is_open, scores, jnp.finfo(scores.dtype).min), priorities)
 
 
@@ -91,10 +94,10 @@ def doubts(question: Question, belief: Marginals, is_open: Array, columns: Colum
     question, answer = _leading(question, belief, is_open)
     table, found = question.claims(answer, belief.scores[0]), []
     for rows in table.rows:
-        each = [_claim(claim, table.leaders, belief, columns) for claim in rows.claims]
+        each = [_claim(claim, table.leaders if rows.has_pairs else None, belief, columns) for claim in rows.claims]
         is_void = rows.void | ~jnp.tile(is_open, len(rows.void) // len(is_open))
-        for doubt, _ in each:
-            others = sum(factor for other, factor in each if other is not doubt)
+        for doubt, *_ in each:
+            others = sum(chance if doubt.leaders else factor for other, chance, factor in each if other is not doubt)
             found.append(doubt._replace(log_weights=jnp.where(is_void, -jnp.inf, doubt.log_weights + others)))
     return answer, found
 
@@ -116,7 +119,8 @@ def slopes(found: list[Doubt], outlook: Outlook, boosts: Array) -> Array:
         with_gaps, surprise = outlook.reach[doubt.output], outlook.surprise[doubt.output]
         if doubt.leaders is not None:
             with_gaps = (with_gaps[doubt.leaders.b.ravel(), None] - with_gaps[None]).reshape(-1, len(boosts))
-        gain = (jnp.exp(own - largest) / doubt.variances) @ with_gaps**2
+        weights = jnp.exp(own - largest) / doubt.variances
+        gain = weights.reshape(-1, len(with_gaps)).sum(0) @ with_gaps**2
         total += jnp.where(surprise > 0, gain / surprise, 0)
     return total
 
@@ -124,10 +128,10 @@ def slopes(found: list[Doubt], outlook: Outlook, boosts: Array) -> Array:
 def _cautious(question: Question, belief: Marginals, counts: Array, is_open: Array, n0: int) -> Marginals:
     """The belief with its means moved to the safe side, as the design that looks best tends to have been lucky.
 
-    The objective loses more with under n0 runs. A level must be passed with room to spare, if an open design has that.
+    An objective loses more with under n0 runs. A level must be passed with room to spare, if an open design has that.
     """
-    errors, scores = belief.unit[:, None] * jnp.sqrt(belief.variances), jnp.asarray(belief.scores)
-    safe = scores = scores.at[0].add(-errors[0] * _CAUTION * (1 + (1 - counts / n0).clip(0)))
+    errors, scores, compared = belief.errors, jnp.asarray(belief.scores), question.objectives
+    safe = scores = scores.at[:compared].add(-errors[:compared] * _CAUTION * (1 + (1 - counts / n0).clip(0))[None])
     for claim in _own_claims(question, belief):
         safe = safe.at[claim.output].add(errors[claim.output] * (-_ROOM if claim.is_above else _ROOM))
     return belief._replace(scores=jnp.where((is_open & seeing(question, safe).admits(safe[0])).any(), safe, scores))
@@ -142,9 +146,15 @@ def pretenders(question: Question, belief: Marginals, counts: Array, is_open: Ar
 def final_scores(question: Question, belief: Marginals, finished: Array, n0: int) -> Array:
     """What the selection goes by [outputs, K]. A design with no run has -inf for the objective, and NaN for the rest.
 
-    One run may be wild luck, so a design with no more gives way if one of the next three has.
+    One run may be wild luck, so with one objective, a design with no more gives way if one of the next three has.
     """
     belief = _cautious(question, belief, finished, finished > 0, n0)
+    first = belief.scores[0] if question.objectives > 1 else _ranked(question, belief, finished)
+    return jnp.where(finished[None] > 0, belief.scores, jnp.nan).at[0].set(jnp.where(finished > 0, first, -jnp.inf))
+
+
+def _ranked(question: Question, belief: Marginals, finished: Array) -> Array:
+    """The scores of the one objective, with ties broken and with lone runs held back [K]."""
     nudges = belief.unit[0] * float(jnp.finfo(finished.dtype).eps) ** 0.5 * _sureness(question, belief)
     scores = jnp.where(finished > 0, belief.scores[0] + nudges, -jnp.inf)
     merits = jnp.where(seeing(question, belief.scores).admits(scores), scores, -jnp.inf)
@@ -152,5 +162,4 @@ def final_scores(question: Question, belief: Marginals, finished: Array, n0: int
     is_repeated = (finished[designs] > 1) & (best > -jnp.inf)
     last = best[jnp.argmax(is_repeated.cumsum() == question.top)]
     gives_way = (finished == 1) & (is_repeated.sum() >= question.top)
-    scores = jnp.where(gives_way, jnp.minimum(scores, last - belief.unit[0] * 1e-3), scores)
-    return jnp.where(finished[None] > 0, belief.scores, jnp.nan).at[0].set(scores)
+    return jnp.where(gives_way, jnp.minimum(scores, last - belief.unit[0] * 1e-3), scores)

@@ -25,7 +25,7 @@ class Seen(NamedTuple):
     """The finished runs. Arrays are [outputs, K], or [K] for one output.
 
     Attributes:
-        scores: The sample means; the objective's are negated when minimising.
+        scores: The sample means; an objective's are negated when it is minimised.
         variances: Of one run, from each design's own runs.
         freedom: The degrees of freedom of those.
         bias: By how much their logarithms are too low on average.
@@ -38,11 +38,11 @@ class Seen(NamedTuple):
     bias: Array
 
     @classmethod
-    def of(cls, estimates: Sequence[Estimate], minimize: bool) -> "Seen":
-        """The runs of the objective and of any further outputs."""
+    def of(cls, estimates: Sequence[Estimate]) -> "Seen":
+        """The runs of all outputs."""
 
-        def one(estimate: Estimate, sign: int) -> Seen:
-            family, (count, mean, total) = estimate
+        def one(estimate: Estimate) -> Seen:
+            family, (count, mean, total), sign = estimate
             mean, zeros = jnp.where(count > 0, mean, 0), jnp.zeros_like(count)
             if estimates_variance(family):
                 least = jnp.maximum(count - 1, 1)
@@ -52,8 +52,7 @@ class Seen(NamedTuple):
             variances = jnp.where(freedom > 0, family.at(inside).variance_of(inside), 0)
             return cls(count, sign * mean, variances, freedom, zeros)
 
-        each = (one(estimate, -1 if minimize and not number else 1) for number, estimate in enumerate(estimates))
-        return jax.tree.map(lambda *leaves: jnp.stack(leaves), *each)
+        return jax.tree.map(lambda *leaves: jnp.stack(leaves), *map(one, estimates))
 
 
 class Scale(NamedTuple):
@@ -143,26 +142,29 @@ def readings(seen: Seen, scale: Scale, nearby: Array, far: Array) -> Readings:
     return Readings(seen.finished, _bounded(values), variances, nearby, far)
 
 
-def seeing(question: Question, means: Array) -> Question:
-    """A bare question with these means of all outputs [outputs, K]."""
-    further = [Estimate(Known(), Moments(own, own, own)) for own in means[1:]]
-    return question.seeing(further) if further else question
+def seeing(question: Question, scores: Array, errors: Array | None = None) -> Question:
+    """A bare question with these scores of all outputs [outputs, K], and with their standard errors if those matter."""
+    each = zip(scores, 0 * scores if errors is None else errors, strict=True)
+    return question.seeing([Estimate(Gaussian(), Moments(jnp.ones_like(own), own, error**2)) for own, error in each])
 
 
 def _thresholds(question: Question, seen: Seen, errors: Array) -> Array:
-    """For each output, the score near which a design's matters: a leader's, or a limit [outputs, K]."""
-    is_run, cautious = seen.finished > 0, seen.scores[0] - 2 * errors
-    question = seeing(question, jnp.where(is_run, seen.scores, jnp.nan))
-    scores = jnp.where(is_run[0], cautious, jnp.finfo(cautious.dtype).min)
+    """For each output, the score near which a design's matters: that of the least of the leaders that it is set
+    against, or a limit [outputs, K]."""
+    is_run, compared = seen.finished > 0, question.objectives
+    cautious = seen.scores.at[:compared].add(-2 * errors[:compared])
+    question = seeing(question, jnp.where(is_run, cautious, jnp.nan), errors)
+    scores = jnp.where(is_run[0], cautious[0], jnp.finfo(cautious.dtype).min)
     table, levels = question.claims(question.answer(scores, jnp.ones_like(scores)), scores), list(seen.scores)
-    for claim in (claim for rows in table.rows for claim in rows.claims):
-        own = seen.scores[claim.output]
+    for rows, claim in ((own, claim) for own in table.rows if own.rules_out for claim in own.claims):
+        own, leaders = seen.scores[claim.output], table.leaders
         if isinstance(claim, Beats):
-            assert table.leaders is not None
-            level = own[table.leaders.b].min()
+            assert leaders is not None
+            is_set = claim.applies & (~rows.void | (compared == 1))
+            level = leaders.rows(jnp.where(is_set, leaders.first(own), jnp.inf)).min(0)
+            levels[claim.output] = jnp.where(level < jnp.inf, level, own)
         else:
-            level = claim.level
-        levels[claim.output] = jnp.where(claim.applies, level, own)
+            levels[claim.output] = jnp.where(claim.applies, claim.level, own)
     return jnp.stack(levels)
 
 
@@ -174,6 +176,6 @@ def all_readings(question: Question, seen: Seen, sites: Sites, support: Array) -
         return scale, read, jnp.sqrt(read.variances / read.finished.clip(1))
 
     scale, read, errors = jax.vmap(noise)(seen)
-    apart = abs(seen.scores - _thresholds(question, seen, errors[0] * scale.unit[0])) / scale.unit[:, None]
+    apart = abs(seen.scores - _thresholds(question, seen, errors * scale.unit[:, None])) / scale.unit[:, None]
     usual = jax.vmap(_median)(errors, seen.finished > 0)[:, None]
     return scale, read._replace(far=jnp.where(seen.finished > 0, _bounded(apart - 2 * usual).clip(0), 0))

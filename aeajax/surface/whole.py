@@ -76,13 +76,14 @@ class Surface(NamedTuple):
     def sampled(self, question: Question, size: int, n0: int, stream: Stream) -> tuple[Array, Array]:
         """A sample of the designs by their weight in the doubts, and for each the log of how many it stands for.
 
-        The leaders are always in it. The heaviest alone would all be neighbours.
+        The leaders are always in it, unless they would crowd out the rest. The heaviest alone would all be neighbours.
         """
         is_open, belief, finished = self.sites.is_open, self.marginals, self.prepared.read.finished[0]
         answer, found = doubts(question, belief, is_open, self.columns)
         weights = by_design(found, len(is_open))
         weights = jnp.maximum(weights - jnp.nan_to_num(weights.max()), -1e4)
         leads = question.members(answer, weights) | pretenders(question, belief, finished, is_open, n0)
+        leads &= leads.sum() <= max(2 * question.top, 2 * size // 3)
         keys = jnp.where(leads, 100, weights - jnp.log(stream.exponential(weights)))
         keys, designs = lax.top_k(jnp.where(is_open, keys, -jnp.inf), size)
         cut = keys[-1] if size < len(is_open) else -jnp.inf

@@ -34,7 +34,8 @@ def check(options: Options) -> None:
             raise unknown(name, given, allowed)
     layout = options.layout or ("summary" if options.names_a_summary else None)
     if options.outputs and layout not in (None, "long"):
-        raise InputError("--constraint needs a long table, with a row for each run and a column for each output")
+        option = "a front" if options.objectives > 1 else "--constraint"
+        raise InputError(f"{option} needs a long table, with a row for each run and a column for each output")
     for name in _UNFIT.get(layout or "", ()):
         if getattr(options, name):
             raise InputError(f"--{name.replace('_', '-')} is not for the {layout} layout; leave out one of them")

@@ -78,8 +78,10 @@ def _described(roles: Roles, grouping: Grouping, rows: int) -> list[str]:
         "remarks": [column for column in roles.remarks if column not in roles.design],
     }
     described = [f"{kind} {quoted(columns)}" for kind, columns in kinds.items() if columns]
-    limited = [quoted([column]) + " (in seconds)" * column.holds_durations for column in dict.fromkeys(roles.outputs)]
-    described += [f"constrained {', '.join(limited)}"] * bool(limited)
+    more = roles.options.objectives - 1
+    for kind, columns in (("traded against", roles.outputs[:more]), ("constrained", roles.outputs[more:])):
+        named = [quoted([column]) + " (in seconds)" * column.holds_durations for column in dict.fromkeys(columns)]
+        described += [f"{kind} {', '.join(named)}"] * bool(named)
     if grouping.repeats:
         return [*described, f"each run's mean of its repeats' {roles.options.per_run} values"]
     return described + [f"each run's {roles.options.per_run} value"] * bool(grouping.runs and grouping.runs.size < rows)

@@ -38,8 +38,11 @@ class Options:
     successes_column: str | None = None
     missing_as: tuple[str, ...] = ()
     factors: bool = False  # whether designs may be listed with no run, and their factors are wanted
-    outputs: tuple[str, ...] = ()  # further columns to read, for constraints
+    outputs: tuple[
+        str, ...
+    ] = ()  # further columns to read: the objectives of a front after its first, and limited ones
     preferred: tuple[str, ...] = ()  # for each of those, a column that is read in its place if the table has it
+    objectives: int = 1
 
     @property
     def names_a_summary(self) -> bool:
@@ -57,7 +60,9 @@ class Options:
 def added(before: Options, after: Options) -> dict[str, Any]:
     """The options that make the one into the other. A run column that was added and then ignored is left out."""
     more = {name: value for name, value in vars(after).items() if value != vars(before)[name]}
-    more = {name: value for name, value in more.items() if name not in ("outputs", "preferred", "factors")}
+    more = {
+        name: value for name, value in more.items() if name not in ("outputs", "objectives", "preferred", "factors")
+    }
     more = {name: v[len(vars(before)[name]) :] if isinstance(v, tuple) else v for name, v in more.items()}
     if kept := tuple(name for name in more.get("run_column", ()) if name not in after.ignore_column):
         more["run_column"] = kept

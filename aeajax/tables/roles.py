@@ -30,7 +30,7 @@ class Roles:
     parameters: list[Column] | None  # where the tool says which they are
     named: list[Column]  # the columns that the options say tell runs apart
     repeats: list[Column]  # the run numbers and seeds beside those
-    outputs: list[Column]  # the constrained columns
+    outputs: list[Column]  # those of `Options.outputs`
     attributes: list[Column] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
     questions: list[Question] = dataclasses.field(default_factory=list)  # on what the notes say was assumed

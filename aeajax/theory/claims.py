@@ -1,8 +1,8 @@
 """What must be shown for an answer to be certified: a table of claims.
 
 A claim says that on one output a design beats another design, or passes a level. A way to err is closed once any of
-its claims is cleared, and an answer is certified once every way is closed. Output 0 is the objective.
-Claims are about scores, of which larger is better for the objective. Arrays are of NumPy or of JAX, with any
+its claims is cleared, and an answer is certified once every way is closed. The objectives are the first
+outputs. Claims are about scores, of which larger is better for an objective. Arrays are of NumPy or of JAX, with any
 replications on a last axis.
 """
 
@@ -17,11 +17,17 @@ class Beats(NamedTuple):
 
     Attributes:
         applies: False where there is no leader.
+        is_spread: Whether the leaders may lie far apart, so that what the runs of one show says little of another.
+
+    The other attributes are as for `Passes`.
     """
 
     output: int = 0
     applies: AnyArray = True
     is_tolerant: bool = True
+    is_strict: bool = False
+    risks: int = 0
+    is_spread: bool = False
 
 
 class Passes(NamedTuple):
@@ -45,15 +51,25 @@ class Passes(NamedTuple):
 Claim = Beats | Passes
 
 
+def allowed(claim: Claim, tolerance: AnyArray) -> AnyArray:
+    """By how much a claim may fall short, given one tolerance or a tuple with one for each objective."""
+    if not claim.is_tolerant:
+        return 0.0
+    return tolerance[claim.output] if isinstance(tolerance, tuple) else tolerance
+
+
 class Rows(NamedTuple):
     """Ways to err that have the same kinds of claim: one way for each design, or for each pair.
 
     Attributes:
+        claims: Among pairs, a `Passes` is about the design that the leader is set against.
         void: True for an entry that is no way to err.
+        rules_out: Whether these ways must be closed for a design to be ruled out, and not only for a certificate.
     """
 
     claims: tuple[Claim, ...]
     void: AnyArray
+    rules_out: bool = True
 
     @property
     def has_pairs(self) -> bool:

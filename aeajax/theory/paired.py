@@ -159,3 +159,7 @@ class PairSums:
         """Pairs alone need not rank designs consistently, so each is ranked by its lead over the busiest."""
         anchor = OneLeader(self.busiest)
         return -contrast(self.moments, anchor, self.against(anchor), regresses).lead
+
+    def paired_means(self, regresses: bool = True) -> Any:
+        """The `paired_scores` at the level of the busiest design's own: each mean as if it had that design's seeds."""
+        return OneLeader(self.busiest).first(self.moments.mean) + self.paired_scores(regresses)

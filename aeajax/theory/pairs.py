@@ -12,6 +12,8 @@ from aeajax._numerics import axis
 from aeajax.theory.projection import Designs, Projection, project, project_posterior
 from aeajax.theory.ways import Ways
 
+IDENTICAL = 0.1  # what a policy takes for the evidence in one more run on which two designs agree exactly
+
 
 @dataclasses.dataclass(frozen=True)
 class Pairs(Ways):

@@ -28,7 +28,7 @@ def view_with(common=False, pending=False, designs=K):
     counts = rng.integers(1, 6, designs) * (rng.random(designs) < 0.5) * 1.0
     means = 3 * np.sin(4 * places[:, 0]) + places[:, 2] + rng.normal(size=designs) / np.sqrt(counts.clip(1))
     moments = Moments(counts, means, rng.chisquare((counts - 1).clip(1)) * (counts > 1))
-    seen = jax.tree.map(np.asarray, Seen.of([Estimate(aeajax.Gaussian(), moments)], False))
+    seen = jax.tree.map(np.asarray, Seen.of([Estimate(aeajax.Gaussian(), moments)]))
     sites = kernel.Sites(places, np.ones(designs, bool), np.ones(designs) if common else None)
     return View(ranking(1), seen, counts + (rng.random(designs) < 0.2) * pending, sites)
 

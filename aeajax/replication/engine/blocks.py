@@ -19,7 +19,7 @@ from aeajax._numerics.settings import usable_devices
 from aeajax._random.streams import Stream
 from aeajax.replication.engine.drawing import Drawn, drawer, refusal
 from aeajax.replication.engine.experiment import Experiment
-from aeajax.replication.engine.grades import graded, loss_terms, unit_of
+from aeajax.replication.engine.grades import graded, loss_terms, outcomes_of, unit_of
 from aeajax.replication.engine.jobs import Job
 from aeajax.replication.engine.paths import Ending, SamplePath, is_sound, run
 from aeajax.replication.engine.programs import compiled_for
@@ -151,7 +151,7 @@ class Worker:
             if fault:
                 raise experiment.rule.no_design(job.name, len(experiment.problem.means))
             answers = np.asarray(block.answers)[..., : ends[-1] - first]
-            return answers if experiment.prior else experiment.question.outcomes(experiment.problem, answers), block
+            return answers if experiment.prior else outcomes_of(experiment.problem, answers, experiment.goal), block
 
         return checked
 

@@ -18,7 +18,7 @@ from aeajax.families.named import FAMILIES, describe_family
 from aeajax.parts import Batch, Use, choose_parts
 from aeajax.policies.protocol import Policy
 from aeajax.policies.rule import Need, Rule
-from aeajax.problem import Problem, check_problem, outputs_of
+from aeajax.problem import Problem, check_problem, outputs_of, signs_of
 from aeajax.replication.priors import Prior
 from aeajax.sources import Source
 from aeajax.theory.questions import Question, question_of
@@ -54,19 +54,19 @@ class Experiment(Part):
         return self.shown(self.problem.family)
 
     def shown(self, family: Family) -> Family:
-        """What the rule is shown of an output's family. With constraints, an output that has no noise or is 0 or 1
+        """What the rule is shown of an output's family. Of several outputs, one that has no noise or is 0 or 1
         counts as declared, as a study's `known` and chances are."""
-        is_evident = self.problem.constraints and family.name in ("known", "bernoulli")
+        is_evident = len(outputs_of(self.problem)) > 1 and family.name in ("known", "bernoulli")
         return Gaussian() if self.hide_variances and not is_evident else family
 
     @property
     def certifier(self) -> Certifier:
         """The certifier for what is shown and declared. Earlier editions also saw through hidden Bernoulli runs."""
         laws = []
-        for number, output in enumerate(outputs_of(self.problem)):
+        for number, (output, sign) in enumerate(zip(outputs_of(self.problem), signs_of(self.problem), strict=True)):
             is_chance = self.edition < Edition.CURRENT and self.source.family(output).name == "bernoulli"
             name = "bernoulli" if is_chance else self.shown(output.family).name
-            laws.append(Law.of(name, self.source.bounds_of(number), self.problem.minimize and not number))
+            laws.append(Law.of(name, self.source.bounds_of(number), sign < 0))
         return Certifier(tuple(laws), self.source.common, self.edition)
 
     @property
@@ -87,7 +87,13 @@ class Experiment(Part):
     @property
     def keeps_pairs(self) -> bool:
         """Whether a replication holds numbers for every pair of designs."""
-        return self.goal is not None or Need.PAIRS in self.rule.needs
+        return self.goal is not None or Need.PAIRS in self.rule.needs or self.pairs_means
+
+    @property
+    def pairs_means(self) -> bool:
+        """Whether the designs of a front are compared by their `paired_means`."""
+        is_wanted = self.goal is not None or self.rule.pairs_fronts
+        return is_wanted and self.source.common and bool(self.problem._objectives)
 
     @property
     def reads_squares(self) -> bool:
@@ -130,7 +136,7 @@ class Experiment(Part):
             **({"batch": str(self.batch)} if self.batch else {}),
             **self.question.settings(),
             **({} if problem.factors is None else {"factors": problem.factors.tolist()}),
-            **(self.goal._asdict() if self.goal else {}),
+            **(self.goal.settings() if self.goal else {}),
             **({"test": TEST_NAMES[self.edition]} if self.goal and self.edition else {}),
             "means": problem.means.tolist(),
             "minimize": problem.minimize,
@@ -154,6 +160,7 @@ def plan(
     designs = len(problem.means)
     if problem.basis is not None:
         raise InputError("basis is for the theory, and no policy reads it; give the policies factors instead")
+    goal = goal and goal.of(range(question_of(problem).objectives))
     options["uses"] = {**options.get("uses", {}), Use.FACTORS: problem.factors is not None}
     policy, rule, source, batch = choose_parts(question_of(problem), policy, problem.family, designs, goal, **options)
     budget = sufficient_budget(budget, designs, rule.n0, None if rule.first_runs else problem.top)

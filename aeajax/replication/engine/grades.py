@@ -11,6 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from aeajax._numerics.arrays import AnyArray
+from aeajax.evidence.goal import Goal
 from aeajax.problem import Problem, drawn_parts
 from aeajax.replication.engine.experiment import Experiment
 from aeajax.replication.engine.float32 import is_usable
@@ -25,6 +27,23 @@ def grade_losses(delta: float) -> np.ndarray:
     return np.tile([0, delta, np.inf], 2)
 
 
+def outcomes_of(problem: Problem, answers: AnyArray, goal: Goal | None) -> AnyArray:
+    """The outcomes [C, R] of answers [C, ..., R]."""
+    question = question_of(problem)
+    return (
+        question.certified_outcomes(problem, answers, goal.tolerance) if goal else question.outcomes(problem, answers)
+    )
+
+
+def bad_outcomes(problem: Problem, tolerance: AnyArray) -> AnyArray:
+    """Whether a certificate of each outcome would be false; or with no tolerance, whether it is wrong. A question
+    with several tolerances has settled that in its outcomes."""
+    question = question_of(problem)
+    if tolerance is None:
+        return question.losses(problem) > 0
+    return ~within(question.shortfalls(problem), tolerance if question.objectives == 1 else 0)
+
+
 def graded(experiment: Experiment, answers: Array) -> tuple[Array, Array, Array]:
     """The grades [C, R] and the losses [C, R] of answers [C, ..., R], and whether each problem is a valid one [R]."""
     assert experiment.prior is not None
@@ -32,11 +51,10 @@ def graded(experiment: Experiment, answers: Array) -> tuple[Array, Array, Array]
 
     def one(own: dict, answers: Array) -> tuple[Array, Array, Array]:
         question = question_of(problem := experiment.problem._replace(**own))
-        outcomes = question.outcomes(problem, answers[..., None])[:, 0]
-        losses = question.losses(problem)[outcomes]
-        is_bad = losses > 0 if goal is None else ~within(question.shortfalls(problem)[outcomes], goal.tolerance)
+        outcomes = outcomes_of(problem, answers[..., None], goal)[:, 0]
+        losses, is_bad = question.losses(problem)[outcomes], bad_outcomes(problem, goal and goal.tolerance)[outcomes]
         grades = jnp.where(losses > 0, jnp.where(within(losses, delta), 1, 2), 0) + jnp.where(is_bad, 3, 0)
-        losses *= jnp.ptp(problem.means) > 0  # a flat objective's stand-in would not be in the unit of the others
+        losses *= question.loss_unit(problem) > 0  # a flat objective's stand-in would not be in the unit of the others
         return grades.astype(jnp.int8), losses, is_usable(problem, experiment.checkpoints[-1])
 
     return jax.vmap(one, -1, -1)(drawn_parts(experiment.problem), answers)
@@ -44,7 +62,7 @@ def graded(experiment: Experiment, answers: Array) -> tuple[Array, Array, Array]
 
 def unit_of(example: Problem) -> Array:
     """A power of two of about the size of a prior's losses."""
-    return jnp.ldexp(1.0, jnp.frexp(jnp.ptp(example.means))[1])
+    return jnp.ldexp(1.0, jnp.frexp(question_of(example).loss_unit(example))[1])
 
 
 def loss_terms(losses: Array, unit: Array) -> Array:

@@ -8,11 +8,12 @@ from jax import Array, lax
 from aeajax._numerics import axis
 from aeajax._numerics.moments import Moments
 from aeajax._random.streams import Stream
-from aeajax.problem import outputs_of
+from aeajax.problem import outputs_of, signs_of
 from aeajax.replication.engine import pair_table
 from aeajax.replication.engine.experiment import Experiment
 from aeajax.replication.engine.pair_table import PairTable
 from aeajax.theory.paired import Shared, alone, powers
+from aeajax.theory.questions.base import Estimate
 
 
 class Kept(NamedTuple):
@@ -30,12 +31,12 @@ class Kept(NamedTuple):
 
 
 class Output:
-    """Output 0 is the objective, and then come the constraints. Arrays have the shape of `zeros`."""
+    """The objectives are the first outputs, and then come the constraints. Arrays have the shape of `zeros`."""
 
     def __init__(self, experiment: Experiment, number: int, stream: Stream, zeros: Array) -> None:
         self.truth, self._zeros = outputs_of(experiment.problem)[number], zeros
         self._source, self._stream = experiment.own_source.of_output(number, stream)
-        self.sign = -1 if experiment.problem.minimize and not number else 1
+        self.sign = signs_of(experiment.problem)[number]
         self.shown, self._drawn_from = experiment.shown(self.truth.family), self._source.family(self.truth)
         self._origins = axis.aligned(self.sign * self.truth.means, zeros)
         self._everyone, self._reads_squares = axis.indices(zeros).astype(jnp.int32), experiment.reads_squares
@@ -86,6 +87,14 @@ class Output:
     def scores(self, kept: Kept, counts: Array) -> Moments:
         """The moments of each design's scores."""
         return Moments(counts, kept.mean if self.sign > 0 else -kept.mean, kept.squares)
+
+    def estimate(self, kept: Kept, counts: Array, is_paired: bool) -> Estimate:
+        """What a question is shown. Paired means may leave the range of any family but the Gaussian."""
+        own, pairs = (
+            Estimate(axis.aligned(self.shown, counts), Moments(counts, *kept[:2]), self.sign),
+            self.pairs(kept, counts),
+        )
+        return own.scoring(pairs.paired_means()) if is_paired and pairs and self.shown.name == "gaussian" else own
 
     def pairs(self, kept: Kept, counts: Array) -> PairTable | None:
         """The sums of the pairs, if they are kept."""

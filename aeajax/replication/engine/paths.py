@@ -22,9 +22,10 @@ class SamplePath(NamedTuple):
     Attributes:
         spent: The runs made so far [C]; with a tolerance, the runs allowed so far.
         selected: The design with the best sample mean, the leader on paired differences, or the policy's own
-            choice [C]. Of the best m, all of them, best first [C, m]. K if no design seems feasible.
+            choice [C]. Of the best m, all of them, best first [C, m]. K if no design seems feasible. Of a front,
+            1 for each of its designs and 0 for the others [C, K].
         counts: Each design's runs [C, K].
-        means: Its sample mean [C, K].
+        means: Its sample mean, of the first objective if there are several [C, K].
     """
 
     spent: Array

@@ -27,7 +27,6 @@ from aeajax.surface.kernel import Sites
 from aeajax.theory.claims import Beats, Passes
 from aeajax.theory.paired import Shared
 from aeajax.theory.questions import Question, Ranking, question_of
-from aeajax.theory.questions.base import Estimate
 
 
 class Carry(NamedTuple):
@@ -113,15 +112,15 @@ class Stepper:
 
     def statistics(self, spent: Any, carry: Carry) -> Statistics:
         """What the rule is shown."""
-        experiment, problem, (first, *others) = self.experiment, self.experiment.problem, carry.outputs
+        experiment, problem, first = self.experiment, self.experiment.problem, carry.outputs[0]
         spent, budget = (jnp.asarray(runs, self.zeros.dtype) for runs in (spent, experiment.checkpoints[-1]))
-        further = zip(self.outputs[1:], others, strict=True)
-        estimates = [Estimate(output.shown, output.scores(kept, carry.counts)) for output, kept in further]
+        each = zip(self.outputs, carry.outputs, strict=True)
+        estimates = [output.estimate(kept, carry.counts, experiment.pairs_means) for output, kept in each]
         asked: dict[str, Any] = {
             "top": problem.top,
             "factors": problem.factors,
             "_sites": self._sites,
-            "_question": experiment.question.seeing(estimates) if others else problem._question,
+            "_question": experiment.question.seeing(estimates) if estimates[1:] else problem._question,
         }
         stats = Statistics(
             carry.counts, first.mean, first.squares, spent, budget, self._assumed, problem.minimize, **asked
@@ -146,11 +145,12 @@ class Stepper:
 
     def _needs(self) -> list[tuple[bool, bool]]:
         """For each output, whether the sums of its pairs are needed, and whether its higher moments are."""
-        question, designs = self.experiment.question, len(self.zeros)
+        question, designs, laws = self.experiment.question.bare, len(self.zeros), enumerate(self._certifier.laws)
         if self.goal is None:
-            return [(self.experiment.keeps_pairs and not number, False) for number in range(len(self.outputs))]
+            return [
+                (self.experiment.keeps_pairs and n < question.objectives and not law.is_known, False) for n, law in laws
+            ]
         table = question.claims(question.answer_of(list(range(question.top)), designs), np.zeros(designs))
-        laws = enumerate(self._certifier.laws)
         return [
             (table.has(Beats, n) and not law.is_known, table.has(Passes, n) and not law.is_known) for n, law in laws
         ]

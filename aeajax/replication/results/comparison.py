@@ -4,13 +4,15 @@ import dataclasses
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from aeajax._checks import InputError, unknown
 from aeajax._output import Record, html_table, printable, probability, table
 from aeajax.policies.names import is_default
 from aeajax.problem import Problem
-from aeajax.replication.engine.grades import IS_BAD, grade_losses
+from aeajax.replication.engine.grades import IS_BAD, bad_outcomes, grade_losses
 from aeajax.replication.engine.jobs import Job
-from aeajax.replication.results.inference import LEVEL, fisher_less, gamma_less, holm, paired_less, wrong
+from aeajax.replication.results.inference import LEVEL, fisher_less, gamma_less, holm, paired_less
 from aeajax.replication.results.policy_result import COUNTING, PolicyResult, distrust
 from aeajax.replication.results.progress import Entry
 from aeajax.theory.questions import question_of
@@ -162,11 +164,12 @@ class Comparison(Mapping[str, PolicyResult]):
             ]
         columns["seconds"] = [f"{r.seconds:.2f}" for r in results]
         settings: Mapping[str, Any] = self.settings
-        best = f"the best {settings['top']:,} of " if "top" in settings else ""
-        title = f"{printable(self.instance)}: {best}{len(settings['means']):,} designs, budget {settings['budget']:,}"
-        title += "".join(
-            f", {key} {settings[key]:g}" for key in ("correlation", "tolerance", "confidence") if key in settings
+        best = (
+            f"the best {settings['top']:,} of " if "top" in settings else "the front of " * ("objectives" in settings)
         )
+        title = f"{printable(self.instance)}: {best}{len(settings['means']):,} designs, budget {settings['budget']:,}"
+        for key in (key for key in ("correlation", "tolerance", "confidence") if key in settings):
+            title += f", {key} " + " and ".join(f"{number:g}" for number in np.ravel(settings[key]))
         title += ", averaged over a prior" * ("prior" in settings)
         title += ", with constraints" * ("constraints" in settings)
         title += f", batches of {settings.get('batch')}" * ("batch" in settings)
@@ -183,6 +186,9 @@ class Comparison(Mapping[str, PolicyResult]):
         notes += [
             f"{printable(r.policy)} is {r._entry.name}" for r in results if is_default(r.policy) and not r._entry.code
         ]
+        notes += ["the opportunity cost is the share of the designs that are misplaced"] * (
+            "objectives" in settings and not self._stops
+        )
         notes += filter(None, map(distrust, results))
         return [title], columns, [*notes, *self._notes]
 
@@ -208,8 +214,7 @@ def assemble(
     if problem is None:
         losses, is_bad = grade_losses(settings["delta"]), IS_BAD
     else:
-        question, tolerance = question_of(problem), settings.get("tolerance")
-        losses = question.losses(problem)
-        is_bad = wrong(losses) if tolerance is None else wrong(question.shortfalls(problem), tolerance)
+        losses = question_of(problem).losses(problem)
+        is_bad = bad_outcomes(problem, settings.get("tolerance")).astype(float)
     results = {e.label: PolicyResult(e, losses, delta, is_bad, jobs.get(e.name)) for e in entries}
     return Comparison(instance, settings, delta, results)

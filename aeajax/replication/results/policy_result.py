@@ -12,7 +12,7 @@ from aeajax._checks import MAX_REPLICATIONS, InputError, whole_number
 from aeajax._numerics.tracing import jit_afresh
 from aeajax._output import printable, probability
 from aeajax._random.streams import Stream
-from aeajax.problem import Problem, one_of
+from aeajax.problem import Problem, as_given, one_of
 from aeajax.replication.engine.experiment import Experiment
 from aeajax.replication.engine.jobs import Job
 from aeajax.replication.engine.paths import SamplePath
@@ -30,7 +30,7 @@ class PolicyResult:
     """One policy's results. Arrays run over the C checkpoints, of which the last is the budget.
 
     A selection of the best m is wrong unless the whole set is right. It falls short by the lead of the best
-    design left out over the worst one chosen.
+    design left out over the worst one chosen. So is a front, which loses the share of the designs that are misplaced.
     """
 
     _entry: Entry
@@ -238,7 +238,7 @@ class PolicyResult:
 
     def problem(self, replication: int) -> Problem:
         """The problem of the replication with this number. On a prior each has its own, the same for all policies."""
-        return one_of(self._again([replication], lambda experiment, _: experiment.problem), 0)
+        return as_given(one_of(self._again([replication], lambda experiment, _: experiment.problem), 0))
 
     def __repr__(self) -> str:
         found = (

@@ -12,7 +12,8 @@ from aeajax.evidence.sequential import UNVARIED_RUNS, student
 from aeajax.evidence.verdict import Contest
 from aeajax.selection.results import modelled, remedies
 from aeajax.selection.results.findings import Findings
-from aeajax.selection.results.phrases import active_name, listed
+from aeajax.selection.results.phrases import active_name, leader_in, listed
+from aeajax.theory.claims import allowed
 
 _FAILING = 5
 REPEATS = (
@@ -50,12 +51,12 @@ def fault(selection: Findings) -> str | None:
     if now.flaw is None:
         return None
     asked, (kind, output) = now.description, now.flaw
-    where = f"in the output {asked.outputs[output].source!r:.60}, " * bool(output)
+    where = f"in the output {asked.outputs[output].source!r:.60}, " * bool(output or asked.objectives)
     if kind is Fault.CONSTANT and (declare := remedies.if_unvaried(now, output)):
         return f"{where}{REPEATS}. {declare.rstrip('. ')}"
     if kind is not Fault.DRIFT:
         return where + _FAULTS[kind]
-    if output:
+    if any(limit.source == asked.outputs[output].source for limit in asked.limits or ()):
         remedy = _REORDER if asked.is_table else "Find what changed, and start again"
         return f"{where}the runs drift with time, so there is no one mean to limit. {remedy}"
     return _UNLIKE if asked.in_step else _DRIFT + (_FOR_TABLES if asked.is_table else _FOR_STUDIES)
@@ -105,13 +106,16 @@ def _signs(selection: Findings, contest: Contest, is_void: np.ndarray) -> Iterat
             yield f"the guarantee may not hold: in {output!r:.60}, the mean of design {name} goes by {_LOPSIDED}"
         return
     # The guarded test waits for a rare event as soon as any pair has shown one.
-    is_steady = (shared.squares == 0) & (shared.count >= UNVARIED_RUNS) & ~now.sides.is_self(shared.count)
-    is_steady &= shared.difference + selection.tolerance != 0  # nothing is claimed of a tie
-    is_steady &= (contest.test is student or not shared.squares.any()) and not now.observed.is_constant
+    is_steady = (shared.squares == 0) & (shared.count >= UNVARIED_RUNS)
+    is_steady &= shared.difference + allowed(claim, now.verdict.goal.tolerance) != 0  # nothing is claimed of a tie
+    is_steady &= (contest.test is student or not shared.squares.any()) and not now.records[
+        claim.output
+    ].observed.is_constant
+    where = f"in {now.description.outputs[claim.output].name!r:.60}, " * bool(now.description.objectives)
     for sign, pairs in ((f"mostly through {_LOPSIDED}", is_lopsided(shared)), (_UNVARIED, is_steady)):
-        for pair in np.flatnonzero(pairs & claim.applies)[:1]:
-            name, anchor = active_name(selection, pair), selection._words.anchor
-            yield f"the guarantee may not hold: design {name} differs from the {anchor} {sign}"
+        for pair in np.flatnonzero(pairs & claim.applies & ~is_void)[:1]:
+            name, leader = active_name(selection, pair), leader_in(selection, pair)
+            yield f"the guarantee may not hold: {where}design {name} differs from {leader} {sign}"
             if sign is not _UNVARIED and _may_take_logs(selection):
                 yield "if the cases are on different scales, --log compares the designs by ratios"
 
@@ -141,6 +145,8 @@ def _strangers(selection: Findings) -> Iterator[str]:
         is_apart = (now.runs.against(now.sides).count == 0)[-len(now.counts) :] & (now.runs.moments.count > 1)
         if names := [active_name(selection, design) for design in np.flatnonzero(is_apart).tolist()]:
             yield f"no round has both the leader and {listed(names)}, so they cannot be compared; raise the budget"
+        elif now.description.objectives:
+            return
         elif (now.question.merits(now.runs.sign * means) > now.runs.sign * means[now.leading[0]]).any() and now.chosen:
             yield "the means are over different rounds; the leader and the differences go by shared rounds"
 
@@ -155,7 +161,7 @@ def _unvaried(selection: Findings) -> Iterator[str]:
     for output, contest in tests.items():
         is_same = is_unvaried(now.records[output].runs.moments)[list(now.chosen)]
         for design in np.compress(is_same & (not jumps(contest.shared).any()), now.chosen)[:1].tolist():
-            where = f" in {now.description.outputs[output].name!r:.60}" * bool(selection.constraints)
+            where = f" in {now.description.outputs[output].name!r:.60}" * (len(now.records) > 1)
             yield (
                 f"design {active_name(selection, design)} has not varied{where}, and an event in under "
                 f"{3 / now.counts[design]:.1%} of runs may be unseen. Give bounds if such an event is possible"

@@ -8,15 +8,21 @@ from typing import Any, Generic
 
 import numpy as np
 
+from aeajax._numerics.moments import Moments
 from aeajax._output import Record
 from aeajax.evidence.limits import Limit
 from aeajax.selection.outputs import restored
 from aeajax.selection.results.scale import Scale
 from aeajax.selection.state.assessment import Assessment
+from aeajax.selection.state.beliefs import Beliefs
 from aeajax.selection.state.ledger import History
 from aeajax.selection.trial import Design
-from aeajax.theory.questions import Feasible
 from aeajax.theory.questions.base import Words
+
+
+def standard_errors(runs: Moments) -> np.ndarray:
+    """The standard errors of the sample means; NaN below two runs."""
+    return np.sqrt(runs.squares / np.where(runs.count > 1, runs.count * (runs.count - 1.0), np.nan))
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +72,8 @@ class Findings(Generic[Design]):
     def best(self) -> Design | None:
         """The design with the best sample mean, or in a paired study, the one that leads on shared runs.
         Once a design is certified, it is that one. With constraints it is the best that seems to meet them, or None.
-        With factors and no certificate it is the model's choice, among the designs that were run."""
+        With factors and no certificate it is the model's choice, among the designs that were run. A front has a best
+        design only if it has no other."""
         return None if self.best_index is None else self.designs[self.best_index]
 
     @property
@@ -76,7 +83,7 @@ class Findings(Generic[Design]):
 
     @property
     def chosen_indices(self) -> list[int]:
-        """The positions of the `top` best designs, from `best` down."""
+        """The positions of the `chosen` designs."""
         return self._history.active[list(self._assessment.chosen)].tolist()
 
     @property
@@ -86,7 +93,7 @@ class Findings(Generic[Design]):
 
     @property
     def chosen(self) -> list[Design]:
-        """The `top` best designs, from `best` down."""
+        """The `top` best designs, from `best` down. Or the front, from its best in the first objective."""
         return [self.designs[i] for i in self.chosen_indices]
 
     @property
@@ -96,7 +103,7 @@ class Findings(Generic[Design]):
 
     @property
     def tolerance(self) -> float:
-        """The tolerance of `certified`: 0 unless the study set another."""
+        """The tolerance of `certified`: 0 unless the study set another. For a front it is a mapping by objective."""
         return self._assessment.verdict.goal.tolerance
 
     @property
@@ -108,13 +115,14 @@ class Findings(Generic[Design]):
     def gap(self) -> float:
         """The most by which `best` falls short of the true best, or a chosen design of one left out. Infinite
         while the runs are too few, or if they visibly break the test's assumptions. Under limits with a slack, the
-        true best is the best design that meets them with the slack to spare."""
-        return self._assessment.proof.gap
+        true best is the best design that meets them with the slack to spare. For a front it is a mapping by
+        objective: tolerances at which it would be certified."""
+        return float(self._assessment.proof.gaps[0])
 
     @property
     def shortlist(self) -> list[Design]:
-        """The designs that may still be the true best, or among the true `top`, from `best` down. A slack counts as
-        it does for `gap`."""
+        """The designs that may still be the true best, among the true `top` or on the true front, in order. A
+        slack counts as it does for `gap`."""
         return [self.designs[i] for i in self._shortlisted]
 
     @functools.cached_property
@@ -146,8 +154,8 @@ class Findings(Generic[Design]):
 
     @functools.cached_property
     def probability_best(self) -> np.ndarray:
-        """Each design's posterior probability of being best, or among the best `top`: an estimate under the
-        family's assumptions, not a guarantee. NaN until every design has enough runs for a posterior."""
+        """Each design's posterior probability of being best, among the best `top` or on the front: an estimate under
+        the family's assumptions, not a guarantee. NaN until every design has enough runs for a posterior."""
         return self._spread(self._assessment.chances, 0)
 
     @property
@@ -164,20 +172,28 @@ class Findings(Generic[Design]):
         return list(map(str, self._limits))
 
     @property
+    def objective_means(self) -> dict[str, np.ndarray]:
+        """Each objective's sample means, by its name, or under "value". Those of a paired front go by shared runs."""
+        now = self._assessment
+        each = zip(now.description.compared, Beliefs(now.description, now.records).means, strict=False)
+        return {name or "value": self._spread(means, np.nan) for (name, _), means in each}
+
+    @property
+    def _limited(self) -> list[tuple[int, Limit]]:
+        """The limits, with the numbers of their outputs."""
+        return list(enumerate(self._limits, len(self._assessment.description.compared)))
+
+    @property
     def constraint_means(self) -> dict[str, np.ndarray]:
         """Each constrained output's sample means, by its name; NaN for a design with no run."""
-        moments = zip(self._limits, (record.observed.moments for record in self._assessment.records[1:]), strict=True)
+        moments = ((limit, self._assessment.records[n].observed.moments) for n, limit in self._limited)
         return {limit.output: self._spread(np.where(m.count > 0, m.mean, np.nan), np.nan) for limit, m in moments}
 
     @property
     def feasible(self) -> np.ndarray:
         """Whether each design's sample means meet the constraints. Under a model its fitted means count."""
-        question = self._assessment.question
-        return (
-            self._spread(question.feasible, False)
-            if isinstance(question, Feasible)
-            else np.ones(len(self.designs), bool)
-        )
+        limits = self._assessment.question.limits
+        return self._spread(limits.feasible, False) if limits else np.ones(len(self.designs), bool)
 
     @property
     def probability_feasible(self) -> np.ndarray:
@@ -209,7 +225,7 @@ class Findings(Generic[Design]):
         """The means that the answer goes by: the objective's, and the constrained outputs' by their names."""
         if not self._assessment.by_model:
             return self.means, self.constraint_means
-        return self.fitted_means, {limit.output: self._fitted(n)[0] for n, limit in enumerate(self._limits, 1)}
+        return self.fitted_means, {limit.output: self._fitted(n)[0] for n, limit in self._limited}
 
     @functools.cached_property
     def _ranking(self) -> list[int]:
@@ -230,12 +246,18 @@ class Findings(Generic[Design]):
         If runs have failed, it has `failures` and `retired`; with `top` above 1, `chosen`. With constraints it
         has `feasible`, `probability_feasible`, and `mean_of_` with each output's name. For a table that was
         ranked by logarithms it has `geometric_mean`, and its `ratio` to that of `best`. With factors it has
-        `fitted_mean` and `fitted_error`, and `fitted_mean_of_` with each constrained output's name."""
+        `fitted_mean` and `fitted_error`, and `fitted_mean_of_` with each constrained output's name. A front's has
+        `mean_of_` and `standard_error_of_` with each objective's name, `chosen` and `shortlist`."""
+        columns = self._columns()
+        rows = zip(self.names, *(column.tolist() for column in columns.values()), strict=True)
+        return [dict(zip(["name", *columns], row, strict=True)) for row in rows]
+
+    def _columns(self) -> dict[str, np.ndarray]:
         columns = {"count": self.counts, "mean": self.means, "standard_error": self.standard_errors}
         columns["probability_best"] = self.probability_best
         if self._assessment.description.factors:
             columns |= {"fitted_mean": self.fitted_means, "fitted_error": self.fitted_errors}
-            columns |= {f"fitted_mean_of_{each.output}": self._fitted(n)[0] for n, each in enumerate(self._limits, 1)}
+            columns |= {f"fitted_mean_of_{each.output}": self._fitted(n)[0] for n, each in self._limited}
         if self._scale.is_log:
             columns |= {"geometric_mean": np.exp(self.means), "ratio": np.exp(self.differences)}
         if self.top > 1:
@@ -249,8 +271,7 @@ class Findings(Generic[Design]):
             columns["shortlist"] = self._contenders
         if self.failures.any():
             columns |= {"failures": self.failures, "retired": self.retired}
-        rows = zip(self.names, *(column.tolist() for column in columns.values()), strict=True)
-        return [dict(zip(["name", *columns], row, strict=True)) for row in rows]
+        return columns
 
     def runs(self) -> list[dict[str, object]]:
         """One dictionary per finished run, for `pandas.DataFrame`: the design's name, the run's number and seeds,

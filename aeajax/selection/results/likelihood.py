@@ -6,10 +6,14 @@ from aeajax.selection.results import modelled
 from aeajax.selection.results.findings import Findings
 from aeajax.selection.results.phrases import breaches, chance, listed, name_of
 
-_LIKELY = "Likely (an estimate, not a proof): "
-_BY_MODEL = "Likely (this rests on the model, and is no proof): "
 CLEAR = 0.9  # a probability from which readers take an answer for settled
-_POSSIBLE = 0.05
+POSSIBLE = 0.05
+
+
+def opening(selection: Findings) -> str:
+    """How the line on what is likely begins."""
+    by_model = selection._assessment.by_model
+    return f"Likely ({'this rests on the model, and is no proof' if by_model else 'an estimate, not a proof'}): "
 
 
 def answer_chance(selection: Findings) -> float:
@@ -37,7 +41,7 @@ def _near_misses(selection: Findings) -> list[str]:
     if (best := selection.best_index) is None or not selection.constraints:
         return []
     is_better, chances = selection.differences * (-1 if selection.minimize else 1) > 0, selection.probability_feasible
-    may_meet = is_better & (~selection.feasible | selection._assessment.by_model) & (chances >= _POSSIBLE)
+    may_meet = is_better & (~selection.feasible | selection._assessment.by_model) & (chances >= POSSIBLE)
     reasons = np.where(selection.counts > 0, "too near to tell", "not yet run")
     close = [
         f"{name_of(selection, i)} ({', '.join(breaches(selection, i)) or reasons[i]}; "
@@ -63,5 +67,4 @@ def likely(selection: Findings) -> list[str]:
         ours = f"{weakest} is {belongs} with probability {chance(own, 2)}"
     if (other := likeliest_other(selection)) is not None and chance(chances[other], 2) != chance(own, 2):
         ours += f"; {name_of(selection, other)} is likelier, at {chance(chances[other], 2)}"
-    opening = _BY_MODEL if selection._assessment.by_model else _LIKELY
-    return [f"{opening}{ours}.", *modelled.shortfall(selection), *_near_misses(selection)]
+    return [f"{opening(selection)}{ours}.", *modelled.shortfall(selection), *_near_misses(selection)]

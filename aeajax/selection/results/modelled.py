@@ -109,7 +109,7 @@ def _skews(selection: Findings) -> Iterator[str]:
     """The outputs whose long tail is on the bad side, while the chosen designs have too few runs to even it out."""
     now = selection._assessment
     for number, (called, output) in enumerate(zip(_output_names(selection), now.description.outputs, strict=True)):
-        worse = output.limit.sign if output.limit else -now.runs.sign
+        worse = output.limit.sign if output.limit else -now.records[number].runs.sign
         if now.chosen and worse * now.model.skewness(number) > 0.2 * now.counts[list(now.chosen)].min() ** 0.5:
             yield (
                 f"the runs {'of ' + called + ' ' if output.name else ''}are skewed, and the model takes them for "
@@ -125,11 +125,12 @@ def cautions(selection: Findings) -> Iterator[str]:
     model = now.model
     if few := [design for design in selection.chosen_indices if selection.counts[design] < model.own_runs]:
         runs, name = int(selection.counts[few[0]]), name_of(selection, few[0])
-        yield f"{name} has only {runs} run{'s' * (runs > 1)} of its own, so it may be chosen by luck"
+        others = f". {len(few) - 1:,} more of the chosen designs have under {model.own_runs}" * (len(few) > 2)
+        yield f"{name} has only {runs} run{'s' * (runs > 1)} of its own, so it may be chosen by luck{others}"
     for design, row in list(zip(selection.chosen_indices, now.chosen, strict=True))[:5]:
         yield from _at_odds(selection, design, row)
     yield from _skews(selection)
-    if now.chosen and len(noisy := model.written_off(now.chosen[-1])):
+    if now.chosen and not now.description.objectives and len(noisy := model.written_off(now.chosen[-1])):
         yield (
             f"some far noisier designs look better on their own runs, such as {active_name(selection, noisy[0])}. The "
             "model takes that for luck, but may be wrong; check them without factors"

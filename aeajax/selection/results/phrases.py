@@ -5,8 +5,6 @@ import numpy as np
 from aeajax._output import printable
 from aeajax.selection.results.findings import Findings
 
-_NAMED = 8
-
 
 def name_of(selection: Findings, design: int) -> str:
     """A design's name, safe to print and not too long."""
@@ -19,9 +17,17 @@ def active_name(selection: Findings, row: int) -> str:
     return name_of(selection, active[row % len(active)])
 
 
-def listed(names: list[str]) -> str:
+def leader_in(selection: Findings, pair: int) -> str:
+    """What the leader of one of the certifier's pairs is called."""
+    now = selection._assessment
+    if not now.description.objectives or now.verdict.table.leaders is None:
+        return f"the {selection._words.anchor}"
+    return active_name(selection, now.verdict.table.leaders.b[pair // len(now.counts)])
+
+
+def listed(names: list[str], most: int = 8) -> str:
     """The first few names, and how many more there are."""
-    return "; ".join(names[:_NAMED]) + f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
+    return "; ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
 
 
 def figure(number: float, form: str) -> str:
@@ -35,6 +41,12 @@ def chance(probability: float, digits: int = 3) -> str:
     if least <= probability <= 1 - least or np.isnan(probability):
         return figure(probability, f".{digits}f")
     return f"<{least:g}" if probability < least else f">{1 - least:g}"
+
+
+def precise(value: float, error: float) -> str:
+    """A mean with as many digits as its standard error warrants."""
+    digits = int(np.clip(np.log10(abs(value) / error) + 3, 4, 15)) if error > 0 and abs(value) > 0 else 10
+    return figure(value, f".{digits}g")
 
 
 def _apart(mean: float, limit: float) -> str:

@@ -10,7 +10,7 @@ from aeajax.evidence.guarded import QUIET_RUNS
 from aeajax.evidence.holds import Reason
 from aeajax.evidence.laws import Edition
 from aeajax.selection.results.findings import Findings
-from aeajax.selection.results.phrases import active_name
+from aeajax.selection.results.phrases import active_name, leader_in
 from aeajax.selection.state.assessment import Assessment
 from aeajax.theory.claims import Beats
 
@@ -24,7 +24,8 @@ class _Output:
 
     def __init__(self, now: Assessment, number: int) -> None:
         self._output, self.observed = now.description.outputs[number], now.records[number].observed
-        self._is_table, self._is_alone = now.description.is_table, not now.description.limits
+        self._is_table, self._is_alone = now.description.is_table, len(now.records) == 1
+        self._is_front = bool(now.description.objectives)
         self._quoted, self._known = _quoted(self._output.source), now.description.known or ()
         self.name = "the output" if self._output.name is None else f"the output {self._output.name!r:.60}"
         self.is_declared = self._output.law.is_declared
@@ -49,7 +50,7 @@ class _Output:
             )
             as_chance = f'If it can only be 0 or 1, write the limit as a chance: "{text}". ' * (0 <= limit.value <= 1)
         else:
-            option = "--family bernoulli" if self._is_table else "bounds of 0 and 1"
+            option = "--family bernoulli" if self._is_table and not self._is_front else "bounds of 0 and 1"
             as_chance = f"If it can only be 0 or 1, say so with {option}. " * self.observed.is_binary
         if self._is_alone or self._output.source is None:
             option = "--bounds LOW HIGH" if self._is_table else "bounds"
@@ -89,9 +90,9 @@ def held_back(selection: Findings) -> str | None:
     output, design = _Output(now, hold.contest.claim.output), active_name(selection, hold.row)
     is_pair = isinstance(hold.contest.claim, Beats)
     subject = (
-        f"the differences between {design} and the {selection._words.anchor}" if is_pair else f"the runs of {design}"
+        f"the differences between {design} and {leader_in(selection, hold.row)}" if is_pair else f"the runs of {design}"
     )
-    where = f"in {output.name}, " * bool(selection.constraints)
+    where = f"in {output.name}, " * (len(now.records) > 1)
     size = rounded(hold.size, 2, decimal.ROUND_HALF_UP)
     without = "leave it out of the table" if now.description.is_table else "start a study without it"
     pause = "A pause within a round can cause such a jump. " * now.description.in_rounds

@@ -2,16 +2,18 @@
 
 import decimal
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from aeajax._output import printable, rounded, table
 from aeajax.selection.results import cautions, likelihood, modelled, sureness
 from aeajax.selection.results.findings import Findings
-from aeajax.selection.results.phrases import breaches, chance, figure, name_of
+from aeajax.selection.results.phrases import breaches, chance, figure, name_of, precise
 
 _SHOWN = 20
+UNCLEAR = "No clear answer yet. "
 
 
 def _ratio(selection: Findings) -> list[str]:
@@ -23,16 +25,24 @@ def _ratio(selection: Findings) -> list[str]:
     return [f"Its geometric mean is {ratio:#.3g} times that of {name_of(selection, second)}."] * bool(ratio > 0)
 
 
+def limits_of(selection: Findings) -> str:
+    """All limits in words."""
+    return printable(" and ".join(map(selection._scale.limit, selection._limits)))
+
+
+def none_feasible(selection: Findings) -> str:
+    """The first line, if no design seems to meet the limits."""
+    broken = ", ".join(breaches(selection, nearest := selection._leading[0]))
+    return (
+        f"No design seems to meet {limits_of(selection)}. Nearest after {selection.counts.sum():,} runs: "
+        f"{name_of(selection, nearest)}" + f" ({broken})" * bool(broken)
+    )
+
+
 def _headline(selection: Findings) -> str:
     now, says, runs = selection._assessment, selection._words, f"after {selection.counts.sum():,} runs"
-    limits = printable(" and ".join(map(selection._scale.limit, selection._limits)))
-    if limits and selection.best_index is None:
-        nearest = selection._leading[0]
-        broken = ", ".join(breaches(selection, nearest))
-        return (
-            f"No design seems to meet {limits}. Nearest {runs}: {name_of(selection, nearest)}"
-            + f" ({broken})" * bool(broken)
-        )
+    if (limits := limits_of(selection)) and selection.best_index is None:
+        return none_feasible(selection)
     kind = "paired " * now.selects_pairs + "geometric " * selection._scale.is_log
     basis = f"{'smallest' if selection.minimize else 'largest'} {kind}{says.means}"
     if now.own_scores is not None:
@@ -48,33 +58,61 @@ def _headline(selection: Findings) -> str:
     return f"{title}: {chosen} ({basis} {runs}{', stopped early' * selection.stopped_early})"
 
 
-def summary(selection: Findings) -> list[str]:
-    """The first lines: the best design, what is proved, what is likely, the way on, and any warnings."""
-    lines = ["No clear answer yet. " * likelihood.is_unclear(selection) + _headline(selection), *_ratio(selection)]
-    lines += modelled.found(selection)
+class Wording(NamedTuple):
+    """The parts of a summary that depend on the kind of answer. Each gives some lines."""
+
+    opening: Callable[[Any], list[str]]
+    proved: Callable[[Any], list[str]]
+    likely: Callable[[Any], list[str]]
+    way_on: Callable[[Any], list[str]]
+
+
+def _opening(selection: Findings) -> list[str]:
+    return [UNCLEAR * likelihood.is_unclear(selection) + _headline(selection), *_ratio(selection)]
+
+
+OF_THE_BEST = Wording(_opening, sureness.proved, likelihood.likely, sureness.way_on)
+
+
+def summary(selection: Findings, says: Wording) -> list[str]:
+    """The first lines: the answer, what is proved, what is likely, the way on, and any warnings."""
+    lines = says.opening(selection) + modelled.found(selection)
     void = f"nothing is guaranteed: {cautions.fault(selection)}"
     if selection._assessment.is_void:
         lines.append(f"Not certified, and {void}.")
     elif unproved := modelled.no_proof(selection):
-        lines += [*likelihood.likely(selection), *unproved]
+        lines += [*says.likely(selection), *unproved]
     else:
-        lines += [*sureness.proved(selection), *likelihood.likely(selection), *sureness.way_on(selection)]
+        lines += [*says.proved(selection), *says.likely(selection), *says.way_on(selection)]
     return lines + [f"Warning: {warning}" for warning in cautions.warnings(selection) if warning != void]
 
 
-def _digits(value: float, error: float) -> int:
-    return int(np.clip(np.log10(abs(value) / error) + 3, 4, 15)) if error > 0 and abs(value) > 0 else 10
+def limit_columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
+    """The columns on the limits, if there are any."""
+    shown = {}
+    for name, means in selection.constraint_means.items():
+        heading = selection._scale.heading(name, printable(name), selection._limits)
+        shown[heading] = [figure(means[i], ".4g") for i in designs]
+        if selection._assessment.by_model:
+            fitted = selection._estimates[1][name]
+            shown[f"{printable(name)} by the model"] = [figure(fitted[i], ".4g") for i in designs]
+    if selection.constraints:
+        feasible, chances = selection.feasible, selection.probability_feasible
+        shown["feasible"] = ["yes" if feasible[i] else "no" for i in designs]
+        shown["P(feasible)"] = [chance(chances[i]) for i in designs]
+    return shown
+
+
+def failure_columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
+    """The column of the failed runs, if there are any."""
+    failures, retired = selection.failures, selection._history.retired
+    return {"failed": [f"{failures[i]:,}" + ", retired" * (i in retired) for i in designs]} if failures.any() else {}
 
 
 def columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
-    """The table of these designs. A mean has as many digits as its standard error warrants."""
-
+    """The table of these designs."""
     scale, by_model = selection._scale, selection._assessment.by_model
     errors = selection.fitted_errors if by_model else selection.standard_errors
-
-    def mean(index: int) -> str:
-        value, error = selection.means[index], errors[index]
-        return figure(value, f".{_digits(value, error)}g")
 
     def interval(low: float, high: float) -> str:
         ends = rounded(low, 3, decimal.ROUND_FLOOR), rounded(high, 3, decimal.ROUND_CEILING)
@@ -83,33 +121,24 @@ def columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
     shown = {
         "design": [selection.names[i] for i in designs],
         "runs": [f"{selection.counts[i]:,}" for i in designs],
-        scale.objective: [mean(i) for i in designs],
+        scale.objective: [precise(selection.means[i], errors[i]) for i in designs],
         "std. error": [figure(selection.standard_errors[i], ".3g") for i in designs],
         f"P({selection._words.goal})": [chance(selection.probability_best[i]) for i in designs],
     }
     if by_model:
         fitted, last = selection.fitted_means, shown.popitem()
         del shown["std. error"]
-        shown["by the model"] = [f"{fitted[i]:.{_digits(fitted[i], errors[i])}g}" for i in designs]
+        shown["by the model"] = [precise(fitted[i], errors[i]) for i in designs]
         shown |= dict([("its error", [figure(errors[i], ".2g") for i in designs]), last])
     if scale.is_log:
         shown[f"geometric mean{scale.unit(form=' ({})')}"] = [
             figure(np.exp(selection.means[i]), ".4g") for i in designs
         ]
-    for name, means in selection.constraint_means.items():
-        shown[scale.heading(name, printable(name), selection._limits)] = [figure(means[i], ".4g") for i in designs]
-        if by_model:
-            fitted = selection._estimates[1][name]
-            shown[f"{printable(name)} by the model"] = [figure(fitted[i], ".4g") for i in designs]
-    if selection.constraints:
-        feasible, chances = selection.feasible, selection.probability_feasible
-        shown["feasible"] = ["yes" if feasible[i] else "no" for i in designs]
-        shown["P(feasible)"] = [chance(chances[i]) for i in designs]
+    shown |= limit_columns(selection, designs)
     if selection.top > 1:
         chosen = set(selection.chosen_indices)
         shown["chosen"] = ["yes" * (i in chosen) for i in designs]
-    if (failures := selection.failures).any():
-        shown["failed"] = [f"{failures[i]:,}" + ", retired" * (i in selection._history.retired) for i in designs]
+    shown |= failure_columns(selection, designs)
     if selection._compares and not selection.constraints:
         differences, intervals, best = selection.differences, selection.intervals, selection._leading[-1]
         title, form = ("ratio", "#.3g") if scale.is_log else ("difference", "+.3g")
@@ -128,8 +157,10 @@ def as_table(shown: dict[str, list[str]]) -> str:
 def as_json(selection: Findings, extra: dict[str, list[Any]]) -> dict[str, Any]:
     """Plain data, with `extra` columns for the designs. What is unknown or infinite is None."""
 
-    def finite(record: dict[str, Any]) -> dict[str, Any]:
-        return {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in record.items()}
+    def finite(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: finite(own) for key, own in value.items()}
+        return None if isinstance(value, float) and not math.isfinite(value) else value
 
     designs = [
         finite(record | {key: column[i] for key, column in extra.items()})
@@ -142,6 +173,8 @@ def as_json(selection: Findings, extra: dict[str, list[Any]]) -> dict[str, Any]:
     found["chosen"] = [selection.names[i] for i in selection.chosen_indices]
     found["shortlist"] = [selection.names[i] for i in selection._shortlisted]
     found |= {"constraints": selection.constraints} if selection.constraints else {}
+    if objectives := selection._assessment.description.objectives:
+        found["objectives"] = [objective._asdict() for objective in objectives]
     if factors := selection._assessment.description.factors:
         found["by_model"] = selection._assessment.by_model
         found["factors_that_matter"] = {
@@ -167,11 +200,9 @@ def listed_designs(selection: Findings, everyone: list[int], also: np.ndarray | 
     return [design for design in everyone if is_shown[design]]
 
 
-def page(selection: Findings) -> tuple[list[str], dict[str, list[str]], list[str]]:
-    """The summary, the table of the leading designs, and a line for the rest."""
-    order = selection._ranking
-    rest = [f"... and {len(order) - _SHOWN:,} more; see .records()"] if len(order) > _SHOWN else []
-    shown, likeliest = order[:_SHOWN], likelihood.likeliest_other(selection)
+def leading_designs(selection: Findings) -> list[int]:
+    """The designs of a result's own table."""
+    shown, likeliest = selection._ranking[:_SHOWN], likelihood.likeliest_other(selection)
     if likeliest is not None and likeliest not in shown:
         shown[-1] = likeliest
-    return summary(selection), columns(selection, shown), rest
+    return shown

@@ -16,7 +16,7 @@ class Scale(NamedTuple):
     Attributes:
         is_timed: Whether the objective was read as durations, in seconds.
         is_log: Whether the figures are of its natural logarithm.
-        timed: The constrained outputs that were read as durations.
+        timed: The named outputs that were read as durations.
     """
 
     is_timed: bool = False
@@ -24,7 +24,7 @@ class Scale(NamedTuple):
     timed: frozenset[str] = frozenset()
 
     def unit(self, output: str | None = None, form: str = " {}") -> str:
-        """The unit of a constrained output or of the objective, in this form; or nothing."""
+        """The unit of a named output or of the objective, in this form; or nothing."""
         return form.format("s") * (self.is_timed if output is None else output in self.timed)
 
     @np.errstate(over="ignore")

@@ -2,18 +2,11 @@
 
 import functools
 import os
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from aeajax._checks import InputError
 from aeajax._output import html_table, write_csv
 from aeajax.selection.results import cautions, report
 from aeajax.selection.results.findings import Findings
-from aeajax.selection.state.assessment import Assessment
-from aeajax.selection.state.ledger import History
 from aeajax.selection.trial import Design
 
 
@@ -21,7 +14,8 @@ class Selection(Findings[Design]):
     """The best design, and the evidence for it. Arrays are [K], in the order of the designs.
 
     `certified`, `gap` and `shortlist` are all true with probability `confidence`, at every moment of a study.
-    With `top` above 1 they speak of the set `chosen`, and differences are from its last design.
+    With `top` above 1 they speak of the set `chosen`, and differences are from its last design. With several
+    objectives `chosen` is the front, there are no `differences`, and the attributes here are of the first objective.
 
     Attributes:
         designs: The designs.
@@ -44,29 +38,24 @@ class Selection(Findings[Design]):
         """Write `records()` as CSV."""
         write_csv(Path(path), self.records())
 
+    def _summary(self) -> list[str]:
+        return report.summary(self, report.OF_THE_BEST)
+
+    def _table(self, designs: list[int]) -> dict[str, list[str]]:
+        return report.columns(self, designs)
+
+    @property
+    def _shown(self) -> list[int]:
+        return report.leading_designs(self)
+
+    def _page(self) -> tuple[list[str], dict[str, list[str]], list[str]]:
+        """The summary, the table of the leading designs, and a line for the rest."""
+        rest = len(self.designs) - len(shown := self._shown)
+        return self._summary(), self._table(shown), [f"... and {rest:,} more; see .records()"] * bool(rest)
+
     def __repr__(self) -> str:
-        above, shown, below = report.page(self)
+        above, shown, below = self._page()
         return "\n".join([*above, report.as_table(shown), *below])
 
     def _repr_html_(self) -> str:
-        return html_table(*report.page(self))
-
-
-def summarize(
-    designs: Sequence[Any], now: Assessment, stopped_early: bool, names: Sequence[str] | None, history: History
-) -> Selection:
-    """The result, from an assessment that no later run will change."""
-    if not now.has_result:
-        failures = [f"; one failed: {message}" for messages in history.messages for message in messages if message]
-        top = now.description.top
-        lack = f"fewer than {top} designs have a run" if now.counts.any() else "no run has finished"
-        raise InputError(f"there is no result yet, as {lack}{''.join(failures[:1])}")
-    now = now.reported()
-    (counts, means, squares), best = (
-        history.observed.moments,
-        int(history.active[now.chosen[0]]) if now.chosen else None,
-    )
-    errors = np.sqrt(squares / np.where(counts > 1, counts * (counts - 1.0), np.nan))
-    values = tuple(map(np.asarray, history.observed.values))
-    figures = counts.astype(int), np.where(counts > 0, means, np.nan), errors, values
-    return Selection(tuple(designs), best, *figures, now.description.minimize, stopped_early, now, history, names)
+        return html_table(*self._page())

@@ -13,13 +13,13 @@ from aeajax.selection.results.phrases import listed, name_of
 _ONE_LOOK = " If the runs were fixed beforehand and you will make no more, --one-look gives the classical answer."
 
 
-def _level(selection: Findings) -> str:
+def level(selection: Findings) -> str:
     is_final, has_retired = (
         selection._assessment.description.one_look,
         len(selection._history.active) < len(selection.designs),
     )
-    level = f"{100 * selection.confidence:.10g}% confidence" + " (classical, for one look at fixed runs)" * is_final
-    return level + " and leaving out the retired designs" * has_retired
+    stated = f"{100 * selection.confidence:.10g}% confidence" + " (classical, for one look at fixed runs)" * is_final
+    return stated + " and leaving out the retired designs" * has_retired
 
 
 def _gap_tells(selection: Findings) -> bool:
@@ -70,9 +70,9 @@ def proved(selection: Findings) -> list[str]:
     claim = says.within.format(selection._scale.difference(tolerance)) if tolerance else says.certified
     status = ("Certified" if selection.certified else "Not certified") + f" {claim}" * bool(chosen or not says.empty)
     if not (facts := _facts(selection, rivals)):
-        return [f"{status}. With {_level(selection)}, these runs rule out no design."]
+        return [f"{status}. With {level(selection)}, these runs rule out no design."]
     remaining = f"Not ruled out: {listed([name_of(selection, design) for design in rivals])}."
-    return [f"{status}. Proved with {_level(selection)}: {', and '.join(facts)}.", *[remaining] * bool(rivals)]
+    return [f"{status}. Proved with {level(selection)}: {', and '.join(facts)}.", *[remaining] * bool(rivals)]
 
 
 def _more_runs(selection: Findings) -> str:

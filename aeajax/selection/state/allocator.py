@@ -26,7 +26,7 @@ from aeajax.selection.state.assessment import Assessment
 from aeajax.selection.state.packed import Unpacked
 from aeajax.selection.state.viewing import sites_of
 from aeajax.selection.trial import derive_seed
-from aeajax.theory.questions import Question, Ranking
+from aeajax.theory.questions import Question
 
 _LOOP = 4096  # the most choices in one compiled call
 
@@ -122,7 +122,7 @@ class Allocator:
         shown = _Shown(asked.family, None, now.packed_pairs if self.reads_pairs else None, None)
         if self._reads_doubts:  # such a rule goes by counts alone, so one program serves whatever the outputs seem
             shown = shown._replace(doubts=Pairing(in_doubt=now.verdict.in_doubt, sets_pace=now.verdict.sets_pace))
-        elif not isinstance(asked.question, Ranking):
+        elif not asked.is_ranking:
             shown = shown._replace(family=now.beliefs.families[0], question=now.question)
         if asked.factors and self.rule.has_user_code:
             shown = shown._replace(
@@ -153,8 +153,8 @@ class Allocator:
         Until every design has its initial runs under way and enough of them back, the design with
         the fewest comes next.
         """
-        if now.description.limits and not self.rule.heeds_limits:
-            raise InputError("constraints have been added to this study's file; open it again")
+        if not self.rule.serves(now.description.question):
+            raise InputError("objectives or constraints have been added to this study's file; open it again")
         choices, packed = self._bound(_choices, now, counts, budget)
         counts, informed, chosen = packed[: len(counts)], self._is_informed(now), list[int]()
         while len(chosen) < how_many and (not informed or counts.min() < self.rule.first_runs):

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from aeajax.evidence.goal import Goal
 from aeajax.evidence.limits import checked_limits
 from aeajax.selection.declared import checked_bounds, checked_known
-from aeajax.selection.description import Description
+from aeajax.selection.description import Description, Objective
 from aeajax.selection.design_factors import as_json, from_json
-from aeajax.selection.outputs import check_as_declared, limited_values, stored_outputs
+from aeajax.selection.outputs import check_as_declared, named_values, stored_outputs
 from aeajax.selection.state.events import Event
 
 
@@ -17,8 +17,13 @@ def amendments(
 ) -> list[Event]:
     """The events that enter what is new in a call; an error if the designs' finished `runs` do not allow it."""
     new, events = asked.over(held), []
+    if new.objectives and new.objectives != held.objectives:
+        events, held = [Event("objectives", detail=json.dumps(new.objectives))], held.with_front(new.objectives)
     if new.goal and new.goal != held.goal:
-        events += [Event(name, value=value) for name, value in new.goal._asdict().items()]
+        events += [
+            Event(name, detail=json.dumps(value)) if isinstance(value, tuple) else Event(name, value=value)
+            for name, value in new.goal._asdict().items()
+        ]
     if (bounds := dict(new.bounds or {})) != (held.bounds or {}):
         events.append(
             Event("bounds", detail=json.dumps(bounds[new.objective] if bounds.keys() == {new.objective} else bounds))
@@ -31,8 +36,8 @@ def amendments(
         events.append(Event("factors", detail=as_json(new.factors)))
     kinds = {event.kind for event in events}
     for own, name in zip(runs, names, strict=True):
-        for event in own if new.limits and "constraints" in kinds else ():
-            limited_values(stored_outputs(event.detail), new.limits or (), name)
+        for event in own if len(new.outputs) > 1 and kinds & {"constraints", "objectives"} else ():
+            named_values(stored_outputs(event.detail), new, name)
         if kinds & {"bounds", "known"}:
             check_as_declared(new, [(event.value, event.detail) for event in own], name)
     return events
@@ -43,6 +48,10 @@ def amended(held: Description, event: Event) -> Description | None:
     match event:
         case Event("tolerance" | "confidence", None, None, float(value)):
             return held.replace(goal=(held.goal or Goal())._replace(**{event.kind: value}))
+        case Event("tolerance", detail=str(detail)):
+            return held.replace(goal=(held.goal or Goal())._replace(tolerance=tuple(json.loads(detail))))
+        case Event("objectives", detail=str(detail)):
+            return held.with_front(tuple(Objective(*own) for own in json.loads(detail)))
         case Event("bounds", detail=str(detail)):
             return held.replace(bounds=checked_bounds(json.loads(detail), held.objective))
         case Event("known", detail=str(detail)):

@@ -23,7 +23,7 @@ from aeajax.selection.state.model import Model
 from aeajax.selection.state.records import Record
 from aeajax.selection.trial import derive_seed
 from aeajax.theory.claims import Beats, Passes
-from aeajax.theory.questions import Question, Ranking, ranking
+from aeajax.theory.questions import Question, ranking
 from aeajax.theory.ways import Leaders
 
 _LAST = -float(np.finfo(float).max)  # the score of a design that has runs, but none to be compared by
@@ -60,12 +60,12 @@ class Assessment:
 
     @property
     def observed(self) -> Series:
-        """The objective's values."""
+        """The first objective's values."""
         return self.records[0].observed
 
     @property
     def runs(self) -> Runs:
-        """The objective's evidence."""
+        """The first objective's evidence."""
         return self.records[0].runs
 
     @property
@@ -93,14 +93,16 @@ class Assessment:
 
     @property
     def question(self) -> Question:
-        """The question, with the sample means of any further outputs."""
+        """The question, with the estimated means if there are several outputs."""
         return self.beliefs.question if len(self.records) > 1 else self.description.question
 
     @property
     def selects_pairs(self) -> bool:
         """Whether the leader is chosen on paired differences. A policy that is asked for by name selects the best mean,
-        as in `compare`, unless a certificate is sought."""
+        as in `compare`, unless a certificate or a front is sought."""
         asked = self.description
+        if asked.objectives:
+            return asked.common and not self.by_model
         has_missed_rounds = asked.in_rounds and bool((self.runs.moments.count < self.runs.lengths).any())
         is_paired = (
             self.reads_pairs or asked.goal is not None or bool(asked.limits and asked.default) or has_missed_rounds
@@ -200,7 +202,7 @@ class Assessment:
         """Whether the tests have nothing more to ask for. For a ranking it is quick to say no."""
         if self.certified is not None:
             return True
-        if isinstance(self.question, Ranking):
+        if self.description.is_ranking:
             with on_host():
                 if not np.asarray(packed.least_surplus(self.certifier, len(self.chosen), self.packed_pairs)) > -1e-6:
                     return False

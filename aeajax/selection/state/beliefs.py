@@ -2,10 +2,12 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from aeajax._numerics.moments import Moments
 from aeajax.evidence.series import Series
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian, estimates_variance
@@ -13,7 +15,7 @@ from aeajax.families.known import Known
 from aeajax.families.lattice import Bernoulli
 from aeajax.selection.description import Description, Output
 from aeajax.selection.state.records import Record
-from aeajax.theory.questions import Question, Ranking
+from aeajax.theory.questions import Feasible, Question, Ranking
 from aeajax.theory.questions.base import Estimate
 
 if TYPE_CHECKING:
@@ -36,29 +38,47 @@ class Beliefs:
 
     @functools.cached_property
     def families(self) -> list[Family]:
-        """Each output's family, as a policy is shown it. Without limits the objective's is the one that was given."""
-        (objective, *limited), (first, *others), family = (
-            self.description.outputs,
-            self.records,
-            self.description.family,
+        """Each output's family, as a policy is shown it. That of a lone output is the one that was given."""
+        given = self.description.family
+
+        def family(output: Output, values: Series) -> Family:
+            if output.law.is_known:
+                return _KNOWN
+            if output.limit:
+                return _BERNOULLI if seems_a_chance(output, values) else _KNOWN if values.is_constant else _GAUSSIAN
+            return _KNOWN if estimates_variance(given) and values.is_constant and not values.is_binary else given
+
+        each = zip(self.description.outputs, self.records, strict=True)
+        return [family(output, record.observed) for output, record in each] if self.records[1:] else [given]
+
+    def is_paired(self, output: int) -> bool:
+        """Whether an output is a front's objective, and goes by the runs that designs share."""
+        asked = self.description
+        return asked.common and output < len(asked.objectives or ()) and not isinstance(self.families[output], Known)
+
+    @functools.cached_property
+    def means(self) -> list[np.ndarray]:
+        """Each output's estimated means; NaN for a design with no run."""
+
+        def estimated(number: int, record: Record) -> np.ndarray:
+            (count, means, _), runs = record.observed.moments, record.runs
+            if self.is_paired(number):
+                means = np.where(runs.moments.count > 0, runs.sign * runs.paired_means(runs.regresses), means)
+            return np.where(count > 0, means, np.nan)
+
+        return [estimated(*each) for each in enumerate(self.records)]
+
+    def seeing(self, means: Sequence[np.ndarray]) -> Question:
+        """The question with these means of the outputs."""
+        each = zip(self.families, self.records, means, strict=True)
+        return self.description.question.seeing(
+            [Estimate(family, r.observed.moments._replace(mean=own), r.runs.sign) for family, r, own in each]
         )
-        if not limited:
-            return [family]
-        seems_known = estimates_variance(family) and first.observed.is_constant and not first.observed.is_binary
-        families = [_KNOWN if objective.law.is_known or seems_known else family]
-        for output, record in zip(limited, others, strict=True):
-            is_chance = seems_a_chance(output, record.observed) and not output.law.is_known
-            is_known = output.law.is_known or record.observed.is_constant
-            families.append(_BERNOULLI if is_chance else _KNOWN if is_known else _GAUSSIAN)
-        return families
 
     @functools.cached_property
     def question(self) -> Question:
-        """The question, with the further outputs' sample means; NaN for a design with no run."""
-        moments = (record.observed.moments for record in self.records[1:])
-        seen = (own._replace(mean=np.where(own.count > 0, own.mean, np.nan)) for own in moments)
-        further = list(map(Estimate, self.families[1:], seen))
-        return self.description.question.seeing(further) if further else self.description.question
+        """The question with the estimated means."""
+        return self.seeing(self.means)
 
     @functools.cached_property
     def posteriors(self) -> "list[Posterior]":
@@ -75,7 +95,9 @@ class Beliefs:
     def chances_feasible(self) -> np.ndarray:
         """Each design's probability of meeting the limits, if its outputs are independent."""
         ranges: dict[str, tuple[Posterior, float, float]] = {}
-        for limit, posterior in zip(self.description.limits or (), self.posteriors[1:], strict=True):
+        for limit, posterior in zip(
+            self.description.limits or (), self.posteriors[len(self.description.compared) :], strict=True
+        ):
             _, low, high = ranges.get(limit.output, (posterior, -np.inf, np.inf))
             # No posterior has mass on a chance of just 0 or 1, so there the slack counts.
             level = limit.value + limit.sign * limit.slack * bool(limit.chance and limit.value in (0, 1))
@@ -84,15 +106,37 @@ class Beliefs:
         chances = [posterior.between(low, high) for posterior, low, high in ranges.values()]
         return np.prod([np.ones_like(self.records[0].observed.moments.count), *chances], axis=0)
 
+    def _draws_of_scores(self) -> list[np.ndarray]:
+        """Draws of each output's true scores [K, draws]. Outputs are independent, unless they are one and the same."""
+        from aeajax.evidence.paired_posterior import paired_draws
+
+        rng, designs = np.random.default_rng(0), len(self.records[0].observed.values)
+        size, alone, drawn = int(np.clip(2**19 // designs, 256, 2048)), dict[object, np.ndarray](), []
+        for number, output in enumerate(self.description.outputs):
+            runs = self.records[number].runs
+            if self.is_paired(number):
+                drawn.append(rng.permutation(paired_draws(runs, size), axis=1))
+                continue
+            if output.name not in alone:
+                alone[output.name] = self.posteriors[number].draws(rng, size).T
+            drawn.append(runs.sign * alone[output.name])
+        return drawn
+
+    def share_of_draws(self, scores: Sequence[np.ndarray], is_out: np.ndarray | bool = False) -> np.ndarray:
+        """How often each design is in the answer, in draws of each output's scores [K, draws]."""
+        estimates = [Estimate(_KNOWN, Moments(own, own, own)) for own in scores]
+        question, first = self.description.question.seeing(estimates), np.where(is_out, -np.inf, scores[0].T).T
+        answers = question.answer(first, 1 + np.random.default_rng(0).random(first.shape))
+        return question.members(answers, first).mean(1) + 0 * np.sum([own[:, 0] for own in scores])
+
     def chances(self, anchor: int | None) -> np.ndarray:
         """Each design's probability of being in the true answer: by paired differences, if given an anchor."""
         description, question = self.description, self.question
         observed, runs = self.records[0].observed, self.records[0].runs
         is_known = description.outputs[0].law.is_known or isinstance(self.families[0], Known)
         presences = self.chances_feasible if description.limits else None
-        if not (isinstance(question, Ranking) or description.limits):
-            draws = runs.sign * self.posteriors[0].draws(np.random.default_rng(0)).T
-            return question.answer(draws, np.ones_like(draws)).mean(1) + 0 * draws[:, 0]
+        if not isinstance(question, Ranking | Feasible):
+            return self.share_of_draws(self._draws_of_scores())
         if anchor is not None and not is_known:
             from aeajax.evidence.paired_posterior import paired_probability_best
 

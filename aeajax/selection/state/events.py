@@ -18,6 +18,7 @@ class Event(NamedTuple):
     - "design": its name, fingerprint and known variance, as JSON; "command": that of `aeajax run`;
     - "bounds": the objective's two, or a mapping by output; "constraints": their texts; "known": names; all as JSON;
     - "factors": the name of each and its value in every design, as JSON;
+    - "objectives": the name and the direction of each output of a front, as JSON. Its "tolerance" has a list;
     - "certify": all designs of the answer, as JSON. Before aeajax 1.3 it held nothing;
     - "budget", "tolerance", "confidence", "withdraw" and "rounds" (see `Rounds`): nothing.
     """
@@ -35,7 +36,7 @@ class Event(NamedTuple):
             return 3 if isinstance(json.loads(self.detail or ""), list) else 4
         if self.kind == "constraints":
             return 4 if any(limit.chance for limit in checked_limits(json.loads(self.detail or ""))) else 3
-        return {"withdraw": 3, "known": 4, "rounds": 4, "factors": 4}.get(self.kind, 2)
+        return {"withdraw": 3, "known": 4, "rounds": 4, "factors": 4, "objectives": 4}.get(self.kind, 2)
 
 
 class Damage(Exception):

@@ -47,7 +47,8 @@ def first_flaw(
             return Flaw(Fault.CONSTANT, number)
         if not runs.lengths.any():  # a table of summaries
             continue
-        if description.in_step and not number and not description.has_levels(number, len(runs.lengths)):
+        uses = [n for n, other in enumerate(description.outputs) if other.source == output.source]
+        if description.in_step and not any(description.has_levels(n, len(runs.lengths)) for n in uses):
             varied = np.flatnonzero(runs.against(OneLeader(np.asarray(anchor))).squares)
             tested = [Course(runs.differences(anchor, design)) for design in (anchor, *varied)]
         if fault := first_fault(list(courses(raw, numbers)), description.common, tested, len(noisy)):

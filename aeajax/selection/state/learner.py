@@ -35,6 +35,7 @@ def _mark(now: Assessment) -> np.ndarray:
     """A digest of all but the runs that a review depends on."""
     asked = now.description
     text = repr((list(map(str, asked.limits or ())), asked.known, asked.factors and asked.factors.digest))
+    text += "".join(map(repr, asked.objectives or ()))
     return np.frombuffer(hashlib.blake2b(text.encode() + now.members.tobytes(), digest_size=8).digest(), np.uint8)
 
 
@@ -55,7 +56,7 @@ class Learner(Allocator):
     def serving(self, description: Description, counts: np.ndarray, left: int) -> Allocator:
         """A certificate needs runs of every design. Where the budget allows those, the default turns to that."""
         can_prove = description.goal and description.default and (self.rule.n0 - counts).clip(0).sum() <= left
-        return self._provers[not description.limits] if can_prove else self
+        return self._provers[description.is_ranking] if can_prove else self
 
     def _opened(self, view: View, last: Review, kept: np.ndarray | None) -> View:
         """The view without the designs next to retired ones. Who they are is settled anew with each fit."""

@@ -1,6 +1,7 @@
 """The state of a study, which changes only by applying events."""
 
 import json
+import operator
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 from aeajax._checks import LARGEST, MAX_BUDGET, InputError
 from aeajax.evidence.series import Series
 from aeajax.selection.description import Description
-from aeajax.selection.outputs import limited_values, stored_outputs
+from aeajax.selection.outputs import named_values, stored_outputs
 from aeajax.selection.state.amending import amended, amendments
 from aeajax.selection.state.assessment import Assessment
 from aeajax.selection.state.editions import is_unearned
@@ -76,13 +77,13 @@ class Ledger:
 
     @property
     def observed(self) -> Series:
-        """The objective's values."""
+        """The first objective's values."""
         return self.records.outputs[0].observed
 
     def _vector(self, event: Any) -> tuple[float, ...]:
-        if not (limits := self.description.limits):
+        if len((asked := self.description).outputs) == 1:
             return (event.value,)
-        return event.value, *limited_values(stored_outputs(event.detail), limits, event.design)
+        return *[event.value] * (not asked.objectives), *named_values(stored_outputs(event.detail), asked, event.design)
 
     def _begin(self, design: int, owner: str | None = None, is_added: bool = False) -> Asked:
         first_free = self.places.free[design]
@@ -141,7 +142,8 @@ class Ledger:
         if run and description.limits:
             names = stored_outputs(run.detail)
             description = description.replace(limits=tuple(limit.among(names) for limit in description.limits))
-        has_other_outputs = description.limits != self.description.limits
+        each = ([output._replace(law=None) for output in own.outputs] for own in (description, self.description))  # type: ignore[arg-type]
+        has_other_outputs = operator.ne(*each)
         self.description, self.certified = description, None
         if has_other_outputs:
             self.records = Records(description, len(self.counts))

@@ -19,7 +19,6 @@ from aeajax.surface.belief import Marginals
 from aeajax.surface.doubts import final_scores
 from aeajax.surface.whole import Surface, View, all_factors, fit_shapes, fitted_surface, prepare
 from aeajax.theory.questions import Question
-from aeajax.theory.questions.base import Estimate
 
 _LEAST_FREEDOM = 4  # below this, repeated runs say too little of the noise
 _LEAST_DESIGNS = 4  # and one for each factor
@@ -142,7 +141,9 @@ class Model(Beliefs):
         each = zip(self.description.outputs, self.records, strict=True)
         if any(record.raw.is_flat and not output.law.is_known for output, record in each):
             return "an output has been the same in every run"
-        if not self.among_the_run.admits(self.scores[0]).any() and not all(p.is_seen for p in self.patterns[1:]):
+        if not self.among_the_run.admits(self.scores[0]).any() and not all(
+            pattern.is_seen for pattern in self.patterns[len(self.description.compared) :]
+        ):
             return "no design that was run seems to meet the limits, and there is no pattern to judge the others by"
         return None
 
@@ -159,7 +160,7 @@ class Model(Beliefs):
     @functools.cached_property
     def posteriors(self) -> list[Any]:
         scores, variances, _, unit = self._belief[0]
-        signs = [self.records[0].runs.sign] + [1] * (len(unit) - 1)
+        signs = (record.runs.sign for record in self.records)
         each = zip(signs, scores[:, self.active], unit[:, None] * np.sqrt(variances[:, self.active]), strict=True)
         return [_Normal(sign * means + 0.0, errors) for sign, means, errors in each]
 
@@ -187,21 +188,19 @@ class Model(Beliefs):
         is_doubted = (scores < scores[leader]) & self.question.admits(scores)
         return np.flatnonzero(is_ahead & is_doubted & (noise > _NOISIER * noise[leader]))
 
-    def seeing(self, means: list[np.ndarray]) -> Question:
-        """The question with these means of the further outputs."""
-        each = zip(self.families[1:], self.records[1:], means, strict=True)
-        further = [Estimate(family, record.observed.moments._replace(mean=own)) for family, record, own in each]
-        return self.description.question.seeing(further) if further else self.description.question
-
     @functools.cached_property
-    def question(self) -> Question:
-        """The question with the further outputs' fitted means."""
-        return self.seeing([posterior.means for posterior in self.posteriors[1:]])
+    def means(self) -> list[np.ndarray]:
+        """Each output's fitted means."""
+        return [posterior.means for posterior in self.posteriors]
+
+    def _scoring(self, scores: np.ndarray) -> Question:
+        """The question with these scores [outputs, K]."""
+        return self.seeing([record.runs.sign * own for record, own in zip(self.records, scores, strict=True)])
 
     @functools.cached_property
     def among_the_run(self) -> Question:
         """The question as the selection sees it: with room to spare, and with no limit met by a design with no run."""
-        return self.seeing(list(self.scores[1:]))
+        return self._scoring(self.scores)
 
     @_cached
     def _draws(self) -> np.ndarray:
@@ -222,8 +221,8 @@ class Model(Beliefs):
     def _merits(self) -> np.ndarray:
         """The objective's draws, with -inf for a design that could not be chosen [draws, K]."""
         merits = [
-            np.where(self.seeing(list(further)).admits(scores) & ~self.untried, scores, -np.inf)
-            for scores, *further in self._draws.swapaxes(0, 1)
+            np.where(self._scoring(scores).admits(scores[0]) & ~self.untried, scores[0], -np.inf)
+            for scores in self._draws.swapaxes(0, 1)
         ]
         return np.array(merits)
 
@@ -232,6 +231,8 @@ class Model(Beliefs):
 
         if self.lack:
             return np.full(len(self.active), np.nan)
+        if self.description.objectives:
+            return self.share_of_draws(list(self._draws[:, :1000].swapaxes(1, 2)), self.untried)
         merits = self._merits.T - self._draws[0, 0].max()  # a large offset would make all seem tied
         return chances_in_draws(merits.__getitem__, len(self.active), self.description.top)
 

@@ -8,7 +8,6 @@ from aeajax.selection.state.assessment import Assessment
 from aeajax.selection.state.events import Event
 from aeajax.selection.state.journal import Journal
 from aeajax.selection.state.ledger import Ledger
-from aeajax.theory.questions import Ranking
 
 
 class Planner:
@@ -26,7 +25,7 @@ class Planner:
     @staticmethod
     def _is_contest(now: Assessment) -> bool:
         """Whether there is anything to decide. Even the last design must meet any limits."""
-        return len(now.counts) > now.description.top or not isinstance(now.description.question, Ranking)
+        return len(now.counts) > now.description.top or not now.description.is_ranking
 
     def _assessed(self, ledger: Ledger) -> Assessment:
         """The assessment, for the allocator that now serves the study."""

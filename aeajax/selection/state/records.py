@@ -19,7 +19,7 @@ class Record:
     Attributes:
         observed: Its values, in the order in which they arrived.
         runs: The scores that count as evidence, by their places.
-        raw: What the simulator gave. That is `observed` itself, unless the output is a chance.
+        raw: What the simulator gave. That is `observed` itself, unless the output `is_derived`.
     """
 
     observed: Series
@@ -28,9 +28,9 @@ class Record:
 
     @classmethod
     def empty(cls, description: Description, output: int, designs: int) -> "Record":
-        has_levels, minimize = description.has_levels(output, designs), description.minimize and not output
+        has_levels, minimize = description.has_levels(output, designs), description.outputs[output].minimize
         observed, runs = Series(designs), Runs(designs, minimize, has_levels, regresses=not description.in_rounds)
-        return cls(observed, runs, Series(designs) if description.outputs[output].is_chance else observed)
+        return cls(observed, runs, Series(designs) if description.outputs[output].is_derived else observed)
 
     def _each(self, change: Callable[[Any], Any]) -> "Record":
         observed = change(self.observed)
@@ -65,7 +65,7 @@ class Records:
         for output, record, value in zip(self._described, self.outputs, values, strict=True):
             record.raw.append(design, value)
             if record.observed is not record.raw:
-                record.observed.append(design, output.measured(value))
+                record.observed.append(design, float(output.measured(value)))
         self.numbers.values[design].append(math.nan if trial is None else trial)
 
     def end(self, design: int, place: int, values: Sequence[float] | None) -> None:
@@ -75,7 +75,7 @@ class Records:
             self._entered[design] += 1
             if (ended := self._early.pop(key)) is not None or self._common:
                 for number, record in enumerate(self.outputs):
-                    value = math.nan if ended is None else self._described[number].measured(ended[number])
+                    value = math.nan if ended is None else float(self._described[number].measured(ended[number]))
                     record.runs.append(design, value)
 
     def vectors(self, design: int) -> list[tuple[float, ...]]:

@@ -20,7 +20,7 @@ from aeajax.surface.whole import View
 from aeajax.theory.questions.base import Estimate
 
 _MOST_COMPARED = 1000
-_seen_of = jit_soon(Seen.of, 1)
+_seen_of = jit_soon(Seen.of)
 
 
 def _families(description: Description, records: Sequence[Record]) -> list[Family]:
@@ -30,7 +30,7 @@ def _families(description: Description, records: Sequence[Record]) -> list[Famil
             return Known()
         if output.is_chance or (is_run and seems_a_chance(output, records[number].observed)):
             return Bernoulli()
-        return Gaussian() if number else description.family
+        return Gaussian() if output.limit else description.family
 
     return list(map(family, range(len(records))))
 
@@ -62,10 +62,14 @@ def view_of(description: Description, records: Sequence[Record], active: np.ndar
         return whole
 
     estimates = [
-        Estimate(jax.tree.map(lambda leaf: spread(leaf, 1), family), jax.tree.map(spread, record.observed.moments))
+        Estimate(
+            jax.tree.map(lambda leaf: spread(leaf, 1), family),
+            jax.tree.map(spread, record.observed.moments),
+            record.runs.sign,
+        )
         for family, record in zip(_families(description, records), records, strict=True)
     ]
-    seen = jax.tree.map(np.asarray, _seen_of(estimates, description.minimize))
+    seen = jax.tree.map(np.asarray, _seen_of(estimates))
     return View(description.question, seen, spread(counts), Sites(places, *jax.tree.map(spread, sites[1:])))
 
 

@@ -53,7 +53,7 @@ def _settings(description: Description) -> dict[str, Any]:
         for name in ("minimize", "seed", "objective", "policy", "default", "budget", "top")
     }
     fields |= describe_family(description.family) | {"common_random_numbers": description.common}
-    if description.default and description.limits:
+    if description.default and not description.is_ranking:
         fields["policy"] = real_name(DEFAULT + "".join(description.policy.partition(":")[1:]))
     if description.select:
         fields["select"] = True
@@ -175,6 +175,17 @@ def _check_settings(store: FileStore, held: Stored, ours: Description, asked: st
         raise InputError(f"{store.path} is a study with budget = {budget}, not {ours.budget}; a budget can only grow")
 
 
+def _check_objectives(store: FileStore, held: Description, asked: Description) -> None:
+    """Raise if a call leaves out a study's further objectives, or changes them and leaves out its tolerance."""
+    if held.objectives and not asked.objectives:
+        names = [name for name, _ in held.objectives]
+        raise InputError(f"{store.path} is a study with objective = {names!r:.200}; pass the same, or another path")
+    if held.goal and not asked.goal and held.objectives != asked.objectives:
+        raise InputError(
+            f"{store.path} is a study that seeks a certificate; give a tolerance for each new objective too"
+        )
+
+
 def _warn_of_lower_confidence(store: FileStore, held: Goal | None, asked: Goal | None) -> None:
     """A tolerance brings the default confidence with it, which is easy to overlook on resuming."""
     if held and asked and held.confidence > asked.confidence == Goal().confidence:
@@ -186,16 +197,16 @@ def _warn_of_lower_confidence(store: FileStore, held: Goal | None, asked: Goal |
 
 
 def own_rule(held: Description) -> Policy:
-    """The built-in rule that a study began with; but a default gives way to the one that serves its goal and limits."""
+    """The built-in rule that a study began with; but a default gives way to one that serves its goal and question."""
     rule, has_goal = make_policy(held.policy), held.goal is not None
     was_default = held.policy == "aea-robust" if held.default is None else held.default
     if was_default and held.factors:
         return policy_for(f"{DEFAULT}:n0={rule.n0}", pairs=False, learns=True)
-    is_fit = bool(held.limits) and rule_of(rule).heeds_limits
-    if not was_default or not (has_goal or (held.limits and not is_fit)):
+    is_fit = not held.is_ranking and rule_of(rule).serves(held.question)
+    if not was_default or not (has_goal or not (held.is_ranking or is_fit)):
         return rule
     options = held.policy.partition(":")[2] if is_fit else f"n0={rule.n0}"
-    return policy_for(f"{DEFAULT}:{options}", pairs=not held.limits, races=has_goal)
+    return policy_for(f"{DEFAULT}:{options}", pairs=held.is_ranking, races=has_goal)
 
 
 def resumed(
@@ -234,9 +245,10 @@ def resumed(
             raise InputError(f"{store.path} is a study that seeks a certificate; leave out stop_at")
         if before.factors and not ours.factors:
             raise InputError(f"{store.path} is a study with factors; pass them again, or choose another path")
+        _check_objectives(store, before, ours)
         _warn_of_lower_confidence(store, before.goal, ours.goal)
         policy = own_rule(held) if is_default(asked) else policy
-        if held.limits or ours.limits is not None or held.factors:
+        if not held.is_ranking or ours.limits is not None or held.factors:
             held.parts(policy, len(designs))
         if journal.read(lambda ledger: news(ledger, *first)):
             # Another process may have entered designs since the first look.

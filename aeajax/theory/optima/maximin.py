@@ -16,7 +16,7 @@ class OptimalAllocation(NamedTuple):
 
     Attributes:
         allocation: Shares of the runs [K].
-        rate: The smallest pairwise rate, per run or per unit of cost.
+        rate: The smallest pairwise rate, per run or per unit of cost. For a front it is a lower bound on the exponent.
         converged: Whether the input was valid and the optimum was found. If not,
             the other two are NaN.
     """
@@ -45,7 +45,7 @@ def optimal_allocation(problem: Problem, *, costs: Numbers | None = None) -> Opt
     differentiable in means, variances and costs.
 
     Args:
-        problem: A problem with one best design, b, or a clear best m.
+        problem: A problem with one best design, b, a clear best m, or a clear front.
         costs: The cost c of one run of each design [K]; by default 1.
 
     Returns:

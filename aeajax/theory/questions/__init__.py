@@ -8,6 +8,7 @@ from aeajax.theory.questions.base import Question
 from aeajax.theory.questions.best import Best
 from aeajax.theory.questions.best_m import BestM
 from aeajax.theory.questions.feasible import Feasible
+from aeajax.theory.questions.front import Front
 from aeajax.theory.questions.linear import Linear
 from aeajax.theory.questions.ranking import Ranking
 
@@ -23,6 +24,8 @@ def question_of(holder: Any) -> Any:
     limits = getattr(holder, "constraints", ())
     if getattr(holder, "basis", None) is not None:
         return Linear(ranking(holder.top))
+    if getattr(holder, "_objectives", ()):
+        return Front.of(holder)
     return holder._question or (Feasible(limits) if limits else ranking(holder.top))
 
 

@@ -7,13 +7,16 @@ import numpy as np
 from jax import Array
 
 from aeajax._checks import InputError
-from aeajax._numerics.arrays import AnyArray
+from aeajax._numerics.arrays import AnyArray, namespace
 from aeajax._numerics.moments import Moments
 from aeajax._numerics.pytree import Part
 from aeajax.families.base import Family
 from aeajax.problem import Problem
 from aeajax.theory.claims import Table
 from aeajax.theory.ways import Ways
+
+if TYPE_CHECKING:
+    from aeajax.theory.questions.feasible import Feasible
 
 
 class Words(NamedTuple):
@@ -46,10 +49,15 @@ class Words(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """The runs of one further output, as a policy is shown them."""
+    """The runs of one output, as a policy is shown them. Its means times the `sign` are its scores."""
 
     family: Family
     moments: Moments
+    sign: AnyArray = 1
+
+    def scoring(self, scores: AnyArray) -> "Estimate":
+        """The estimate with the means that give these scores."""
+        return self._replace(moments=self.moments._replace(mean=self.sign * scores))
 
 
 class Question(Part):
@@ -58,14 +66,32 @@ class Question(Part):
     Scores are means, negated when minimising. Arrays have any replications on a last axis.
     """
 
-    if TYPE_CHECKING:  # a subclass may make it a field
+    if TYPE_CHECKING:  # a subclass may make them fields
 
         @property
         def top(self) -> int:
             """The fewest designs that must have a run for there to be an answer."""
 
+        @property
+        def objectives(self) -> int:
+            """The outputs on which designs are compared. They come first."""
+
+        @property
+        def limits(self) -> "Feasible | None":
+            """The limits on the other outputs."""
+
     else:
-        top = 1
+        top, objectives, limits = 1, 1, None
+
+    @property
+    def outputs(self) -> int:
+        """The numbers that one run gives."""
+        return self.objectives + (len(self.limits.constraints) if self.limits else 0)
+
+    @property
+    def breadth(self) -> int:
+        """About how many designs an answer has."""
+        return self.top
 
     def answer(self, scores: AnyArray, priorities: AnyArray) -> AnyArray:
         """Whole numbers from 0, of one fixed shape: a design, a list of them, or K for none. Positive random
@@ -97,13 +123,21 @@ class Question(Part):
         """For each outcome, the least tolerance at which a certificate of it is true."""
         return self.losses(problem)
 
-    def seeing(self, further: Sequence[Estimate]) -> "Question":
-        """The question with these estimates of its further outputs in the place of their true means."""
+    def certified_outcomes(self, problem: Problem, answers: AnyArray, tolerance: AnyArray) -> AnyArray:
+        """The `outcomes`, told apart so far that `shortfalls` shows which are false at this tolerance."""
+        return self.outcomes(problem, answers)
+
+    def loss_unit(self, problem: Problem) -> AnyArray:
+        """About the largest loss; 0 if losses have no unit."""
+        return namespace(problem.means).ptp(problem.means)
+
+    def seeing(self, outputs: Sequence[Estimate]) -> "Question":
+        """The question with these estimates of all outputs in the place of their true means."""
         return self
 
     @property
     def further(self) -> list[Estimate]:
-        """The estimates that the question is `seeing`."""
+        """The estimates that the question is `seeing`, but for the first."""
         return []
 
     @property

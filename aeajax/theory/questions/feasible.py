@@ -80,15 +80,54 @@ class Feasible(Question):
     def feasible(self) -> Any:
         return functools.reduce(lambda one, other: one & other, (each.met for each in self.constraints))
 
-    def seeing(self, further: Sequence[Estimate]) -> "Feasible":
+    @property
+    def limits(self) -> "Feasible":
+        return self
+
+    def meets(self, slacks: int) -> AnyArray:
+        """Whether each design meets all limits, once they are loosened by this many of their slacks."""
+        each = ((c.means - c._limit) * (1 if c._is_upper else -1) - slacks * c.slack for c in self.constraints)
+        return functools.reduce(namespace(self.constraints[0].means).maximum, each) <= 0
+
+    def distances(self, divergence: str) -> list[Array]:
+        """Each design's divergence from each limit."""
+
+        def to_limit(each: Constraint) -> Array:
+            d = each.family.divergence if divergence == "cramer" else each.family.posterior_divergence
+            return jnp.maximum(d(each.means, each._limit, each._limit - each.means), 0)  # rounding can make it negative
+
+        return axis.stored(list(map(to_limit, self.constraints)))
+
+    def levels(
+        self, first: int, is_chosen: AnyArray, failing: int, meeting: int
+    ) -> tuple[tuple[Passes, ...], tuple[Rows, ...]]:
+        """The claims that a design does not meet a limit with the slack to spare, and the ways in which a chosen one
+        breaks it by more than the slack. The limits' outputs are numbered from `first`; the last two are `risks`."""
+        fails, meets = [], []
+        for output, each in enumerate(self.constraints, first):
+            outwards = each.slack if each._is_upper else -each.slack
+            fails.append(Passes(output, each._limit - outwards, each._is_upper, is_strict=True, risks=failing))
+            meets.append(Rows((Passes(output, each._limit + outwards, not each._is_upper, risks=meeting),), ~is_chosen))
+        return tuple(fails), tuple(meets)
+
+    def undecided(self, leads: AnyArray) -> AnyArray:
+        """The leading designs that lie right on a limit with noise, and any whose means are out of range."""
+        tied = leads & False
+        for each in self.constraints:
+            tied |= leads & (each.means == each._limit) & (not isinstance(each.family, Known))
+            tied |= ~each.family.spans(each.means) | ~each.family.spans(each._limit)
+        return tied
+
+    def seeing(self, outputs: Sequence[Estimate]) -> "Feasible":
         def shown(each: Constraint, family: Family, runs: Moments) -> Constraint:
             limit = each._limit if np.ndim(each._limit) else namespace(runs.mean).full_like(runs.mean, each._limit)
             return axis.aligned(each._replace(family=family, _limit=limit, means=None), runs.mean)._replace(
                 means=runs.mean
             )
 
-        constraints = tuple(shown(each, *estimate) for each, estimate in zip(self.constraints, further, strict=True))
-        return Feasible(constraints, further[0].moments.count, tuple(runs.squares for _, runs in further))
+        further = outputs[1:]
+        constraints = tuple(shown(each, *own[:2]) for each, own in zip(self.constraints, further, strict=True))
+        return Feasible(constraints, further[0].moments.count, tuple(own.moments.squares for own in further))
 
     @property
     def further(self) -> list[Estimate]:
@@ -119,11 +158,7 @@ class Feasible(Question):
         leaders = OneLeader(namespace(like).minimum(answer, designs - 1))
         has_leader = (answer < designs)[None]
         is_leader = leaders.is_self(like) & has_leader
-        fails, meets = [], []
-        for output, each in enumerate(self.constraints, 1):
-            outwards = each.slack if each._is_upper else -each.slack
-            fails.append(Passes(output, each._limit - outwards, each._is_upper, is_strict=True, risks=1))
-            meets.append(Rows((Passes(output, each._limit + outwards, not each._is_upper),), ~is_leader))
+        fails, meets = self.levels(1, is_leader, 1, 0)
         return Table((Rows((Beats(0, has_leader), *fails), is_leader), *meets), max(designs - 1, 1), leaders)
 
     def _margins(self) -> Iterator[tuple[Constraint, AnyArray, AnyArray]]:
@@ -189,12 +224,8 @@ class Feasible(Question):
         )
 
     def standing(self, problem: Problem, p: Array, divergence: str) -> Standing:
-        def to_limit(each: Constraint) -> Array:
-            d = each.family.divergence if divergence == "cramer" else each.family.posterior_divergence
-            return jnp.maximum(d(each.means, each._limit, each._limit - each.means), 0)  # rounding can make it negative
-
         values, designs, feasible = scores(problem), Designs(problem.family, problem.means, p), self.feasible
-        distances = axis.stored([to_limit(each) for each in self.constraints])
+        distances = self.distances(divergence)
         payload = designs, distances, (~feasible).astype(p.dtype)
         b, picked = axis.at_largest(jnp.where(feasible, values, -jnp.inf), payload, any_tied=True)
         leader, within, has_none = axis.spread(picked)
@@ -236,11 +267,7 @@ class Feasible(Question):
         """Leaders that are level, or right on a limit with noise; and designs whose means are out of range."""
         xp, feasible = scores.__array_namespace__(), self.feasible
         leads = feasible & (scores == xp.where(feasible, scores, -np.inf).max())
-        tied = leads & (leads.sum() > 1)
-        for each in self.constraints:
-            tied |= leads & (each.means == each._limit) & (not isinstance(each.family, Known))
-            tied |= ~each.family.spans(each.means) | ~each.family.spans(each._limit)
-        return tied
+        return (leads & (leads.sum() > 1)) | self.undecided(leads)
 
     def tie(self, designs: list[int]) -> str:
         if len(designs) > 1:
@@ -262,13 +289,8 @@ class Feasible(Question):
 
     def shortfalls(self, problem: Problem) -> AnyArray:
         values, xp = scores(problem), namespace(problem.means)
-
-        def meets(slacks: int) -> AnyArray:
-            excesses = ((c.means - c._limit) * (1 if c._is_upper else -1) - slacks * c.slack for c in self.constraints)
-            return functools.reduce(xp.maximum, excesses) <= 0
-
-        best = values.max(where=meets(-1), initial=-np.inf)
-        return xp.append(xp.where(meets(1), (best - values).clip(0), np.inf), xp.where(best > -np.inf, np.inf, 0))
+        best = values.max(where=self.meets(-1), initial=-np.inf)
+        return xp.append(xp.where(self.meets(1), (best - values).clip(0), np.inf), xp.where(best > -np.inf, np.inf, 0))
 
     def settings(self) -> dict[str, Any]:
         return {"constraints": [each._described() for each in self.constraints]}
