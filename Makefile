@@ -55,7 +55,7 @@ examples: .venv-examples/ready
 
 experiments-quick: .venv/benchmark
 	rm -rf results/quick
-	for name in paper paper.timing paper.default paper.static coverage rivals best_m tuning calibration guarantee promise constraints pairing factors factors.tuning training kills batching benchmark benchmark.first_answer benchmark.precision benchmark.tables benchmark.factors benchmark.priors benchmark.devices; do \
+	for name in paper paper.timing paper.default paper.static coverage rivals best_m tuning calibration guarantee promise constraints front pairing factors factors.tuning training kills batching benchmark benchmark.first_answer benchmark.precision benchmark.tables benchmark.factors benchmark.priors benchmark.devices; do \
 		$(BIN)/python -m experiments.$$name --quick || exit 1; \
 	done
 

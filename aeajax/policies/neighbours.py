@@ -144,6 +144,9 @@ def _among(rule: Neighbours, view: View, contenders: Contenders, budget: Array) 
 
     Where the model leaves little doubt, the model itself is the greater risk. Every other run then tests it on a
     design with under two runs, and with no doubt left, every run does.
+
+    A front has many leaders, of which those that are not in doubt would never be run, and so never be selected.
+    Every other run, and the last ones, go to giving each two.
     """
     belief, covariances, outlook = contenders.belief(view)
     counts, spent = view.counts[contenders.designs], view.counts.sum()
@@ -156,7 +159,12 @@ def _among(rule: Neighbours, view: View, contenders: Contenders, budget: Array) 
     is_usual = is_open & ((counts == fewest) | ~tests)
     is_late = budget - spent <= rule.n0 * (view.question.top + 1)
     lacks = pretenders(view.question, belief, counts, is_open, rule.n0) & (counts < rule.n0)
-    checks, is_repeated = lacks.any() & (is_late | (spent % _CHECKING == 0)), is_open & (counts > 1)
+    is_turn = spent % _CHECKING == 0
+    if view.question.objectives > 1:
+        owed = jnp.where(lacks, 2 - counts, 0).clip(0)
+        lacks &= (counts == jnp.where(lacks, counts, jnp.inf).min()) | ~owed.any()
+        is_turn |= owed.any() & ((spent % 2 == 0) | (budget - spent <= 2 * owed.sum()))
+    checks, is_repeated = lacks.any() & (is_late | is_turn), is_open & (counts > 1)
     is_due = jnp.where(checks, lacks, jnp.where(is_late & is_repeated.any(), is_repeated, is_usual))
     worth = jnp.where(is_due, jnp.nan_to_num(worth), -jnp.inf)
     return contenders.designs[jnp.argmax(jnp.where(worth == worth.max(), -counts, -jnp.inf))]

@@ -177,5 +177,9 @@ def all_readings(question: Question, seen: Seen, sites: Sites, support: Array) -
 
     scale, read, errors = jax.vmap(noise)(seen)
     apart = abs(seen.scores - _thresholds(question, seen, errors * scale.unit[:, None])) / scale.unit[:, None]
+    if (compared := question.objectives) > 1:  # a front may end where a noisy output is wild, and in no pattern
+        apart = apart.at[:compared].max(
+            jnp.where(scale.typical[:compared, None] > 0, abs(read.values[:compared]) - 2, 0)
+        )
     usual = jax.vmap(_median)(errors, seen.finished > 0)[:, None]
     return scale, read._replace(far=jnp.where(seen.finished > 0, _bounded(apart - 2 * usual).clip(0), 0))

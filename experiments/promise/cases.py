@@ -100,8 +100,20 @@ def _limited(law, is_paired, designs):
     return Problem(costs, None, minimize=True, constraints=[limit]), options
 
 
+def _front(law, is_paired, designs):
+    """Costs are known and rise. Only the second design is high, so it must be returned, and no dearer one may be."""
+    costs, bounds = np.arange(designs, dtype=float), _bounds(law)
+    options = {"tolerance": (0, law.step / HAIR), "bounds": bounds and {1: bounds}, "hide_variances": not law.declared}
+    if law.draw:
+        options["sampler"] = lambda key, i: jnp.array([i, law.draw(key, i == 1)])
+    means = np.column_stack([costs, law.low + law.step * (costs == 1)])
+    return Problem(means, [None, _family(law)], [True, False]), options | {"shared_noise": is_paired}
+
+
 def crossed(question, law, is_paired, designs):
     """The problem and the options of `compare` for one cell of the grid."""
+    if question == "front":
+        return _front(LAWS[law], is_paired, designs)
     if question == "within a limit":
         return _limited(LAWS[law], is_paired, designs)
     return _ranking(LAWS[law], 1 + QUESTIONS.index(question), is_paired, designs)
@@ -165,4 +177,41 @@ NAMED = {
     "`P(ok >= 1) >= 1 +- 0.01`, declared, for chances of 0.5, 0.96 and 1": lambda: _dearer_is_safer(
         _OK, _occurs(_OK), Bernoulli(), at_least=1 - 1e-8, slack=0.01
     ),
+}
+
+
+def _normal_front(means, tolerance, correlation=0.0, known=(), **more):
+    """Outputs to maximise, with unit variances and one correlation between all noisy ones."""
+    means, noisy = np.array(means, float), np.array([n not in known for n in range(len(means[0]))], float)
+    root = noisy[:, None] * np.linalg.cholesky(correlation + (1 - correlation) * np.eye(len(noisy)))
+
+    def sampler(key, i):
+        return jnp.asarray(means)[i] + root @ jax.random.normal(key, noisy.shape)
+
+    problem = Problem(means, [Gaussian() if has_noise else None for has_noise in noisy])
+    return problem, {"sampler": sampler, "tolerance": tolerance, **more}
+
+
+def _limited_front():
+    """The two designs that would top the front break the limit and its slack by a hair."""
+    limit = Constraint([0.5, 0.5, 0, 0, 0], Gaussian(1.0), at_most=0.25, slack=0.25 / HAIR)
+    means = [[2, 1], [1, 2], [1, 0], [0, 1], [-0.61, 0.39]]
+    return Problem(means, Gaussian(1.0), constraints=[limit]), {"tolerance": 0.61 / HAIR, "hide_variances": True}
+
+
+# Each design of the front has a shadow that it beats by a hair more than a tolerance of 0.6 on both outputs.
+_SHADOWED = [[x - shift, 3 - x - shift] for x in (0, 1.5, 3) for shift in (0, 0.6 * HAIR)]
+FRONTS = {
+    "Two noisy outputs": lambda: _normal_front(_SHADOWED, 0.6),
+    "The same, with a correlation of 0.9": lambda: _normal_front(_SHADOWED, 0.6, 0.9),
+    "The same, with a correlation of −0.9": lambda: _normal_front(_SHADOWED, 0.6, -0.9),
+    "Four noisy outputs with a correlation of 0.5, and one design ahead on each": lambda: _normal_front(
+        [*(0.6 * HAIR * np.eye(4)), [0] * 4], 0.6, 0.5
+    ),
+    "Six equal designs, and one ahead on one output": lambda: _normal_front([[0, 0]] * 6 + [[0, 0.6 * HAIR]], 0.6),
+    "Two designs tied on one noisy output, at a tolerance of 0": lambda: _normal_front([[0, 0], [0, 1], [1, -1]], 0),
+    "Four designs tied on a known output, with two noisy ones": lambda: _normal_front(
+        [[0, 0, 1], [0, -0.61, 0.39], [0, 1, 0], [0, 0.39, -0.61]], (0, 0.6, 0.6), known=[0]
+    ),
+    "Two noisy outputs within a limit": _limited_front,
 }

@@ -12,7 +12,7 @@ beat it, so the least of these rates is a lower bound on the exponent of a wrong
 
 import functools
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -49,6 +49,11 @@ def _any(masks: Iterable[AnyArray]) -> AnyArray:
     return functools.reduce(operator.or_, masks)
 
 
+def _least(one: AnyArray, other: AnyArray) -> AnyArray:
+    """The minimum, without the care for NaN that makes XLA's slow."""
+    return namespace(one).where(one < other, one, other)
+
+
 def _designs(like: AnyArray) -> AnyArray:
     """Each entry's design, in the shape of `like`."""
     xp = namespace(like)
@@ -67,7 +72,8 @@ def undominated(scores: Sequence[AnyArray], is_in: AnyArray, priorities: AnyArra
         (left, front), tops = at, []
         best = left
         for values in (*scores, priorities, -_designs(left).astype(priorities.dtype)):
-            tops.append(xp.where(best, values, -np.inf).max(0, keepdims=True))
+            among = xp.where(best, values, -np.inf)
+            tops.append(among.max(0, keepdims=True) if xp is np else axis.spread(axis.largest(among)))
             best = best & (values == tops[-1])
         return left & ~_all(map(operator.le, scores, tops)), front | best
 
@@ -96,6 +102,18 @@ class _Kind(NamedTuple):
     first: Array
     other: Array
     void: Array
+
+
+class _WithPartners(Sides):
+    """Rows of K ways, in each of which a design has a part, and its partner the rest. This spares most of a scatter."""
+
+    def __init__(self, firsts: Array, others: Array, partners: Array) -> None:
+        super().__init__(firsts, others, len(partners))
+        self._once = Sides(partners, partners[:0], len(partners))
+
+    def gather(self, first: Array, other: Array, largest: bool = False) -> Array:
+        first, other = (functools.reduce(jnp.add, own.reshape(-1, *self._once._first.shape)) for own in (first, other))
+        return other + self._once.gather(axis.stored(first), first[:0])
 
 
 class Front(Question):
@@ -177,20 +195,21 @@ class Front(Question):
             return (values[leaders] if xp is np else values)[:, None]
 
         for (family, (_, means, squares), _), scores in zip(self.seen, self.scores, strict=True):
+            gap = of_leaders(scores := xp.where(xp.isnan(scores), 0, scores)) - scores[None]
             if isinstance(family, Known):
-                noise = xp.zeros_like(counts)
-            else:
-                noise = squares / xp.maximum(counts - 1, 1) if estimates_variance(family) else family.variance_of(means)
-            noise = noise / xp.maximum(counts, 1)
-            gap, noise = of_leaders(scores) - scores[None], of_leaders(noise) + noise[None]
-            squared = xp.where(noise > 0, xp.minimum(gap * gap / xp.where(noise > 0, noise, 1), _SURE), _SURE)
-            leads.append(xp.where(gap >= 0, squared, -squared))
-        sureness, is_due = functools.reduce(xp.minimum, leads), of_leaders(is_chosen)
+                leads.append(xp.where(gap >= 0, _SURE, -_SURE).astype(gap.dtype))
+                continue
+            noise = squares / xp.maximum(counts - 1, 1) if estimates_variance(family) else family.variance_of(means)
+            noise = axis.stored([noise / xp.maximum(counts, 1) + float(xp.finfo(gap.dtype).tiny)])[0]
+            leads.append(gap * abs(gap) / (of_leaders(noise) + noise[None]))
+        sureness, is_due = functools.reduce(_least, leads), of_leaders(is_chosen)
         if with_rivals:
-            sureness = xp.where(is_chosen[None], sum(xp.minimum(lead, 0) for lead in leads), sureness)
+            sureness = xp.where(is_chosen[None], sum(_least(lead, 0) for lead in leads), sureness)
             is_due = is_due & (leaders[:, None] != _designs(counts)[None])
-        sureness = xp.where(is_due, xp.where(xp.isnan(sureness), -_SURE, sureness), -np.inf)
-        return sureness.argmax(0).astype(np.int32)
+        sureness = xp.where(is_due, xp.where(sureness > -_SURE, sureness, -_SURE), -np.inf)
+        if xp is np:
+            return sureness.argmax(0)
+        return axis.argmax(axis.stored(sureness.reshape(len(sureness), -1))).reshape(counts.shape)
 
     def claims(self, answer: AnyArray, like: AnyArray) -> Table:
         """On each objective, a design that is left out is within the tolerance of its partner. Against every design, a
@@ -261,11 +280,11 @@ class Front(Question):
         return escapes + breaches
 
     @staticmethod
-    def _listed(kinds: list[_Kind], designs: int) -> Ways:
+    def _listed(kinds: list[_Kind], sides: Callable[[Array, Array], Sides]) -> Ways:
         firsts, others, first, other, void = map(jnp.concatenate, zip(*kinds, strict=True))
         parts = axis.stored((jnp.where(void, 0, first), jnp.where(void, 0, other)))
         void &= ~void.all(0, keepdims=True)  # if nothing is in doubt, any run will do
-        return Listed(Sides(firsts, others, designs), void, void, None, parts)
+        return Listed(sides(firsts, others), void, void, None, parts)
 
     def ways(self, problem: Problem, p: Array, divergence: str = "cramer") -> Ways:
         """For a policy, partners follow the counts, and a design of the front meets only its nearest rival."""
@@ -276,7 +295,7 @@ class Front(Question):
             self._beaten(sides, meetings, is_chosen),
             *self._of_designs(partners, meetings, is_chosen, p, divergence),
         )
-        return self._listed(list(kinds), len(p))
+        return self._listed(list(kinds), functools.partial(_WithPartners, partners=partners))
 
     def true_ways(self, problem: Problem, p: Array) -> Ways:
         """Partners are those at equal shares, so that every rate is concave in p."""
@@ -284,7 +303,9 @@ class Front(Question):
         partners, pairs = self._partners(is_chosen, everyone, jnp.ones_like(p), False), SeveralLeaders(everyone)
         meet = functools.partial(self._meetings, p=p, divergence="cramer", kind=TruePairs)
         own = self._of_designs(partners, meet(Sides(partners, everyone, len(p))), is_chosen, p, "cramer")
-        return self._listed([self._beaten(pairs, meet(pairs), is_chosen), *own], len(p))
+        return self._listed(
+            [self._beaten(pairs, meet(pairs), is_chosen), *own], functools.partial(Sides, designs=len(p))
+        )
 
     def shape(self, designs: int) -> tuple[int, ...]:
         return designs + self.outputs, designs
