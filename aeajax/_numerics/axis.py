@@ -21,7 +21,10 @@ _UNROLLED = 12
 
 
 def _fold(combine: Callable[[Values, Values], Values], operands: Values, empty: Sequence[float]) -> Values:
-    """Reduce several [K, R] arrays in one pass, in groups short enough to be unrolled."""
+    """Reduce several [K, R] arrays in one pass, in groups short enough to be unrolled.
+
+    jaxlib 0.10 aborts on such a reduction within a loop if nothing reads its result.
+    """
     identities = [np.array(e, operand.dtype) for e, operand in zip(empty, operands, strict=True)]
     size = len(operands[0])
     if size <= _UNROLLED:

@@ -1,7 +1,6 @@
 """Each design's posterior probability of being best, when the designs' k-th runs share their noise."""
 
 import functools
-from collections.abc import Callable
 
 import numpy as np
 from scipy import special, stats
@@ -42,58 +41,36 @@ def _influence(runs: Runs, leader: int, design: int, longer: int, slope: float, 
     return folded * np.linalg.norm(whole) / max(np.linalg.norm(folded), 1e-300)
 
 
-def _drawer(runs: Runs, leader: int, alive: np.ndarray, count: int = _DRAWS) -> Callable[[np.ndarray], np.ndarray]:
-    """What draws the true scores, less the leader's, of some of the `alive` designs [some, count].
+def paired_probability_best(runs: Runs, leader: int, top: int = 1, presences: np.ndarray | None = None) -> np.ndarray:
+    """Each design's probability of being among the best `top` [K]; NaN until all share two runs with the leader.
+    With `presences`, each takes part only with that probability.
 
     The leader's leads are jointly Student, with the covariance that the shared runs show. With equal
     counts that is the posterior of multivariate normal runs under a flat prior.
     """
     own, shared = runs.moments, runs.against(anchor := OneLeader(np.asarray(leader)))
-    lead, slope, from_shared, from_longer = runs.contrast(anchor)
-    freedom, width = shared.count.astype(int) - 1, min(int(runs.lengths.max()), max(256, _CELLS // len(alive)))
-    factors = np.zeros((width + 1, len(alive)))
-    for column, j in enumerate(alive.tolist()):
-        if shared.squares[j] != 0:
-            longer = leader if own.count[leader] >= own.count[j] else j
-            factors[1:, column] = _influence(runs, leader, j, longer, slope[j], width)
-        elif lead[j] != 0:  # a rare event may be hidden, as in `contrast`
-            factors[0, column] = np.sqrt(from_shared[j] + from_longer[j])
-    factors = np.asarray(np.linalg.qr(factors, mode="r"))
-    normal = _points(len(factors))[1][:count]
-
-    def draws(columns: np.ndarray) -> np.ndarray:
-        scales = np.array([_student_factor(nu, len(factors))[:count] for nu in freedom[alive[columns]].tolist()])
-        return (normal @ factors[:, columns]).T * scales - lead[alive[columns], None]
-
-    return draws
-
-
-def _shares_too_few(runs: Runs, leader: int) -> bool:
-    return bool(runs.against(OneLeader(np.asarray(leader))).count.min() < 2)
-
-
-def paired_draws(runs: Runs, count: int) -> np.ndarray:
-    """Draws of all true scores, less that of the busiest design [K, count]; NaN until all share two runs with it."""
-    everyone, busiest = np.arange(len(runs.lengths)), int(runs.busiest)
-    if _shares_too_few(runs, busiest):
-        return np.full((len(everyone), count), np.nan)
-    return _drawer(runs, busiest, everyone, count)(everyone)
-
-
-def paired_probability_best(runs: Runs, leader: int, top: int = 1, presences: np.ndarray | None = None) -> np.ndarray:
-    """Each design's probability of being among the best `top` [K]; NaN until all share two runs with the leader.
-    With `presences`, each takes part only with that probability."""
-    if _shares_too_few(runs, leader):
-        return np.full(len(runs.lengths), np.nan)
-    lead, _, from_shared, from_longer = runs.contrast(anchor := OneLeader(np.asarray(leader)))
-    freedom, spread = runs.against(anchor).count - 1, np.sqrt(from_shared + from_longer)
+    if shared.count.min() < 2:
+        return np.full(len(own.count), np.nan)
+    lead, slope, from_shared, from_longer, _ = runs.contrast(anchor)
+    freedom, spread = shared.count.astype(int) - 1, np.sqrt(from_shared + from_longer)
+    unvaried = shared.squares == 0
     # The leader's own variance is 0, and the pooled one may be below a pair's, hence the factor.
     may_lead = special.stdtr(freedom, -lead / np.maximum(2 * spread, 1e-300)) > _NEGLIGIBLE
     alive = np.flatnonzero(may_lead | (top > 1) | (presences is not None and presences[leader] < 1 - _NEGLIGIBLE))
-    drawn = _drawer(runs, leader, alive)
+    width = min(int(runs.lengths.max()), max(256, _CELLS // len(alive)))
+    factors = np.zeros((width + 1, len(alive)))
+    for column, j in enumerate(alive.tolist()):
+        if not unvaried[j]:
+            longer = leader if own.count[leader] >= own.count[j] else j
+            factors[1:, column] = _influence(runs, leader, j, longer, slope[j], width)
+        elif lead[j] != 0:  # a rare event may be hidden, as in `contrast`
+            factors[0, column] = spread[j]
+    factors = np.asarray(np.linalg.qr(factors, mode="r"))
+    normal = _points(len(factors))[1]
 
     def draws(columns: np.ndarray) -> np.ndarray:
-        scores = drawn(columns)
+        scales = np.array([_student_factor(nu, len(factors)) for nu in freedom[alive[columns]].tolist()])
+        scores = (normal @ factors[:, columns]).T * scales - lead[alive[columns], None]
         if presences is None:
             return scores
         uniform = np.random.default_rng(columns[0]).random(scores.shape)

@@ -16,6 +16,7 @@ from aeajax.selection.results.selection import Selection
 from aeajax.theory.questions.front import undominated
 
 _WIDE = 20  # the ratio of a front's ends from which its axis is logarithmic
+_SHORT = 4  # letters
 _APART = 0.04  # of the panel, between numbered designs
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 _STYLES: dict[str, dict[str, Any]] = {
@@ -124,13 +125,13 @@ def _spread_out(places: np.ndarray, first: int, most: int) -> list[int]:
     return sorted(kept)
 
 
-def _number(ax: Axes, places: np.ndarray, numbers: list[int], towards: np.ndarray) -> None:
-    """Write each number on the good side of its design, and further out with a line if that place is taken."""
+def _mark(ax: Axes, places: np.ndarray, texts: list[str], towards: np.ndarray) -> None:
+    """Write each short text on the good side of its design, and further out with a line if that place is taken."""
     taken, size = [*places], np.array([ax.bbox.width, ax.bbox.height]) * 72 / ax.figure.dpi
     ax.plot(*places.T, "o", markersize=6, color="black", markerfacecolor="none", transform=ax.transAxes)
     turns = [(1, 1), (-1, -1), (1, 0), (0, 1), (-1, 0), (0, -1), (1, -1), (-1, 1)]
     offsets = [reach * towards * np.array(turn) for reach in (8, 18, 28) for turn in turns]
-    for place, number in zip(places, numbers, strict=True):
+    for place, text in zip(places, texts, strict=True):
         rooms = [abs((place - np.array(taken)) * size + offset).max(1).min() for offset in offsets]
         is_inside = [(abs(place + offset / size - 0.5) < 0.49).all() for offset in offsets]
         offset = offsets[int(np.argmax(np.minimum(rooms, 7.9) + 100 * np.array(is_inside)))]
@@ -142,18 +143,17 @@ def _number(ax: Axes, places: np.ndarray, numbers: list[int], towards: np.ndarra
             "ha": "center",
             "va": "center",
         }
-        ax.annotate(
-            str(number), tuple(place), tuple(offset), fontsize="x-small", arrowprops=line, path_effects=_HALO, **where
-        )
+        ax.annotate(text, tuple(place), tuple(offset), fontsize="x-small", arrowprops=line, path_effects=_HALO, **where)
 
 
-def _key(selection: Selection, ax: Axes, numbered: dict[int, int], kinds: list[str]) -> None:
+def _key(selection: Selection, ax: Axes, numbered: dict[int, int], kinds: list[str]) -> list[str]:
+    """Draw the key, and return what to write beside each numbered design: its label, if all are as short as numbers."""
     labels, marks = (
         labels_of(selection, list(numbered)),
         [Line2D([], [], linestyle="", **_STYLES[kind]) for kind in kinds],
     )
-    texts = [labels.heading] * bool(labels.heading)
-    texts += [f"{number}: {label}" for number, label in zip(numbered.values(), labels.each, strict=True)]
+    texts, are_short = [labels.heading] * bool(labels.heading), max(map(len, labels.each)) <= _SHORT
+    texts += [f"{n}: {label}" for n, label in zip(numbered.values(), labels.each, strict=True) if not are_short]
     marks += [Line2D([], [], linestyle="")] * len(texts)
     title = "bars: 95% intervals" + " of the model" * selection._assessment.by_model
     sizes: dict[str, Any] = {"fontsize": "small", "title_fontsize": "small", "labelspacing": 0.25, "handlelength": 0.8}
@@ -167,6 +167,7 @@ def _key(selection: Selection, ax: Axes, numbered: dict[int, int], kinds: list[s
         alignment="left",
         **sizes,
     )
+    return labels.each if are_short else list(map(str, numbered.values()))
 
 
 def _title(selection: Selection) -> str:
@@ -223,8 +224,8 @@ def trade_off(selection: Selection, ax: Axes | None = None, *, top: int = 16) ->
     each = zip(panels, others, strict=True)
     places = [_places(panel, up, across, marked) for panel, across in each]
     kept = _spread_out(np.hstack(places), marked.index(selection._leading[0]), min(most, len(marked)))
-    _key(selection, ax, {marked[n]: n + 1 for n in kept}, [kind for kind in reversed(_STYLES) if kind in kinds])
+    texts = _key(selection, ax, {marked[n]: n + 1 for n in kept}, [kind for kind in reversed(_STYLES) if kind in kinds])
     for panel, across, own in zip(panels, others, places, strict=True):
-        _number(panel, own[kept], [n + 1 for n in kept], np.array([across.sign, up.sign]))
+        _mark(panel, own[kept], texts, np.array([across.sign, up.sign]))
     ax.set_title(_title(selection))
     return ax

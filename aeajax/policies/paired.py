@@ -31,7 +31,9 @@ class Paired(Rule):
         answer, shared, surplus, *_ = stats._pairing
         assert shared is not None
         sides = question_of(stats).sides(answer)
-        lead, _, from_shared, from_longer = contrast(Moments(stats.counts, stats.scores, stats.squares), sides, shared)
+        lead, _, from_shared, from_longer, _ = contrast(
+            Moments(stats.counts, stats.scores, stats.squares), sides, shared
+        )
         leads, n, variance = sides.is_inside(lead), jnp.maximum(shared.count, 1), from_shared + from_longer
         squared_t = jnp.where(variance > 0, jnp.maximum(lead, 0) ** 2 / variance, n)
         identical = (shared.squares == 0) & (shared.difference == 0)

@@ -54,7 +54,7 @@ class Rule(Part):
     needs: ClassVar[set[Need]] = {Need.SINGLE_BEST, Need.VARIANCES}
     heeds_limits: ClassVar[bool] = False  # whether it is defined with constraints
     heeds_fronts: ClassVar[bool] = False  # and with several objectives
-    pairs_fronts: ClassVar[bool] = False  # whether it then goes by `paired_means` where designs share their noise
+    pairs_fronts: ClassVar[bool] = False  # whether it then goes by `chained` means where designs share their noise
     failure: ClassVar[str] = ""  # what went wrong if it names no design
     takes_any_run: ClassVar[bool] = True  # even one that its family cannot have, as importance sampling may draw
     # A rule with a target has `fill(state, stats, key, size) -> (runs of each design, state)`.

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import log_ndtr
 
@@ -68,9 +69,8 @@ def _claim(claim: Claim, leaders: Leaders | None, belief: Marginals, columns: Co
 
 def _own_claims(question: Question, belief: Marginals) -> list[Any]:
     """The claims that a design must pass a level as the leader."""
-    scores = belief.scores[0]
-    table = seeing(question, belief.scores).claims(question.answer_of(list(range(question.top)), len(scores)), scores)
-    return [claim for rows in table.rows if not rows.has_pairs for claim in rows.claims]
+    limits = seeing(question, belief.scores).limits
+    return [rows.claims[0] for rows in limits.levels(question.objectives, np.True_, 0, 0)[1]] if limits else []
 
 
 def _sureness(question: Question, belief: Marginals) -> Array:

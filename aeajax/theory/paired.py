@@ -89,6 +89,7 @@ class Contrast(NamedTuple):
     slope: Any  # of d on the score of the design with more runs
     shared_variance: Any  # the part of the estimate's variance that comes from the shared runs
     longer_variance: Any  # the part that further runs of that design alone would lower
+    residual: Any  # the squares of d that the slope leaves
 
 
 def contrast(own: Moments, anchors: Leaders, shared: Shared, regresses: bool = True) -> Contrast:
@@ -127,6 +128,7 @@ def contrast(own: Moments, anchors: Leaders, shared: Shared, regresses: bool = T
         signed,
         (residual + pooled) / xp.maximum(shared.count, 1) ** 2,
         slope**2 * variance / xp.maximum(longer.count, 1),
+        residual,
     )
 
 
@@ -159,7 +161,3 @@ class PairSums:
         """Pairs alone need not rank designs consistently, so each is ranked by its lead over the busiest."""
         anchor = OneLeader(self.busiest)
         return -contrast(self.moments, anchor, self.against(anchor), regresses).lead
-
-    def paired_means(self, regresses: bool = True) -> Any:
-        """The `paired_scores` at the level of the busiest design's own: each mean as if it had that design's seeds."""
-        return OneLeader(self.busiest).first(self.moments.mean) + self.paired_scores(regresses)

@@ -204,7 +204,7 @@ _SHADOWED = [[x - shift, 3 - x - shift] for x in (0, 1.5, 3) for shift in (0, 0.
 FRONTS = {
     "Two noisy outputs": lambda: _normal_front(_SHADOWED, 0.6),
     "The same, with a correlation of 0.9": lambda: _normal_front(_SHADOWED, 0.6, 0.9),
-    "The same, with a correlation of −0.9": lambda: _normal_front(_SHADOWED, 0.6, -0.9),
+    "The same, with a correlation of -0.9": lambda: _normal_front(_SHADOWED, 0.6, -0.9),
     "Four noisy outputs with a correlation of 0.5, and one design ahead on each": lambda: _normal_front(
         [*(0.6 * HAIR * np.eye(4)), [0] * 4], 0.6, 0.5
     ),

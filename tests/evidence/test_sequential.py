@@ -97,7 +97,7 @@ def test_the_corrected_lead_is_as_sharp_as_theory_allows(correlation, anchor):
         runs = Runs(2, minimize=False)
         runs.begin(0, table[:, 0])
         runs.begin(1, table[:100, 1])
-        lead, _, *variances = contrast(
+        lead, _, *variances, _ = contrast(
             runs.moments, OneLeader(np.int64(anchor)), runs.against(OneLeader(np.int64(anchor)))
         )
         found.append([lead[1 - anchor], sum(variances)[1 - anchor]])

@@ -91,7 +91,7 @@ class Experiment(Part):
 
     @property
     def pairs_means(self) -> bool:
-        """Whether the designs of a front are compared by their `paired_means`."""
+        """Whether the designs of a front are compared by their `chained` means."""
         is_wanted = self.goal is not None or self.rule.pairs_fronts
         return is_wanted and self.source.common and bool(self.problem._objectives)
 

@@ -12,6 +12,7 @@ from aeajax.problem import outputs_of, signs_of
 from aeajax.replication.engine import pair_table
 from aeajax.replication.engine.experiment import Experiment
 from aeajax.replication.engine.pair_table import PairTable
+from aeajax.theory.chains import chained
 from aeajax.theory.paired import Shared, alone, powers
 from aeajax.theory.questions.base import Estimate
 
@@ -94,7 +95,7 @@ class Output:
             Estimate(axis.aligned(self.shown, counts), Moments(counts, *kept[:2]), self.sign),
             self.pairs(kept, counts),
         )
-        return own.scoring(pairs.paired_means()) if is_paired and pairs and self.shown.name == "gaussian" else own
+        return own.scoring(chained(pairs).scores) if is_paired and pairs and self.shown.name == "gaussian" else own
 
     def pairs(self, kept: Kept, counts: Array) -> PairTable | None:
         """The sums of the pairs, if they are kept."""

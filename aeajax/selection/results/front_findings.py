@@ -8,7 +8,6 @@ import numpy as np
 from aeajax.selection.results.findings import Findings, standard_errors
 from aeajax.selection.results.likelihood import POSSIBLE
 from aeajax.selection.trial import Design
-from aeajax.theory.questions.best import OneLeader
 
 _OF_ONE_OBJECTIVE = ("mean", "standard_error", "fitted_mean", "fitted_error")
 
@@ -68,17 +67,17 @@ class FrontFindings(Findings[Design]):
         fitted = map(self._fitted, range(len(self._objectives)))
         return np.array(list(fitted if self._assessment.by_model else sampled)).swapaxes(0, 1)
 
-    def _step(self, before: int, after: int) -> np.ndarray:
-        """The change in each objective from one design to another, and its standard error [2, objectives]."""
-        now, (means, errors) = self._assessment, self._figures
-        spreads, (anchor, other) = (
-            np.hypot(errors[:, before], errors[:, after]),
-            now.members.searchsorted([before, after]),
-        )
-        for output in (n for n in range(len(means)) if now.beliefs.is_paired(n) and not now.by_model):
-            shared = now.records[output].runs.against(OneLeader(anchor))
-            spreads[output] = standard_errors(shared)[other]  # type: ignore[arg-type]
-        return np.array([means[:, after] - means[:, before], spreads])
+    @functools.cached_property
+    def _steps(self) -> dict[int, np.ndarray]:
+        """For each design of the front but the first: the change in each objective from the one before, and its
+        standard error [2, objectives]."""
+        now, chosen = self._assessment, self.chosen_indices
+        means, errors = self._figures[:, :, chosen]
+        spreads = np.hypot(errors[:, 1:], errors[:, :-1])
+        for output, chains in () if now.by_model else now.beliefs.chains.items():
+            loads = chains.spread(np.diag(np.sqrt(np.nan_to_num(chains.variances))))[now.members.searchsorted(chosen)]
+            spreads[output] = np.linalg.norm(np.diff(loads, axis=0), axis=1) + 0 * spreads[output]
+        return dict(zip(chosen[1:], np.transpose([np.diff(means), spreads], (2, 0, 1)), strict=True))
 
     @functools.cached_property
     def _others(self) -> list[int]:

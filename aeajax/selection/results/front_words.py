@@ -1,7 +1,7 @@
 """How a report speaks of a front."""
 
 import decimal
-import itertools
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from aeajax._output import printable, rounded
 from aeajax.selection.results import likelihood, remedies, report, sureness
 from aeajax.selection.results.front_findings import FrontFindings
-from aeajax.selection.results.phrases import chance, figure, listed, name_of, precise
+from aeajax.selection.results.phrases import chance, figure, listed, name_of
 
 _PLAIN = 2.0  # the standard errors from which a step is more than noise
 _NAMED = 5
@@ -130,13 +130,14 @@ def _way_on(found: FrontFindings) -> list[str]:
 WORDING = report.Wording(_opening, _proved, _likely, _way_on)
 
 
-def _plus_or_minus(error: float) -> str:
-    return f" ± {rounded(error, 2, decimal.ROUND_HALF_UP):g}" if error > 0 else ""
-
-
 def _with_error(value: float, error: float, *, sign: str = "") -> str:
-    text = precise(value, error)
-    return sign * bool(value > 0) + text + _plus_or_minus(error)
+    """A figure, to the second digit of its error. Where no error is known it has four digits."""
+    if not error > 0:
+        return figure(value, f"{sign}.{10 if error == 0 else 4}g")
+    places = 1 - math.floor(math.log10(error))
+    if not -9 < places < 9:
+        return f"{value:{sign}.{int(np.clip(places + math.log10(abs(value) or 1) + 1, 2, 15))}g} ± {error:.2g}"
+    return " ± ".join(f"{round(x, places):{s}.{max(places, 0)}f}" for x, s in ((value, sign), (error, "")))
 
 
 def _price(steps: np.ndarray, errors: np.ndarray) -> str:
@@ -144,15 +145,14 @@ def _price(steps: np.ndarray, errors: np.ndarray) -> str:
     if not (abs(steps) > _PLAIN * errors).all():
         return "unclear"
     price = abs(steps[0] / steps[1])
-    error = price * float(np.hypot(*(errors / steps)))
-    return figure(price, ".3g" if price < 1000 else ".0f") + _plus_or_minus(error)
+    return _with_error(price, price * float(np.hypot(*(errors / steps))) or math.nan)
 
 
 def columns(found: FrontFindings, designs: list[int]) -> dict[str, list[str]]:
     """The table of these designs. A design of the front has its place on it, and the step from the one before."""
     (means, errors), names, scale, chosen = found._figures, _names(found), found._scale, found.chosen_indices
     places = {design: str(place) for place, design in enumerate(chosen, 1)}
-    steps = {after: found._step(before, after) for before, after in itertools.pairwise(chosen) if after in designs}
+    steps = found._steps
     shown = {
         "design": [found.names[i] for i in designs],
         "front": [places.get(i, "") for i in designs],

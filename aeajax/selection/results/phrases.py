@@ -43,12 +43,6 @@ def chance(probability: float, digits: int = 3) -> str:
     return f"<{least:g}" if probability < least else f">{1 - least:g}"
 
 
-def precise(value: float, error: float) -> str:
-    """A mean with as many digits as its standard error warrants."""
-    digits = int(np.clip(np.log10(abs(value) / error) + 3, 4, 15)) if error > 0 and abs(value) > 0 else 10
-    return figure(value, f".{digits}g")
-
-
 def _apart(mean: float, limit: float) -> str:
     return next(text for digits in range(3, 18) if (float(text := f"{mean:.{digits}g}") - limit) * (mean - limit) > 0)
 

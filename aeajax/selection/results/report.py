@@ -10,7 +10,7 @@ import numpy as np
 from aeajax._output import printable, rounded, table
 from aeajax.selection.results import cautions, likelihood, modelled, sureness
 from aeajax.selection.results.findings import Findings
-from aeajax.selection.results.phrases import breaches, chance, figure, name_of, precise
+from aeajax.selection.results.phrases import breaches, chance, figure, name_of
 
 _SHOWN = 20
 UNCLEAR = "No clear answer yet. "
@@ -87,6 +87,12 @@ def summary(selection: Findings, says: Wording) -> list[str]:
     return lines + [f"Warning: {warning}" for warning in cautions.warnings(selection) if warning != void]
 
 
+def _precise(value: float, error: float) -> str:
+    """A mean with as many digits as its standard error warrants."""
+    digits = int(np.clip(np.log10(abs(value) / error) + 3, 4, 15)) if error > 0 and abs(value) > 0 else 10
+    return figure(value, f".{digits}g")
+
+
 def limit_columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
     """The columns on the limits, if there are any."""
     shown = {}
@@ -121,14 +127,14 @@ def columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
     shown = {
         "design": [selection.names[i] for i in designs],
         "runs": [f"{selection.counts[i]:,}" for i in designs],
-        scale.objective: [precise(selection.means[i], errors[i]) for i in designs],
+        scale.objective: [_precise(selection.means[i], errors[i]) for i in designs],
         "std. error": [figure(selection.standard_errors[i], ".3g") for i in designs],
         f"P({selection._words.goal})": [chance(selection.probability_best[i]) for i in designs],
     }
     if by_model:
         fitted, last = selection.fitted_means, shown.popitem()
         del shown["std. error"]
-        shown["by the model"] = [precise(fitted[i], errors[i]) for i in designs]
+        shown["by the model"] = [_precise(fitted[i], errors[i]) for i in designs]
         shown |= dict([("its error", [figure(errors[i], ".2g") for i in designs]), last])
     if scale.is_log:
         shown[f"geometric mean{scale.unit(form=' ({})')}"] = [

@@ -15,6 +15,7 @@ from aeajax.families.known import Known
 from aeajax.families.lattice import Bernoulli
 from aeajax.selection.description import Description, Output
 from aeajax.selection.state.records import Record
+from aeajax.theory.chains import Chains, chained
 from aeajax.theory.questions import Feasible, Question, Ranking
 from aeajax.theory.questions.base import Estimate
 
@@ -51,10 +52,12 @@ class Beliefs:
         each = zip(self.description.outputs, self.records, strict=True)
         return [family(output, record.observed) for output, record in each] if self.records[1:] else [given]
 
-    def is_paired(self, output: int) -> bool:
-        """Whether an output is a front's objective, and goes by the runs that designs share."""
-        asked = self.description
-        return asked.common and output < len(asked.objectives or ()) and not isinstance(self.families[output], Known)
+    @functools.cached_property
+    def chains(self) -> dict[int, Chains]:
+        """The chains of a front's noisy objectives, by their numbers, if designs share their seeds."""
+        paired = self.records[: len(self.description.objectives or ()) * self.description.common]
+        noisy = ((n, record.runs) for n, record in enumerate(paired) if not isinstance(self.families[n], Known))
+        return {number: chained(runs, runs.regresses) for number, runs in noisy}
 
     @functools.cached_property
     def means(self) -> list[np.ndarray]:
@@ -62,8 +65,8 @@ class Beliefs:
 
         def estimated(number: int, record: Record) -> np.ndarray:
             (count, means, _), runs = record.observed.moments, record.runs
-            if self.is_paired(number):
-                means = np.where(runs.moments.count > 0, runs.sign * runs.paired_means(runs.regresses), means)
+            if number in self.chains:
+                means = np.where(runs.moments.count > 0, runs.sign * self.chains[number].scores, means)
             return np.where(count > 0, means, np.nan)
 
         return [estimated(*each) for each in enumerate(self.records)]
@@ -108,14 +111,13 @@ class Beliefs:
 
     def _draws_of_scores(self) -> list[np.ndarray]:
         """Draws of each output's true scores [K, draws]. Outputs are independent, unless they are one and the same."""
-        from aeajax.evidence.paired_posterior import paired_draws
-
         rng, designs = np.random.default_rng(0), len(self.records[0].observed.values)
         size, alone, drawn = int(np.clip(2**19 // designs, 256, 2048)), dict[object, np.ndarray](), []
         for number, output in enumerate(self.description.outputs):
             runs = self.records[number].runs
-            if self.is_paired(number):
-                drawn.append(rng.permutation(paired_draws(runs, size), axis=1))
+            if (chains := self.chains.get(number)) is not None:
+                errors = np.sqrt(chains.variances)[:, None] * rng.standard_t(chains.freedom[:, None], (designs, size))
+                drawn.append(chains.scores[:, None] + chains.spread(errors))
                 continue
             if output.name not in alone:
                 alone[output.name] = self.posteriors[number].draws(rng, size).T

@@ -209,7 +209,7 @@ class Front(Question):
         sureness = xp.where(is_due, xp.where(sureness > -_SURE, sureness, -_SURE), -np.inf)
         if xp is np:
             return sureness.argmax(0)
-        return axis.argmax(axis.stored(sureness.reshape(len(sureness), -1))).reshape(counts.shape)
+        return axis.argmax(axis.stored(lax.stop_gradient(sureness).reshape(len(sureness), -1))).reshape(counts.shape)
 
     def claims(self, answer: AnyArray, like: AnyArray) -> Table:
         """On each objective, a design that is left out is within the tolerance of its partner. Against every design, a
@@ -289,7 +289,7 @@ class Front(Question):
     def ways(self, problem: Problem, p: Array, divergence: str = "cramer") -> Ways:
         """For a policy, partners follow the counts, and a design of the front meets only its nearest rival."""
         is_chosen = self._own_front()
-        partners = axis.stored(self._partners(is_chosen, _designs(p), lax.stop_gradient(p), True))
+        partners = axis.stored(self._partners(is_chosen, _designs(p), p, True))
         meetings = self._meetings(sides := Sides(partners, _designs(p), len(p)), p, divergence, Pairs)
         kinds = (
             self._beaten(sides, meetings, is_chosen),
