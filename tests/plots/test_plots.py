@@ -62,3 +62,44 @@ def test_a_policy_keeps_its_colour_and_weighted_curves_reach_the_tail(ax):
     assert line.get_color() == plain["color"] == with_options["color"]
     assert plain != with_options
     assert len({own["color"] for own in style.policy_styles(ALL_RULES)}) == len(ALL_RULES)
+
+
+def traded(**options):
+    """500 designs of 5 runs, of which those with extra=0 are on the front."""
+    designs = [{"site": "$north$", "desks": n // 5, "extra": n % 5} for n in range(500)]
+    study = aeajax.Study(designs, 2500, minimize=True, known="cost", **options)
+    for index, design in enumerate(designs):
+        cost, waits = design["desks"] + design["extra"], 200 - design["desks"] + np.array([0.02, 0, -0.01, -0.02, 0.01])
+        study.add(index, [{"cost": cost, "wait": wait + design["extra"]} for wait in waits], by_index=True)
+    return study.result()
+
+
+@pytest.mark.parametrize(
+    ("options", "title"),
+    [
+        ({"objective": ["cost", "wait"]}, "Front: 100 of 500 designs, not certified"),
+        ({"objective": "cost", "constraints": "wait <= 150.5"}, "Best feasible: desks=50, extra=0"),
+    ],
+)
+def test_a_trade_off_has_the_whole_front_and_labels_that_do_not_touch(ax, options, title):
+    plots.trade_off(traded(**options), ax).figure.draw_without_rendering()
+    (front,) = (line for line in ax.lines if line.get_color() == "tab:blue" and line.get_marker() == "o")
+    np.testing.assert_allclose(front.get_xydata(), np.c_[200 - np.arange(100), np.arange(100)])
+    key = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert (ax.get_title(), key[-17:-15], key[-1]) == (title, ["all with extra=0", "1: desks=0"], "100: desks=99")
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 16
+
+
+def test_labels_keep_what_tells_designs_apart(ax):
+    long = "a rather long name that many designs begin with, number "
+    for designs, labels in [
+        ([{"a": 1, "b": n, "c": "$x$"} for n in (1, 2)], ["b=2", "b=1"]),
+        ([str({"a": 1, "b": n}) for n in (1, 2)], ["b=2", "b=1"]),
+        ([f"{long}{n}" for n in (1, 2)], [f"…{long[-30:]}{n}" for n in (2, 1)]),
+    ]:
+        ax.clear()
+        result = aeajax.select(lambda design, rng, listed=designs: rng.normal(9 * listed.index(design)), designs, 10)
+        assert [label.get_text() for label in plots.design_means(result, ax).get_yticklabels()] == labels
+    with pytest.raises(aeajax.InputError, match="one output"):
+        plots.trade_off(result)

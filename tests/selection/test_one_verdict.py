@@ -13,7 +13,7 @@ import aeajax
 from aeajax import Bernoulli, Constraint, Gaussian, Problem, Study
 from aeajax._numerics.pytree import cast
 from aeajax._random.streams import Stream
-from aeajax.problem import outputs_of
+from aeajax.problem import by_outputs, outputs_of
 from aeajax.replication.engine import jobs
 from aeajax.replication.engine.experiment import plan
 from tests.selection.simulators import holding, vectors
@@ -21,6 +21,7 @@ from tests.support import with_slow
 
 MEANS, NOISE, BUDGET, STUDIES = [0.0, 1.0, 0.6, 1.6], Gaussian([1.0, 0.5, 2.0, 1.0]), 130, 8
 WAITS, LATE = Constraint([-2, -0.7, 0, 0.9], NOISE, at_most=0, slack=0.2), [0.05, 0.1, 0.15, 0.6]
+TRADED = np.c_[MEANS, [-1.5, 0.9, 2.4, 3.5]]
 # The problem, the options of `compare`, and those of a study.
 CASES = {
     "best": (Problem(MEANS, NOISE), {}, {}),
@@ -36,6 +37,12 @@ CASES = {
         {},
         {"constraints": "P(g == 1) <= 0.3 +- 0.05", "known": "y"},
     ),
+    "a front": (Problem(TRADED, NOISE, [False, True]), {}, {"objective": ["y", "g"], "minimize": [False, True]}),
+    "a front, paired, with a limit": (
+        Problem(TRADED, [None, Gaussian([1.0, 0.5, 2.0, 0.7])], constraints=[WAITS]),
+        {"shared_noise": True},
+        {"objective": ["y", "g"], "known": "y", "constraints": "h <= 0 +- 0.2"},
+    ),
 }
 
 
@@ -46,36 +53,46 @@ def runs_of(problem, options, policy):
 
     def one(number, design, count):
         stream = Stream.numbered(jnp.asarray(root), number)
-        each = ((output, *source.of_output(n, stream)) for n, output in enumerate(outputs_of(cast(problem, float))))
+        each = (
+            (output, *source.of_output(n, stream))
+            for n, output in enumerate(outputs_of(cast(by_outputs(problem), float)))
+        )
         return jnp.stack([own.run(output, its, design, count) for output, own, its in each])
 
     every = jax.vmap(jax.vmap(one, (None, 0, 0), 1), (0, None, None))
     return np.asarray(jax.jit(every)(jnp.arange(STUDIES), design, count)).reshape(STUDIES, -1, 4, BUDGET)
 
 
-@pytest.mark.parametrize("name", with_slow(CASES, "best 2, paired", "a limit, paired", "known and a chance"))
+@pytest.mark.parametrize("name", with_slow(CASES, *CASES.keys() - {"best", "a limit"}))
 def test_a_study_a_table_and_compare_give_one_verdict(x64, name):
     (problem, noise, options), marks = CASES[name], [60, 90, BUDGET]
+    tolerance = 1.2 if (is_front := problem.means.ndim > 1) else 0.4
+    options = {"objective": "y", "tolerance": tolerance} | options
     found = aeajax.compare(
-        problem, "default", BUDGET, STUDIES, checkpoints=marks, tolerance=0.4, hide_variances=True, **noise
+        problem, "default", BUDGET, STUDIES, checkpoints=marks, tolerance=tolerance, hide_variances=True, **noise
     )
     paths, certified = found["default"].paths(range(STUDIES)), np.zeros(len(marks))
     for number, runs in enumerate(runs_of(problem, noise, found.records()[0]["rule"])):
-        study = Study(range(4), marks[0], objective="y", tolerance=0.4, common_random_numbers=bool(noise), **options)
+        study = Study(range(4), marks[0], common_random_numbers=bool(noise), **options)
         for mark, budget in enumerate(marks):
             study.extend(budget - study.budget)
             while trial := study.ask():
-                study.tell(trial, dict(zip("yg", runs[:, trial.index, trial.run], strict=False)))
+                study.tell(trial, dict(zip("ygh", runs[:, trial.index, trial.run], strict=False)))
             result = study.result()
             assert_array_equal(result.counts, paths.counts[mark, :, number])
-            assert (result.chosen or [4]) == np.ravel(paths.selected[mark, ..., number]).tolist()
+            selected = np.ravel(paths.selected[mark, ..., number])
+            if is_front:
+                assert sorted(result.chosen) == np.flatnonzero(selected).tolist()
+            else:
+                assert (result.chosen or [4]) == selected.tolist()
             certified[mark] += result.certified
         frame = pd.DataFrame(result.runs()).drop(columns=["seed", "seed32"])
-        columns = {"design_column": "design", "run_column": "run", "value_column": "y", "paired": bool(noise)}
-        table = aeajax.advise(frame.sort_values(["design", "run"]), tolerance=0.4, **columns, **options).result
+        columns = {"design_column": "design", "run_column": "run", "paired": bool(noise)}
+        table = aeajax.advise(frame.sort_values(["design", "run"]), **columns, **options).result
         assert (table.chosen_indices, table.certified) == (result.chosen, result.certified)
         assert table.shortlist == list(map(str, result.shortlist))
-        assert_allclose([table.gap, *table.intervals.ravel()], [result.gap, *result.intervals.ravel()], atol=1e-7)
+        assert table.gap == pytest.approx(result.gap, abs=1e-7)
+        assert_allclose(table.intervals, result.intervals, atol=1e-7)
     assert_array_equal(found["default"].certified * STUDIES, certified)
     assert 0 < certified.sum() < STUDIES * len(marks)
 

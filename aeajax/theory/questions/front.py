@@ -247,7 +247,7 @@ class Front(Question):
             if isinstance(family, Student):  # two designs that have always agreed would take every run
                 is_same = (lead == 0) & (sides.first(squares) + sides.other(squares) == 0)
                 parts = tuple(jnp.where(is_same, IDENTICAL / 2 * sides.fewer(p), part) for part in parts)
-            meetings.append(_Meeting(lead, *parts, is_known))
+            meetings.append(_Meeting(lead, parts[0], parts[1], is_known))
         return meetings
 
     @staticmethod
