@@ -76,7 +76,9 @@ _FOR_SETS = ", ".join(
     [DEFAULT, *(name for name, r in ALL_RULES.items() if not {Need.SINGLE_BEST, Need.LIMITS, Need.FACTORS} & r.needs)]
 )
 _FOR_LIMITS = ", ".join([DEFAULT, *(name for name, rule in ALL_RULES.items() if rule.heeds_limits)])
-_FOR_FRONTS = ", ".join([DEFAULT, *(name for name, rule in ALL_RULES.items() if rule.heeds_fronts)])
+_FOR_FRONTS = ", ".join(
+    [DEFAULT, *(n + " (in compare)" * (Need.EVERY_RUN in r.needs) for n, r in ALL_RULES.items() if r.heeds_fronts)]
+)
 _FOR_GAUSSIANS = "correlation is for Gaussian runs; with other families or a sampler, use shared_noise alone"
 _NEEDS_RUNS = "a tolerance and pairing need the runs themselves, not their summaries"
 _STARTS_LATE = "{policy} may leave designs unrun, and a certificate needs runs of all; leave out tolerance"

@@ -126,7 +126,7 @@ class Proof:
     def contenders(self) -> np.ndarray:
         """Which designs may still belong to the true answer [K]."""
         verdict, leaders = self.verdict, self.verdict.table.leaders
-        may_tie = bool(leaders) and all(each.test is exact for each in self._comparisons)
+        may_tie = [each.test for each in self._comparisons] == [exact]
         has_no_leader = leaders and not self.is_chosen.any()
         if self.certified and (not (np.any(verdict.goal.tolerance) or may_tie) or has_no_leader):
             return self.is_chosen

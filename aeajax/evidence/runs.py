@@ -56,8 +56,12 @@ class Runs(Series, PairSums):
         self.lengths[design], self.origins[design], self._sums, self._views = 0, 0, {}, {}
         self._powers[:, design] = 0
 
+    @np.errstate(over="ignore", invalid="ignore")
     def alone(self) -> Shared:
-        """Each design's own moments, up to the fourth."""
+        """Each design's own moments, up to the fourth. If they were not kept, they are from now on."""
+        if not len(self._powers):
+            centred = (np.asarray(own) - origin for own, origin in zip(self.values, self.origins, strict=True))
+            self._powers = np.transpose([np.nansum(powers(own), axis=1) for own in centred])
         return alone(self.moments.count, self._powers, self.origins)
 
     def contrast(self, anchors: Leaders) -> Contrast:

@@ -93,6 +93,8 @@ def pgs_curves(comparison: Comparison, ax: Axes | None = None) -> Axes:
 
 
 def _check_one_problem(result: PolicyResult) -> None:
+    if isinstance(result, Comparison):
+        raise InputError('this plot is for one policy; pick it from the comparison, as in comparison["aea"]')
     if result._entry.tally.losses:
         raise InputError("this plot is for results on one problem, and these are on a prior")
 

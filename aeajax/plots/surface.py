@@ -56,23 +56,37 @@ def _label(axis: Axis, factor: Factor) -> None:
     axis.set_label_text(literal(factor.name, 40))
 
 
+def _drawn(selection: Selection) -> int:
+    """The number of the objective to draw: of a front's, the first that has noise."""
+    asked = selection._assessment.description
+    return next((n for n, output in enumerate(asked.outputs[: len(asked.compared)]) if not output.law.is_known), 0)
+
+
+def _minimizes(selection: Selection) -> bool:
+    return selection._assessment.description.outputs[_drawn(selection)].minimize
+
+
 def _means(selection: Selection) -> np.ndarray:
     """The fitted means, with NaN for the designs that fail and for those next to them."""
-    now, means = selection._assessment, np.array(selection.fitted_means)
+    now, means = selection._assessment, selection._fitted(_drawn(selection))[0]
     means[now.members[now.model.untried]] = np.nan
     return means
 
 
 def _best_in_cells(selection: Selection, cells: np.ndarray) -> np.ndarray:
     """The best design of each cell, with those that seem feasible first."""
-    scores = _means(selection) * (1 if selection.minimize else -1)
+    scores = _means(selection) * (1 if _minimizes(selection) else -1)
     order = np.lexsort((scores, ~selection.feasible))
     return order[np.unique(cells[order], return_index=True)[1]]
 
 
 def _curve(selection: Selection, ax: Axes, factor: Factor) -> list:
     best, x = _best_in_cells(selection, factor.codes), factor.spacing[1][factor.codes]
-    means, errors, is_run = _means(selection)[best], 1.96 * selection.fitted_errors[best], selection.counts > 0
+    means, errors, is_run = (
+        _means(selection)[best],
+        1.96 * selection._fitted(_drawn(selection))[1][best],
+        selection.counts > 0,
+    )
     if factor.spacing[0] == "category":
         marks: list = [ax.errorbar(x[best], means, errors, fmt="s", label="the model, with 95% intervals")]
     else:
@@ -80,11 +94,18 @@ def _curve(selection: Selection, ax: Axes, factor: Factor) -> list:
         ax.fill_between(x[best], means - errors, means + errors, alpha=0.2, linewidth=0)
     sizes = 8 + 120 * selection.counts[is_run] / selection.counts.max()
     marks.append(
-        ax.scatter(x[is_run], selection.means[is_run], sizes, "none", edgecolors="black", label="sample means")
+        ax.scatter(
+            x[is_run],
+            selection._sample_means[_drawn(selection)][is_run],
+            sizes,
+            "none",
+            edgecolors="black",
+            label="sample means",
+        )
     )
     if (is_out := ~selection.feasible[best]).any():
         marks += ax.plot(x[best][is_out], means[is_out], "x", color="tab:red", label="seems infeasible")
-    ax.plot(x[selection.chosen_indices], selection.fitted_means[selection.chosen_indices], **_CHOSEN)
+    ax.plot(x[selection.chosen_indices], _means(selection)[selection.chosen_indices], **_CHOSEN)
     return marks
 
 
@@ -94,15 +115,18 @@ def _map(selection: Selection, ax: Axes, across: Factor, up: Factor, meaning: st
     means = _means(selection)[best]
     is_out = ~selection.feasible[best] & ~np.isnan(means)
     # Hopeless designs would take up all the colours.
-    low, high = np.nanquantile(means, [0, 0.75] if selection.minimize else [0.25, 1])
-    colours: dict[str, Any] = {"norm": Normalize(low, high), "cmap": "viridis_r" if selection.minimize else "viridis"}
+    low, high = np.nanquantile(means, [0, 0.75] if _minimizes(selection) else [0.25, 1])
+    colours: dict[str, Any] = {
+        "norm": Normalize(low, high),
+        "cmap": "viridis_r" if _minimizes(selection) else "viridis",
+    }
     if (size := len(across.levels) * len(up.levels)) <= 4 * len(best):
         grid = np.full(size, np.nan)
         grid[cells[best]] = means
         drawn = ax.pcolormesh(across.spacing[1], up.spacing[1], grid.reshape(len(up.levels), -1), **colours)
     else:
         drawn = ax.scatter(x[best], y[best], np.clip(30_000 / len(best), 6, 200), means, marker="s", **colours)  # type: ignore[arg-type, assignment]
-    ax.figure.colorbar(drawn, ax=ax, label=meaning, extend="max" if selection.minimize else "min")
+    ax.figure.colorbar(drawn, ax=ax, label=meaning, extend="max" if _minimizes(selection) else "min")
     runs = np.bincount(np.unique(cells, return_inverse=True)[1], selection.counts)
     sizes, label = 8 + 160 * runs[runs > 0] / max(runs.max(), 10), f"runs (up to {runs.max():,.0f})"
     marks: list = [
@@ -114,25 +138,25 @@ def _map(selection: Selection, ax: Axes, across: Factor, up: Factor, meaning: st
             ax.scatter(x[best][is_out], y[best][is_out], size, "tab:red", marker="x", label="seems infeasible")
         )
     marks += [Patch(facecolor="white", edgecolor="grey", label="fails, or may")] * bool(np.isnan(means).any())
-    ax.plot(x[selection.chosen_indices], y[selection.chosen_indices], **_CHOSEN)
+    ax.plot(x[chosen := selection.chosen_indices], y[chosen], **_CHOSEN | {"markersize": 16 if len(chosen) < 6 else 9})
     ax.grid(False)
     _label(ax.yaxis, up)
     return marks
 
 
 def fitted_surface(selection: Selection, ax: Axes | None = None, *, factors: Sequence[str] | str | None = None) -> Axes:
-    """The means that the model of the factors gives, with the runs on them. Of a front, those of the first objective.
+    """The means that the model of the factors gives, with the runs on them. Of a front, its first noisy objective's.
 
     Args:
         factors: The names of one or two to draw against; by default the two whose effects are plainest. Each point
             then shows the best design over the other factors, and the runs of all those designs.
     """
-    objective = literal(selection._history.description.objective or "mean", 30)
+    objective = literal(selection._assessment.description.outputs[_drawn(selection)].name or "mean", 30)
     if not selection._assessment.description.factors:
         raise InputError("this selection has no fitted surface, as it has no factors; pass factors=True")
     shown, ax, scale = _shown(selection, factors), axes(ax), selection._scale
     objective = f"log of {objective}" if scale.is_log else objective + scale.unit(form=" ({})")
-    meaning = f"{objective} by the model ({'smaller' if selection.minimize else 'larger'} is better)"
+    meaning = f"{objective} by the model ({'smaller' if _minimizes(selection) else 'larger'} is better)"
     marks = _curve(selection, ax, *shown) if len(shown) == 1 else _map(selection, ax, shown[0], shown[1], meaning)
     ax.set_ylabel(meaning if len(shown) == 1 else ax.get_ylabel())
     _label(ax.xaxis, shown[0])
@@ -140,7 +164,7 @@ def fitted_surface(selection: Selection, ax: Axes | None = None, *, factors: Seq
     ax.legend(handles=marks, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=4, frameon=False, fontsize="small")
     now, chosen = selection._assessment, selection.chosen_indices
     hides = len(now.description.factors.each) > len(shown)  # type: ignore[union-attr]
-    notes = ["the best over the other factors"] * hides + ["no pattern was found"] * (
+    notes = ["each point shows its best design over the other factors"] * hides + ["no pattern was found"] * (
         not any(p.is_seen for p in now.model.patterns)
     )
     title = f"Chosen: {title_of(selection, chosen)}" if chosen else "No design seems feasible"

@@ -15,7 +15,7 @@ from aeajax.selection.results.front_findings import FrontFindings
 from aeajax.selection.results.selection import Selection
 from aeajax.theory.questions.front import undominated
 
-_WIDE = 20  # the ratio of a front's ends from which its axis is logarithmic
+_WIDE = 8  # the ratio of a front's ends from which its axis is logarithmic
 _SHORT = 4  # letters
 _APART = 0.04  # of the panel, between numbered designs
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
@@ -195,7 +195,12 @@ def trade_off(selection: Selection, ax: Axes | None = None, *, top: int = 16) ->
     panels, others = [ax], others or [up]
     if (count := len(others)) > 1:
         ax.set_axis_off()
-        panels = [axes(ax.inset_axes((n / count, 0, 0.92 / count, 1))) for n in range(count)]
+        rows = -(-count // 2)
+        height, room = (1, 0) if rows == 1 else (0.8 / rows, 0.2 / (rows - 1))
+        corners = ((n % 2 / 2, 1 - (n // 2 + 1) * height - n // 2 * room) for n in range(count))
+        panels = [axes(ax.inset_axes((*corner, 0.46, height))) for corner in corners]
+        if len(ax.figure.axes) == 1:  # the panels need more room than one plot
+            ax.figure.set_size_inches(9, 1.5 + 3 * rows)  # type: ignore[union-attr]
     chosen, is_front = selection.chosen_indices, isinstance(selection, FrontFindings)
     fronts = [
         chosen if is_front and chosen else _curve(selection, up, own, [o for o in (up, *others) if o is not own])
@@ -218,7 +223,7 @@ def trade_off(selection: Selection, ax: Axes | None = None, *, top: int = 16) ->
         panel.set_xlabel(panel.get_xlabel().replace(" (", "\n("), fontsize="small")
         if panel.get_xscale() == "linear":
             panel.locator_params(axis="x", nbins=3)
-    for panel in panels[1:]:
+    for panel in panels[1::2]:
         panel.set_ylabel("")
         panel.tick_params(labelleft=False)
     each = zip(panels, others, strict=True)

@@ -25,7 +25,7 @@ from aeajax.theory.claims import Passes
 from aeajax.theory.questions import Feasible, Front, Question, Ranking, ranking
 
 _root = functools.lru_cache(maxsize=4096)(derive_seed)
-_rounded = np.vectorize(lambda value: float(f"{value:.12g}"), [float])
+_rounded = np.vectorize(lambda value: float(f"{value:.14g}"), [float])
 Name = str | None  # of an output; None if a run is one number
 
 
@@ -45,7 +45,7 @@ class Output(NamedTuple):
     """One entry of a run's vector: an objective, or what a limit is on.
 
     Attributes:
-        is_rounded: Whether it is cut to 12 digits. A cost that is less by rounding alone would earn a place on a front.
+        is_rounded: Whether it is cut to 14 digits. A cost that is less by rounding alone would earn a place on a front.
     """
 
     name: Name

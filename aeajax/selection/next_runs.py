@@ -57,8 +57,8 @@ def plan_batch(
     if description.common and not description.factors:
         for row, design in np.argwhere((now.sides.rows(now.runs.against(now.sides).count) == 0) & (counts > 1))[:1]:
             raise InputError(
-                f"designs {names[now.leading[row]]!r} and {names[design]!r} have no case, seed or replication number "
-                "in common, so they cannot be compared in pairs; run both on the same ones"
+                f"designs {names[np.ravel(now.sides.b)[row]]!r} and {names[design]!r} have no case, seed or "
+                "replication number in common, so they cannot be compared in pairs; run both on the same ones"
             )
     more = 0 if description.goal and now.has_result and now.proof.certified else more
     chosen, _ = allocator.choose(now, counts, made + more, 0, more, None)

@@ -51,6 +51,9 @@ def chained(pairs: PairSums, regresses: bool = True) -> Chains:
     busiest = designs if len(count) <= _ANCHORS else xp.argsort(-count, axis=0, stable=True)[:_ANCHORS].astype(np.int32)
     shared, more = pairs.against(sides := SeveralLeaders(busiest)), sides.first(count) - sides.other(count)
     is_ahead = ((more > 0) | ((more == 0) & (sides.first(designs) < sides.other(designs)))) & (shared.count > 1)
+    is_ahead &= (shared.anchor_squares > 1e-9 * sides.first(squares)) & (
+        sides.other(squares) > 0
+    )  # else nothing shows a likeness
     unlikeness = sides.rows(xp.where(is_ahead, shared.squares / xp.maximum(shared.count - 1, 1), math.inf))
     nearest, has_anchor = unlikeness.argmin(0)[None], unlikeness.min(0) < math.inf
 
@@ -59,7 +62,13 @@ def chained(pairs: PairSums, regresses: bool = True) -> Chains:
 
     found, runs = contrast(pairs.moments, sides, shared, regresses), of_pair(shared.count, count)
     freedom = xp.where(has_anchor, xp.maximum(runs - 2, 1), xp.maximum(runs - 1, 1))
-    variances = xp.where(runs > 1, of_pair(found.residual, squares) / (freedom * xp.maximum(runs, 1)), math.nan)
+    # Runs that have not varied, or not differed, may hide a rare event. So one of them is taken to have strayed.
+    noise = squares / xp.maximum(count - 1, 1)
+    residual = of_pair(
+        xp.where(shared.squares > 0, found.residual, sides.first(noise)),
+        xp.where(squares > 0, squares, noise.mean(0, keepdims=True)),
+    )
+    variances = xp.where(runs > 1, residual / (freedom * xp.maximum(runs, 1)), math.nan)
     chains = Chains(mean, of_pair(sides.first(designs), designs), of_pair(1 - found.slope, 0), variances, freedom)
     corrections = of_pair(sides.first(mean) - sides.other(mean) - found.lead, 0)
     return chains._replace(scores=mean + chains.handed_down(corrections))

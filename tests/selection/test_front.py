@@ -110,6 +110,25 @@ def test_paired_steps_have_the_errors_that_they_state():
     assert stats.kstest(scores, "t", args=(20,)).pvalue > ALPHA
 
 
+def test_a_paired_design_that_has_always_been_0_borrows_no_mean():
+    events = [np.isin(np.arange(80), range(20, 80, 5)), np.zeros(14)]
+    runs = [[{"cost": cost, "wait": float(wait)} for wait in own] for cost, own in enumerate(events)]
+    result = holding(runs, **FRONT, **PAIRED).result()
+    assert (result.chosen, result.objective_means["wait"].tolist()) == ([0, 1], [0.15, 0])
+    assert repr(result).startswith("No clear answer yet.")
+    assert "wait is far from normal" in repr(result)
+
+
+def test_a_limit_on_a_paired_objective_goes_by_the_mean_that_is_shown():
+    """Design 0 has had only the easy cases."""
+    cases = np.r_[np.zeros(20), np.full(20, 8)] + np.random.default_rng(0).normal(size=40)
+    waits = cases + plain_noise(2) / 20 + np.c_[[1, -1]]
+    runs = vectors(cost=np.c_[[1, 2]] + 0 * waits, wait=waits)
+    result = holding([runs[0][:20], runs[1]], constraints="wait <= 4", **FRONT, **PAIRED).result()
+    assert (result.chosen, result.feasible.tolist()) == ([1], [False, True])
+    assert result.constraint_means["wait"][0] == result.objective_means["wait"][0] == pytest.approx(5, abs=0.3)
+
+
 @pytest.mark.slow
 def test_a_study_becomes_a_front_and_resumes_to_the_same_end(tmp_path, cli):
     options = {"path": tmp_path / "a.db", "minimize": True}
@@ -127,7 +146,7 @@ def test_a_study_becomes_a_front_and_resumes_to_the_same_end(tmp_path, cli):
     assert json.loads(cli("show", options["path"], "--json")[1])["tolerance"] == {"cost": 0, "wait": 0.7}
     for changed, message in [
         ({"objective": "cost", "tolerance": None}, r"objective = \['cost', 'wait'\]"),
-        ({"objective": ["cost", "lost"], "tolerance": None}, "give a tolerance for each"),
+        ({"objective": ["cost", "lost"], "tolerance": None}, "give its tolerance again"),
         ({"objective": ["cost", "late"], "tolerance": 1}, "lacks a ranked output"),
     ]:
         with pytest.raises(InputError, match=message):
@@ -162,12 +181,12 @@ def test_a_table_and_a_run_file_ask_for_a_front(tmp_path, cli):
     assert_allclose([design["mean_of_lost"] for design in found["designs"]], study.objective_means["lost"])
     assert "put min or max" in cli("next", table, "--objective", "wait", "--objective", "lost")[2]
     (tmp_path / "plan.toml").write_text(
-        """command = ["awk", 'BEGIN { srand({seed}); printf "{\\"cost\\": %d, \\"served\\": %f}", {x}, {x} % 3 + rand() }']
+        """command = ["awk", 'BEGIN { srand({seed}); printf "{\\"cost\\": %d, \\"n\\": %f}", {x}, {x} % 3 + rand() }']
         budget = 20
-        objective = ["cost", "served"]
+        objective = ["cost", "n"]
         minimize = [true, false]
         known = ["cost"]
-        tolerance = { served = 0.5 }
+        tolerance = { n = 0.5 }
         grid = { x = [1, 2, 3] }"""
     )
     assert json.loads(cli("run", tmp_path / "plan.toml", "--json")[1])["chosen"] == ["x=1", "x=2"]

@@ -39,9 +39,9 @@ CASES = {
     ),
     "a front": (Problem(TRADED, NOISE, [False, True]), {}, {"objective": ["y", "g"], "minimize": [False, True]}),
     "a front, paired, with a limit": (
-        Problem(TRADED, [None, Gaussian([1.0, 0.5, 2.0, 0.7])], constraints=[WAITS]),
+        Problem(TRADED, [None, Gaussian([1.0, 0.5, 2.0, 0.7])], constraints=[WAITS._replace(slack=1.2)]),
         {"shared_noise": True},
-        {"objective": ["y", "g"], "known": "y", "constraints": "h <= 0 +- 0.2"},
+        {"objective": ["y", "g"], "known": "y", "constraints": "h <= 0 +- 1.2"},
     ),
 }
 

@@ -174,9 +174,13 @@ class Findings(Generic[Design]):
     @property
     def objective_means(self) -> dict[str, np.ndarray]:
         """Each objective's sample means, by its name, or under "value". Those of a paired front go by shared runs."""
+        each = zip(self._assessment.description.compared, self._sample_means, strict=False)
+        return {name or "value": means for (name, _), means in each}
+
+    @functools.cached_property
+    def _sample_means(self) -> list[np.ndarray]:
         now = self._assessment
-        each = zip(now.description.compared, Beliefs(now.description, now.records).means, strict=False)
-        return {name or "value": self._spread(means, np.nan) for (name, _), means in each}
+        return [self._spread(means, np.nan) for means in Beliefs(now.description, now.records).means]
 
     @property
     def _limited(self) -> list[tuple[int, Limit]]:
@@ -186,8 +190,7 @@ class Findings(Generic[Design]):
     @property
     def constraint_means(self) -> dict[str, np.ndarray]:
         """Each constrained output's sample means, by its name; NaN for a design with no run."""
-        moments = ((limit, self._assessment.records[n].observed.moments) for n, limit in self._limited)
-        return {limit.output: self._spread(np.where(m.count > 0, m.mean, np.nan), np.nan) for limit, m in moments}
+        return {limit.output: self._sample_means[number] for number, limit in self._limited}
 
     @property
     def feasible(self) -> np.ndarray:

@@ -74,7 +74,7 @@ class FrontFindings(Findings[Design]):
         now, chosen = self._assessment, self.chosen_indices
         means, errors = self._figures[:, :, chosen]
         spreads = np.hypot(errors[:, 1:], errors[:, :-1])
-        for output, chains in () if now.by_model else now.beliefs.chains.items():
+        for output, chains in now.beliefs.chains.items():
             loads = chains.spread(np.diag(np.sqrt(np.nan_to_num(chains.variances))))[now.members.searchsorted(chosen)]
             spreads[output] = np.linalg.norm(np.diff(loads, axis=0), axis=1) + 0 * spreads[output]
         return dict(zip(chosen[1:], np.transpose([np.diff(means), spreads], (2, 0, 1)), strict=True))

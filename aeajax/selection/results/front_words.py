@@ -7,9 +7,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from aeajax._output import printable, rounded
+from aeajax.evidence.guarded import is_lopsided
+from aeajax.evidence.holds import Reason
 from aeajax.selection.results import likelihood, remedies, report, sureness
 from aeajax.selection.results.front_findings import FrontFindings
 from aeajax.selection.results.phrases import chance, figure, listed, name_of
+from aeajax.selection.state.records import Record
 
 _PLAIN = 2.0  # the standard errors from which a step is more than noise
 _NAMED = 5
@@ -37,7 +40,9 @@ def _misplaced(found: FrontFindings) -> tuple[float, float]:
 
 def _opening(found: FrontFindings) -> list[str]:
     now, count = found._assessment, len(found.chosen_indices)
-    is_unclear = not found.certified and (now.is_void or not sum(_misplaced(found)) <= max(0.5, count / 4))
+    is_unclear = not found.certified and (
+        now.is_void or bool(_odd(found)) or not sum(_misplaced(found)) <= max(0.5, count / 4)
+    )
     if not count:
         return [report.UNCLEAR * is_unclear + report.none_feasible(found)]
     each = zip(_names(found), now.description.compared, strict=True)
@@ -89,12 +94,29 @@ def _proved(found: FrontFindings) -> list[str]:
     return [f"{status}. Proved with {sureness.level(found)}: {'; '.join(facts)}.", *remaining]
 
 
+def _odd(found: FrontFindings) -> list[str]:
+    """The noisy objectives in which some design's mean goes by a few extreme runs, or by runs that are mostly equal."""
+
+    def is_odd(record: Record) -> bool:
+        varied = (
+            np.asarray(own)
+            for own, squares in zip(record.observed.values, record.observed.moments.squares, strict=True)
+            if squares
+        )
+        is_mostly_one = (np.unique(own, return_counts=True)[1].max() > max(0.75 * len(own), 5) for own in varied)
+        return bool(is_lopsided(record.runs.alone()).any()) or any(is_mostly_one)
+
+    return [name for name, record in zip(_names(found), found._assessment.records, strict=False) if is_odd(record)]
+
+
 def _likely(found: FrontFindings) -> list[str]:
     chances, chosen, (surplus, missing) = found.probability_best, found.chosen_indices, _misplaced(found)
     if np.isnan(surplus + missing):
         return []
     if not chosen:
         ours = f"no design meets the limits, with probability {chance(np.prod(1 - found.probability_feasible), 2)}"
+    elif surplus < 0.01 and len(chosen) > 1:
+        ours = f"each of these is on the front with probability {chance(chances[chosen].min(), 2)}"
     elif surplus + missing < 0.5:
         weakest = chosen[int(chances[chosen].argmin())]
         least = ", the least sure," * (len(chosen) > 1)
@@ -105,15 +127,16 @@ def _likely(found: FrontFindings) -> list[str]:
         f"{name_of(found, design)} ({chance(chances[design], 2)}{', not yet run' * (not found.counts[design])})"
         for design in found._hopefuls
     ]
-    return [f"{likelihood.opening(found)}{ours}.", *[f"May yet belong: {listed(maybe, _NAMED)}."] * bool(maybe)]
+    doubt = "".join(f" But {name} is far from normal, so that may be much too sure." for name in _odd(found)[:1])
+    return [f"{likelihood.opening(found)}{ours}.{doubt}", *[f"May yet belong: {listed(maybe, _NAMED)}."] * bool(maybe)]
 
 
 def _way_on(found: FrontFindings) -> list[str]:
     now = found._assessment
     if found.certified:
         return []
-    if held := remedies.held_back(found):
-        line = held
+    if now.hold and (now.description.goal or now.hold.reason is Reason.CONSTANT):
+        line = str(remedies.held_back(found))
     elif not now.proof.is_safe:
         unsafe = listed([name_of(found, design) for design in now.members[now.proof.unsafe].tolist()], _NAMED)
         line = f"More runs are needed to show that these meet the limits: {unsafe}."
@@ -133,7 +156,7 @@ WORDING = report.Wording(_opening, _proved, _likely, _way_on)
 def _with_error(value: float, error: float, *, sign: str = "") -> str:
     """A figure, to the second digit of its error. Where no error is known it has four digits."""
     if not error > 0:
-        return figure(value, f"{sign}.{10 if error == 0 else 4}g")
+        return figure(value, f"{sign}.{14 if error == 0 else 4}g")
     places = 1 - math.floor(math.log10(error))
     if not -9 < places < 9:
         return f"{value:{sign}.{int(np.clip(places + math.log10(abs(value) or 1) + 1, 2, 15))}g} ± {error:.2g}"

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -66,10 +66,16 @@ class Beliefs:
         def estimated(number: int, record: Record) -> np.ndarray:
             (count, means, _), runs = record.observed.moments, record.runs
             if number in self.chains:
-                means = np.where(runs.moments.count > 0, runs.sign * self.chains[number].scores, means)
+                means = np.where(runs.moments.count > 0, runs.sign * self.chains[number].scores + 0.0, means)
             return np.where(count > 0, means, np.nan)
 
-        return [estimated(*each) for each in enumerate(self.records)]
+        return [estimated(source, self.records[source]) for source in self._sources]
+
+    @property
+    def _sources(self) -> list[int]:
+        """For each output, the first that has its name. A limit on an objective goes by that objective's estimates."""
+        names = [output.name for output in self.description.outputs]
+        return [names.index(name) if self.description.objectives else number for number, name in enumerate(names)]
 
     def seeing(self, means: Sequence[np.ndarray]) -> Question:
         """The question with these means of the outputs."""
@@ -97,6 +103,9 @@ class Beliefs:
     @functools.cached_property
     def chances_feasible(self) -> np.ndarray:
         """Each design's probability of meeting the limits, if its outputs are independent."""
+        if self.chains:
+            draws = self._draws_of_scores
+            return self._seeing_draws(draws).limits.feasible.mean(1) + 0 * np.sum([own[:, 0] for own in draws])
         ranges: dict[str, tuple[Posterior, float, float]] = {}
         for limit, posterior in zip(
             self.description.limits or (), self.posteriors[len(self.description.compared) :], strict=True
@@ -109,26 +118,28 @@ class Beliefs:
         chances = [posterior.between(low, high) for posterior, low, high in ranges.values()]
         return np.prod([np.ones_like(self.records[0].observed.moments.count), *chances], axis=0)
 
+    @functools.cached_property
     def _draws_of_scores(self) -> list[np.ndarray]:
         """Draws of each output's true scores [K, draws]. Outputs are independent, unless they are one and the same."""
         rng, designs = np.random.default_rng(0), len(self.records[0].observed.values)
-        size, alone, drawn = int(np.clip(2**19 // designs, 256, 2048)), dict[object, np.ndarray](), []
-        for number, output in enumerate(self.description.outputs):
-            runs = self.records[number].runs
-            if (chains := self.chains.get(number)) is not None:
+        size, values = int(np.clip(2**19 // designs, 256, 2048)), list[np.ndarray]()
+        for number, source in enumerate(self._sources):
+            if source < number:
+                values.append(values[source])
+            elif (chains := self.chains.get(number)) is not None:
                 errors = np.sqrt(chains.variances)[:, None] * rng.standard_t(chains.freedom[:, None], (designs, size))
-                drawn.append(chains.scores[:, None] + chains.spread(errors))
-                continue
-            if output.name not in alone:
-                alone[output.name] = self.posteriors[number].draws(rng, size).T
-            drawn.append(runs.sign * alone[output.name])
-        return drawn
+                values.append(self.records[number].runs.sign * (chains.scores[:, None] + chains.spread(errors)))
+            else:
+                values.append(self.posteriors[number].draws(rng, size).T)
+        return [record.runs.sign * own for record, own in zip(self.records, values, strict=True)]
+
+    def _seeing_draws(self, scores: Sequence[np.ndarray]) -> Any:
+        return self.description.question.seeing([Estimate(_KNOWN, Moments(own, own, own)) for own in scores])
 
     def share_of_draws(self, scores: Sequence[np.ndarray], is_out: np.ndarray | bool = False) -> np.ndarray:
         """How often each design is in the answer, in draws of each output's scores [K, draws]."""
-        estimates = [Estimate(_KNOWN, Moments(own, own, own)) for own in scores]
-        question, first = self.description.question.seeing(estimates), np.where(is_out, -np.inf, scores[0].T).T
-        answers = question.answer(first, 1 + np.random.default_rng(0).random(first.shape))
+        question, first = self._seeing_draws(scores), np.where(is_out, -np.inf, scores[0].T).T
+        answers = question.answer(first, np.ones_like(first))
         return question.members(answers, first).mean(1) + 0 * np.sum([own[:, 0] for own in scores])
 
     def chances(self, anchor: int | None) -> np.ndarray:
@@ -138,7 +149,7 @@ class Beliefs:
         is_known = description.outputs[0].law.is_known or isinstance(self.families[0], Known)
         presences = self.chances_feasible if description.limits else None
         if not isinstance(question, Ranking | Feasible):
-            return self.share_of_draws(self._draws_of_scores())
+            return self.share_of_draws(self._draws_of_scores)
         if anchor is not None and not is_known:
             from aeajax.evidence.paired_posterior import paired_probability_best
 

@@ -189,6 +189,11 @@ class Model(Beliefs):
         return np.flatnonzero(is_ahead & is_doubted & (noise > _NOISIER * noise[leader]))
 
     @functools.cached_property
+    def chains(self) -> dict[int, Any]:
+        """There are none, as the model has the shared noise in it."""
+        return {}
+
+    @functools.cached_property
     def means(self) -> list[np.ndarray]:
         """Each output's fitted means."""
         return [posterior.means for posterior in self.posteriors]

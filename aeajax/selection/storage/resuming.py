@@ -182,7 +182,7 @@ def _check_objectives(store: FileStore, held: Description, asked: Description) -
         raise InputError(f"{store.path} is a study with objective = {names!r:.200}; pass the same, or another path")
     if held.goal and not asked.goal and held.objectives != asked.objectives:
         raise InputError(
-            f"{store.path} is a study that seeks a certificate; give a tolerance for each new objective too"
+            f"{store.path} is a study that seeks a certificate; with other objectives, give its tolerance again"
         )
 
 
