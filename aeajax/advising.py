@@ -21,7 +21,7 @@ from aeajax.families.named import FAMILIES, check_family
 from aeajax.policies.names import DEFAULT
 from aeajax.selection.declared import checked_bounds, checked_known, checked_objectives
 from aeajax.selection.next_runs import plan_batch
-from aeajax.selection.results import report
+from aeajax.selection.results import page, report
 from aeajax.selection.results.scale import Scale
 from aeajax.selection.results.selection import Selection
 from aeajax.table_request import Request
@@ -93,14 +93,24 @@ class Advice:
         }
         return {"table": table} | self._plain(extra)
 
+    @property
+    def _listed(self) -> list[int]:
+        """The designs of the table."""
+        order = self.result._ranking if self.result._assessment.description.objectives else list(range(len(self.add)))
+        return report.listed_designs(self.result, order, self.add)
+
+    def _as_html(self) -> bytes:
+        """The page of a result, with how the table was read."""
+        (reading, *lines), shown = self._page()
+        return page.page(self.result, lines, self._listed, shown, [reading, *(f"Note: {note}." for note in self.notes)])
+
     def _page(self) -> tuple[list[str], dict[str, list[str]]]:
         if self.result is None:
             due = np.flatnonzero(self.add)
             shown = {"design": [self._found.names[i] for i in due], "add": list(map(str, self.add[due]))}
             lack = "There is no result yet, as too few designs have been run."
             return [self.reading, f"{lack} These first runs are spread over the factors."], shown
-        order = self.result._ranking if self.result._assessment.description.objectives else list(range(len(self.add)))
-        designs = report.listed_designs(self.result, order, self.add)
+        designs = self._listed
         shown = self.result._table(designs) | {"add": list(map(str, self.add[designs]))}
         if not self._found.lack:
             return [
@@ -200,10 +210,11 @@ def advise(
     policy: str = DEFAULT,
     family: Family | None = None,
     seed: int = 0,
-    tolerance: float | Mapping[str, float] | Sequence[float] | None = None,
+    tolerance: float | str | Mapping[str, float] | Sequence[float] | None = None,
     confidence: float | None = None,
     bounds: tuple[float, float] | Mapping[str, tuple[float, float]] | None = None,
     known: str | Sequence[str] = (),
+    baseline: str | None = None,
     one_look: bool = False,
     constraints: str | Sequence[str] = (),
     factors: bool = False,
@@ -236,6 +247,7 @@ def advise(
         add: How many more runs to share out.
         objective: The column to rank, or two to four whose front is sought. `minimize` may then be a list, and
             `tolerance` a mapping.
+        baseline: The name of the design that the others' gains are over.
         one_look: The runs were fixed beforehand and you look once, so give the classical shortlist and intervals.
         constraints: Limits on other columns' means or chances, such as `["wait <= 5", "P(wait <= 2) >= 0.9"]`.
         bounds: The least and the most that a value can be, or a mapping of those by column.
@@ -283,5 +295,6 @@ def advise(
         goal=checked_goal(confidence, tolerance, one_look),
         constraints=constraints if isinstance(constraints, list | tuple) else [constraints],
         log=flag("log", log),
+        baseline=None if baseline is None else str(baseline),
     )
     return advice_for(*read_runs(sources, options, request, _InPython()), request)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from aeajax._checks import MAX_BUDGET, InputError, finite_number, flag, whole_number
 from aeajax._numerics.arrays import AnyArray, namespace
 from aeajax._numerics.pytree import is_traced
-from aeajax.evidence.goal import Goal
+from aeajax.evidence.goal import Goal, Percent
 from aeajax.evidence.laws import Range, checked_range
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Gaussian, estimates_variance
@@ -67,6 +67,11 @@ class Use(enum.Enum):
     OTHER_FAMILY = "a family that is not Gaussian, unless variances are hidden"
     OWN_FAMILY = "a custom or mixed family"
     FAMILY = "`family` in a study or a table"
+    COSTS = "`costs` in a study"
+    BLIND = "any policy but the default, `aea`, `aea-nosp`, `aea-robust` and your own"
+    COMPARED_COSTS = "`costs` in `compare`"
+    BASELINE = "`baseline`"
+    PERCENT = "a `tolerance` in percent"
     OWN_SELECT = "a policy with its own `select`"
     ONE_RUN = "`n0=1`"
     NO_VARIANCES = "`n0=1` with unknown variances"
@@ -83,6 +88,7 @@ _FOR_GAUSSIANS = "correlation is for Gaussian runs; with other families or a sam
 _NEEDS_RUNS = "a tolerance and pairing need the runs themselves, not their summaries"
 _STARTS_LATE = "{policy} may leave designs unrun, and a certificate needs runs of all; leave out tolerance"
 _NOT_TILTED = "{policy} starts with no runs, which importance sampling does not cover; use compare"
+_PLANS_RUNS = "{policy} plans by a number of runs, and with costs the budget is their total cost; leave out one"
 _NOT_TRACEABLE = "{policy} has a traced option, which only replicate and adaptive_pics take; give a known value"
 # Two things that do not combine, and the error. `make api` prints them in docs/combinations.md.
 REFUSED: list[tuple[Need | Use, Use, str]] = [
@@ -107,6 +113,14 @@ REFUSED: list[tuple[Need | Use, Use, str]] = [
     (Use.FRONT, Use.CORRELATION, "correlation is not for a front; use shared_noise, or a sampler"),
     (Use.FRONT, Use.ONE_LOOK, "one_look has no classical form for a front; leave it out"),
     (Use.FRONT, Use.GRADIENT, "importance sampling does not cover a front; use compare"),
+    (Use.COSTS, Use.BLIND, "{policy} takes no account of costs; leave them out, or use the default"),
+    (Use.COMPARED_COSTS, Use.BATCH, "with costs, runs are chosen one at a time; leave out batch"),
+    *((need, Use.COMPARED_COSTS, _PLANS_RUNS) for need in (Need.FIXED_BUDGET, Need.ROUNDS, Need.FACTORS)),
+    (Use.BASELINE, Use.FRONT, "a baseline is for one objective; on a front, find it in the table"),
+    (Use.BASELINE, Use.ONE_LOOK, "one_look has no classical form for a baseline; leave out one"),
+    (Use.BASELINE, Use.SUMMARIES, "a baseline needs the runs themselves, not their summaries"),
+    (Use.PERCENT, Use.ONE_LOOK, "one_look takes a tolerance in the output's units, not in percent"),
+    (Use.PERCENT, Use.COMPARED_TOLERANCE, "a problem's means are known, so give the tolerance in their units"),
     (Use.CONSTRAINTS, Use.SET, FOR_ONE),
     (Use.CONSTRAINTS, Use.OTHER_POLICY, "{policy} knows nothing of constraints; choose from " + _FOR_LIMITS),
     (Use.CONSTRAINTS, Use.STOP_AT, "stop_at is not for constraints; use tolerance, which has a guarantee"),
@@ -254,6 +268,8 @@ def choose_parts(
         Use.NO_CONSTRAINTS: not is_limited,
         Use.OTHER_POLICY: not rule.heeds_limits or rule.selects_itself,
         Use.NO_CLAIMS: not question.has_claims,
+        Use.BLIND: not rule.heeds_costs,
+        Use.PERCENT: isinstance(goal and goal.tolerance, Percent),
         Use.FRONT: is_front,
         Use.NOT_FOR_FRONTS: not rule.heeds_fronts or rule.selects_itself,
         Use.UNRANKED: not (is_ranking or is_limited or is_front),

@@ -67,6 +67,7 @@ class Request:
     known: tuple[str, ...]
     constraints: Sequence[Any]
     log: bool
+    baseline: str | None
 
     def __post_init__(self) -> None:
         if self.log and self.family.name != "gaussian":
@@ -112,6 +113,13 @@ class Request:
             raise InputError(f"the ranked column {names[0]!r} is declared in two ways; keep one")
         return next(iter(used or names), "the value" if sources else None)
 
+    def _baseline(self, found: Found) -> int | None:
+        if self.baseline is not None and self.baseline not in found.names:
+            raise InputError(
+                f"the baseline must be one of the designs: {unknown('design', self.baseline, found.names)!s:.400}"
+            )
+        return None if self.baseline is None else found.names.index(self.baseline)
+
     def described(self, found: Found, options: Options, family: Family) -> Description:
         """What is asked of the table that was found; an error if its runs are not as declared."""
         limits = tuple(limit.among(found.columns[1:]) for limit in self.limits)
@@ -130,7 +138,10 @@ class Request:
             bounds={objective if name is None else name: own for name, own in self.bounds.items()},
             known=self.known,
             one_look=self.one_look,
+            baseline=self._baseline(found),
         ).aiming(self.goal)
+        if self.log and asked.goal and asked.percent:  # a ratio is a difference of logarithms
+            asked = asked.replace(goal=asked.goal._replace(tolerance=math.log1p(asked.percent.value / 100)))
         if found.factors is not None:
             check_size(len(found.names), 1, asked.top)
             asked = asked.replace(factors=read_factors(found.factors, found.names))

@@ -54,7 +54,9 @@ def command(
             "[default: aea and equal; with --tolerance, default and kn]"
         ),
     ] = None,
-    budget: Annotated[int | None, Option(help="Runs per replication. [default: the instance's]")] = None,
+    budget: Annotated[
+        int | None, Option(help="Runs per replication, or with costs, their total. [default: the instance's]")
+    ] = None,
     replications: Annotated[
         int | None, Option(help="Replications of each policy; with --precision, a cap. [default: 10000, or 1000000]")
     ] = None,
@@ -76,21 +78,23 @@ def command(
     ] = None,
     confidence: Annotated[float | None, Option(help="That of the certificates. [default: 0.95]")] = None,
     bounds: Bounds = None,
+    hide_costs: Annotated[bool, Option("--hide-costs", help="Do not show policies the file's costs.")] = False,
     batch: Annotated[str, Option(help="The runs of one decision: 20, or 2% of the runs so far.")] = "1",
     dtype: Annotated[str, Option(help="float64 or float32.")] = "float64",
     workers: Annotated[int | None, Option(help="Tasks at once. [default: one per core]")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
 ) -> None:
     """Compare policies by macro-replication."""
+    from aeajax.replication.instances import instance_with_costs
     from aeajax.replication.priors import example_of
 
     use_compilation_cache()
-    name, problem, own_budget = aeajax.instance(instance)
+    (name, problem, own_budget), costs = instance_with_costs(instance)
     budget = own_budget if budget is None else budget
     if budget is None:
         raise InputError(f"{instance} gives no budget; add a line such as budget = 2000, or pass --budget")
     example = example_of(problem) if callable(problem) else problem
-    usual = ["default", "kn" if example.top == 1 else "equal"] if tolerance else ["aea", "equal"]
+    usual = ["default", "kn" if example.top == 1 and costs is None else "equal"] if tolerance else ["aea", "equal"]
     usual = ["default", "ocba-co", "equal"] if example.constraints else usual
     if example.means.ndim > 1:
         usual = ["default", *["successive-rejects"] * (tolerance is None and not example.constraints), "equal"]
@@ -113,6 +117,8 @@ def command(
             tolerance=tolerance,
             confidence=confidence,
             bounds=bounds,
+            costs=costs,
+            hide_costs=hide_costs,
             batch=batch,
             dtype=dtype,
             out=out,

@@ -4,21 +4,23 @@ import dataclasses
 import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
 from aeajax._checks import InputError
-from aeajax._output import printable, write_csv
+from aeajax._output import printable, write_atomically, write_csv
 from aeajax.cli.cache import use_compilation_cache
 from aeajax.cli.process import keep_to_the_cpu
 from aeajax.cli.reporting import (
     AsJson,
+    Baseline,
     Bounds,
     Constraints,
     Known,
     Objectives,
     Plot,
+    Report,
     check_outputs,
     objectives_of,
     plot_result,
@@ -39,15 +41,17 @@ def _named_bounds(text: str) -> tuple[str, tuple[float, float]]:
     return name.strip(), (low, high)
 
 
-def _tolerance(texts: list[str] | None) -> float | dict[str, float] | None:
+def _tolerance(texts: list[str] | None) -> Any:
     """One number, or a number for each column that is named. Of several plain numbers the last counts."""
-    each: dict[str, float] = {}
+    each: dict[str, float | str] = {}
     for text in texts or ():
         name, _, number = text.rpartition("=")
         try:
-            each[name.strip()] = float(number)
+            each[name.strip()] = number if number.strip().endswith("%") else float(number)
         except ValueError:
-            raise InputError(f"--tolerance is {text!r:.80}; write a number, or for a front, as in wait=0.1") from None
+            raise InputError(
+                f"--tolerance is {text!r:.80}; write a number or a percentage, or for a front, as in wait=0.1"
+            ) from None
     if "" in each and len(each) > 1:
         raise InputError("one --tolerance names its column and another does not; name all, as in wait=0.1")
     return each.get("", each or None)
@@ -65,12 +69,17 @@ def command(
     as_json: AsJson = False,
     out: Annotated[Path | None, Option(help="Also write the table to this CSV file.")] = None,
     plot: Plot = None,
+    report: Report = None,
+    baseline: Baseline = None,
     policy: Annotated[str | None, Option(help="The policy, with any options. [default: as select]")] = None,
     family: Annotated[str, Option(help="gaussian, exponential, bernoulli or poisson.")] = "gaussian",
     seed: Annotated[int, Option(help="For ties and randomised policies.")] = 0,
     tolerance: Annotated[
         list[str] | None,
-        Option(metavar="NUMBER", help="Seek a certificate to within this of the best. For a front, repeat COL=NUMBER."),
+        Option(
+            metavar="NUMBER",
+            help="Seek a certificate to within this of the best: 0.2 or 3%. For a front, repeat COL=NUMBER.",
+        ),
     ] = None,
     confidence: Annotated[float | None, Option(help="That of the certificate. [default: 0.95]")] = None,
     bounds: Bounds = None,
@@ -135,7 +144,7 @@ def command(
 
     keep_to_the_cpu()
     use_compilation_cache()
-    check_outputs(file, plot, out)
+    check_outputs(file, plot, out, report)
     given = Options(
         layout, tuple(design_column or ()), value_column, tuple(run_column or ()), step_column,
         tuple(ignore_column or ()), per_run, tuple(where or ()), skip_missing, paired, header_row, decimal, delimiter,
@@ -148,7 +157,7 @@ def command(
         add=add, policy=policy or DEFAULT, family=named_family(family), seed=seed, top=top, log=log,
         goal=checked_goal(confidence, _tolerance(tolerance), one_look), one_look=one_look,
         bounds=(checked_bounds(bounds, None) or {}) | (by_column or {}), constraints=constraint or (),
-        known=checked_known(known) or (), **objectives_of(objective, minimize),
+        known=checked_known(known) or (), baseline=baseline, **objectives_of(objective, minimize),
     )  # fmt: skip
     spelling, ask = asking.OnTheCommandLine(context.obj), asking.ask if asking.is_terminal() and not as_json else None
     found, options = read_runs(file, given, request, spelling, ask)
@@ -166,10 +175,12 @@ def command(
         print(f"note: {printable(note)}", file=sys.stderr)
     if out is not None:
         write_csv(out, advice.records())
-    if plot is not None and advice.result is None:
+    if (plot or report) and advice.result is None:
         print("note: there is nothing to plot until some runs have been made", file=sys.stderr)
-    elif plot is not None:
+    if plot is not None and advice.result is not None:
         plot_result(advice.result, plot)
+    if report is not None and advice.result is not None:
+        write_atomically(report, advice._as_html())
     above, shown = advice._page()
     print(json.dumps(advice._as_json()) if as_json else "\n".join([*above, as_table(shown)]))
     if answers:

@@ -28,8 +28,12 @@ Known = Annotated[
 Objectives = Annotated[
     list[str] | None, Option(help='An output with its direction, as in "min cost". Give two to four for their front.')
 ]
+Baseline = Annotated[str | None, Option(metavar="NAME", help="Report each design's gain over this one.")]
+Report = Annotated[Path | None, Option("--report", help="Also write a report to send, as one HTML file.")]
 Plot = Annotated[Path | None, Option(help="Also draw the result to this file: .png, .pdf or .svg.")]
-RunsFile = Annotated[Path | None, Option("--runs", help="Also write every run and its outputs to this CSV file.")]
+RunsFile = Annotated[
+    Path | None, Option("--runs", help="Also write every run, its outputs and its time to this CSV file.")
+]
 
 
 def objectives_of(texts: list[str] | None, minimize: bool = False) -> dict[str, Any]:
@@ -58,8 +62,10 @@ def check_outputs(inputs: Iterable[Path], plot: Path | None, *others: Path | Non
     """Refuse, before any work, a file that cannot be written or that holds the input."""
     if plot is not None:
         _format(plot)
-    sources = list(inputs)
-    for output in filter(None, (plot, *others)):
+    sources, outputs = list(inputs), list(filter(None, (plot, *others)))
+    if len({output.resolve() for output in outputs}) < len(outputs):
+        raise InputError("two of the files to write are the same; give each its own name")
+    for output in outputs:
         if not output.absolute().parent.is_dir():
             raise InputError(f"cannot write {output}, as its folder does not exist")
         for source in sources:
@@ -84,7 +90,9 @@ def plot_result(result: Any, path: Path) -> None:
     save_plot(aeajax.plots.fitted_surface if has_factors else aeajax.plots.design_means, result, path)
 
 
-def report_study(result: Any, ledger: Any, as_json: bool, plot: Path | None, runs: Path | None) -> None:
+def report_study(
+    result: Any, ledger: Any, as_json: bool, plot: Path | None, runs: Path | None, page: Path | None
+) -> None:
     """Print a study's result with its progress, and write the files that were asked for."""
     from aeajax.selection.results import report
 
@@ -100,6 +108,8 @@ def report_study(result: Any, ledger: Any, as_json: bool, plot: Path | None, run
             + f", {pending:,} are pending" * bool(pending)
         )
     if runs is not None:
-        write_csv(runs, result.runs())
+        write_csv(runs, result.runs(seconds=bool(result._history.seconds) and not ledger.description.is_timed))
     if plot is not None:
         plot_result(result, plot)
+    if page is not None:
+        result.to_html(page)

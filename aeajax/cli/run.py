@@ -12,7 +12,7 @@ from aeajax._checks import InputError
 from aeajax._output import printable
 from aeajax.cli.cache import use_compilation_cache
 from aeajax.cli.process import keep_to_the_cpu
-from aeajax.cli.reporting import AsJson, Plot, RunsFile, check_outputs, report_study
+from aeajax.cli.reporting import AsJson, Plot, Report, RunsFile, check_outputs, report_study
 
 
 def command(
@@ -20,6 +20,7 @@ def command(
     as_json: AsJson = False,
     plot: Plot = None,
     runs: RunsFile = None,
+    report: Report = None,
     same_model: Annotated[
         bool, Option("--same-model", help="Keep the stored runs although the command has changed.")
     ] = False,
@@ -36,11 +37,13 @@ def command(
     use_compilation_cache()
     try:
         plan = run_file.read_plan(file)
-        check_outputs([file, plan.path], plot, runs)
+        check_outputs([file, plan.path], plot, runs, report)
         study = run_file.opened(plan, same_model, presence := Presence(plan.path))
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
-    if not any("{seed}" in word for word in plan.command.words):
+    if plan.command.is_timed and plan.workers > 1:
+        print("note: with several workers, the timed runs slow each other", file=sys.stderr)
+    if not (plan.command.is_timed or any("{seed}" in word for word in plan.command.words)):
         print("note: the command has no {seed}, so it must seed itself afresh in every run", file=sys.stderr)
     resume = f"Finished runs are in {plan.path}; the same command resumes"
     try:
@@ -55,4 +58,4 @@ def command(
         print(*map(printable, f"error: {error}\n{resume}{advice}.".split("\n")), sep="\n", file=sys.stderr)
         raise typer.Exit(1) from None
     with study:
-        report_study(result, study._journal.read(lambda ledger: ledger), as_json, plot, runs)
+        report_study(result, study._journal.read(lambda ledger: ledger), as_json, plot, runs, report)

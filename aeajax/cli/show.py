@@ -6,16 +6,18 @@ from typing import Annotated
 
 from typer import Argument
 
-from aeajax._checks import InputError
+from aeajax._checks import InputError, unknown
 from aeajax._output import printable
 from aeajax.cli.cache import use_compilation_cache
 from aeajax.cli.process import keep_to_the_cpu
 from aeajax.cli.reporting import (
     AsJson,
+    Baseline,
     Constraints,
     Known,
     Objectives,
     Plot,
+    Report,
     RunsFile,
     check_outputs,
     objectives_of,
@@ -31,6 +33,8 @@ def command(
     constraint: Constraints = None,
     objective: Objectives = None,
     known: Known = None,
+    baseline: Baseline = None,
+    report: Report = None,
 ) -> None:
     """Report on a study, finished or running, without changing it."""
     from aeajax.evidence.limits import checked_limits
@@ -39,15 +43,18 @@ def command(
 
     keep_to_the_cpu()
     use_compilation_cache()
-    check_outputs([file], plot, runs)
+    check_outputs([file], plot, runs, report)
     if len(objective or ()) == 1:
         raise InputError("a study keeps its own objective; repeat --objective to see a front")
-    front, (ledger, names) = objectives_of(objective)["objectives"], read_study(file)
-    if constraint or front or known:
+    front, (ledger, roster) = objectives_of(objective)["objectives"], read_study(file)
+    if baseline is not None and baseline not in roster.texts:
+        raise InputError(f"the baseline must be one of the designs: {unknown('design', baseline, roster.texts)!s:.400}")
+    names, position = roster.texts, None if baseline is None else roster.texts.index(baseline)
+    if constraint or front or known or baseline is not None:
         limits = checked_limits(constraint) if constraint else None
-        ask_anew(ledger, names, objectives=front, limits=limits, known=checked_known(known or None))
+        ask_anew(ledger, names, objectives=front, limits=limits, known=checked_known(known or None), baseline=position)
     if ledger.assessed(False).has_result:
-        report_study(stored_result(ledger, names), ledger, as_json, plot, runs)
+        report_study(stored_result(ledger, roster), ledger, as_json, plot, runs, report)
         return
     messages = ledger.messages
     designs = [

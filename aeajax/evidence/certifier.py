@@ -42,19 +42,27 @@ def _exactly(claim: Claim, count: AnyArray, lead: AnyArray) -> Contest:
 
 @dataclasses.dataclass(frozen=True)
 class Certifier:
-    """All that is fixed before the runs: each output's declared law, and whether designs share their noise."""
+    """All that is fixed before the runs: each output's declared law, and whether designs share their noise.
+
+    Attributes:
+        census: If designs have joined or left since the first run: how many there have been in all, and 1 more than
+            the times that some joined.
+        parts: Into how many equal parts the allowed error is cut, of which the table's claims get one.
+    """
 
     laws: tuple[Law, ...]
     common: bool
     edition: Edition
+    census: tuple[int, int] | None = None
+    parts: int = 1
 
     def __call__(self, goal: Goal, table: Table, samples: Sequence[Sample]) -> Verdict:
         """The verdict on these runs of each output."""
         contests = tuple(
-            tuple(self._contest(claim, table.leaders if rows.has_pairs else None, samples) for claim in rows.claims)
+            tuple(self.contest(claim, table.leaders if rows.has_pairs else None, samples) for claim in rows.claims)
             for rows in table.rows
         )
-        threshold = namespace(samples[0].own.count).log(self._count(table) / (1 - goal.confidence))
+        threshold = namespace(samples[0].own.count).log(self.parts * self._count(table) / (1 - goal.confidence))
         return Verdict(goal, table, contests, threshold)
 
     def weigh(self, goal: Goal, stats: Statistics, shared: Shared) -> AnyArray:
@@ -72,9 +80,17 @@ class Certifier:
         """The claims among which the allowed error is shared out. Those of a known output cannot err."""
         claims = (claim for rows in table.rows for claim in rows.claims)
         risks = sum(claim.risks for claim in claims if not self.laws[claim.output].is_known)
-        return max(table.rivals * (1 + self._is_as_in_1_2) + risks, 1)
+        count = max(table.rivals * (1 + self._is_as_in_1_2) + risks, 1)
+        if self.census is None:
+            return count
+        # Who stays may depend on the runs, so any design may be the best of the rest, and every pair counts. The s-th
+        # set of designs gets 1 / (s (s + 1)) of the error, and those shares sum to 1.
+        (designs, sets), noisy = self.census, [n for n, law in enumerate(self.laws) if not law.is_known]
+        compared, limited = (sum(table.has(kind, n) for n in noisy) for kind in (Beats, Passes))
+        pairs = designs * (designs - 1) * (1 + table.has(Beats, 1)) // 2  # a front's count in both orders
+        return sets * (sets + 1) * max(count, pairs * compared + designs * limited)
 
-    def _contest(self, claim: Claim, leaders: Leaders | None, samples: Sequence[Sample]) -> Contest:
+    def contest(self, claim: Claim, leaders: Leaders | None, samples: Sequence[Sample]) -> Contest:
         """The contest of a claim about each pair of these leaders, or with none, about each design."""
         law, sample = self.laws[claim.output], samples[claim.output]
         if isinstance(claim, Beats):

@@ -1,5 +1,7 @@
 """What a certificate is to promise."""
 
+import dataclasses
+import re
 from collections.abc import Container, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -7,9 +9,19 @@ from aeajax._checks import InputError, finite_number, unknown
 from aeajax._numerics.arrays import AnyArray
 
 
+@dataclasses.dataclass(frozen=True)
+class Percent:
+    """A tolerance as a percentage of the size of the leader's mean."""
+
+    value: float
+
+    def __str__(self) -> str:
+        return f"{self.value:.12g}%"
+
+
 class Goal(NamedTuple):
     """With probability `confidence`, a certified answer is within `tolerance` of the right one. With several objectives
-    that is a tuple."""
+    that is a tuple. A study turns a `Percent` into a number before each test."""
 
     tolerance: AnyArray = 0.0
     confidence: AnyArray = 0.95
@@ -28,6 +40,10 @@ class Goal(NamedTuple):
             given = tuple(given.get(name, 0.0) for name in objectives)
         if len(each := given if isinstance(given, tuple) else (given,) * len(objectives)) != len(objectives):
             raise InputError(f"tolerance lists {len(each)} numbers for {len(objectives)} objective(s); give one each")
+        if len(each) > 1 and any(isinstance(own, Percent) for own in each):
+            raise InputError(
+                "a percentage is of the leader's mean, and a front has no leader; give each output's units"
+            )
         return self._replace(tolerance=each if len(each) > 1 else each[0])
 
     def settings(self) -> dict[str, Any]:
@@ -35,12 +51,22 @@ class Goal(NamedTuple):
         return self._asdict() | ({"tolerance": list(self.tolerance)} if isinstance(self.tolerance, tuple) else {})
 
 
+def _amount(name: str, amount: Any) -> float | Percent:
+    if not isinstance(amount, str):
+        return finite_number(name, amount, 0)
+    if not (found := re.fullmatch(r"\s*(\d{1,2}(?:\.\d*)?|\.\d+)\s*%\s*", amount, re.ASCII)):
+        raise InputError(
+            f'{name} is {amount!r:.40}; it must be a finite number, or a percentage below 100, such as "3%"'
+        )
+    return Percent(float(found[1])) if float(found[1]) else 0.0
+
+
 def _checked_tolerance(tolerance: Any) -> Any:
     if isinstance(tolerance, Mapping):
-        return {name: finite_number(f"the tolerance of {name!r:.60}", own, 0) for name, own in tolerance.items()}
+        return {name: _amount(f"the tolerance of {name!r:.60}", own) for name, own in tolerance.items()}
     if isinstance(tolerance, list | tuple) or getattr(tolerance, "ndim", 0) == 1:
-        return tuple(finite_number("tolerance", own, 0) for own in tolerance)
-    return finite_number("tolerance", tolerance, 0)
+        return tuple(_amount("tolerance", own) for own in tolerance)
+    return _amount("tolerance", tolerance)
 
 
 def checked_goal(confidence: object, tolerance: object, one_look: bool = False) -> Goal | None:

@@ -29,7 +29,8 @@ def _curves(comparison: Comparison, ax: Axes, curve: _Curve, notes: Callable[[np
         labels.append(literal(name) + notes(values))
         ax.update_datalim([(spent, 1) for spent in result.checkpoints], updatey=False)  # even if nothing is drawn
         ax.autoscale_view()
-    ax.set(title=literal(comparison.instance), xlabel="runs allowed" if comparison._stops else "runs spent")
+    spent_in = "cost" if "costs" in comparison.settings else "runs"
+    ax.set(title=literal(comparison.instance), xlabel=f"{spent_in} {'allowed' if comparison._stops else 'spent'}")
     legend(ax, lines, labels)
 
 
@@ -99,11 +100,11 @@ def _check_one_problem(result: PolicyResult) -> None:
         raise InputError("this plot is for results on one problem, and these are on a prior")
 
 
-def _optimum(problem: Problem) -> np.ndarray:
+def _optimum(problem: Problem, costs: Any) -> np.ndarray:
     from aeajax.theory.optima.maximin import optimal_allocation
 
     with jax.enable_x64(True):
-        return np.asarray(optimal_allocation(problem).allocation)
+        return np.asarray(optimal_allocation(problem, costs=costs).allocation)
 
 
 def allocation_shares(result: PolicyResult, problem: Problem, ax: Axes | None = None) -> Axes:
@@ -112,7 +113,7 @@ def allocation_shares(result: PolicyResult, problem: Problem, ax: Axes | None = 
     It shows the ten designs with the largest maximin shares.
     """
     _check_one_problem(result)
-    optimum, ax = _optimum(problem), axes(ax)
+    optimum, ax = _optimum(problem, result._costs), axes(ax)
     shown = np.argsort(-optimum, kind="stable")[:10]
     lines: list[Any] = []
     for number, design in enumerate(shown):
@@ -120,7 +121,7 @@ def allocation_shares(result: PolicyResult, problem: Problem, ax: Axes | None = 
         lines += ax.plot(result.checkpoints, result.shares[:, design], **style)
         ax.axhline(optimum[design], color=style["color"], linestyle=":", linewidth=1)
     lines += ax.plot([], [], color="grey", linestyle=":")
-    log_axis(ax, "mean share of runs")
+    log_axis(ax, "mean share of runs", "cost spent" if result._costs else "runs spent")
     ax.set_title(literal(result.policy))
     problem = jax.device_get(check_problem(problem))
     question, values = question_of(problem), np.asarray(scores(problem))
@@ -155,7 +156,7 @@ def recovery_paths(result: PolicyResult, problem: Problem, ax: Axes | None = Non
         "wrong selection": (runs[:, sample:], {"color": "tab:red", "linewidth": 1, "alpha": 0.6}),
     }
     drawn = {label: ax.plot(paths.spent, y, **style)[0] for label, (y, style) in groups.items() if y.size}
-    log_axis(ax, "runs of the true best design")
+    log_axis(ax, "runs of the true best design", "cost spent" if result._costs else "runs spent")
     ax.set_title(literal(result.policy))
     legend(ax, list(drawn.values()), list(drawn))
     return ax

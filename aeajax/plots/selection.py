@@ -20,7 +20,9 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
     chosen, ranking = selection._leading, selection._ranking
     first = max(0, min(len(chosen) - max(top // 2, 1), len(ranking) - top))
     ax, shown, best = axes(ax), ranking[first : first + top], chosen[-1]
-    goal = selection._words.goal
+    goal, baseline = selection._words.goal, selection._history.description.baseline
+    shown = [i for i in shown if not selection.dropped[i]]
+    shown += [baseline] if baseline is not None and baseline not in shown and selection.counts[baseline] else []
     origin, contenders = selection._estimates[0][best], selection._contenders
     points, intervals = origin + selection.differences, origin + selection.intervals
     if by_model := selection._assessment.by_model:
@@ -40,6 +42,8 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
             ax.plot(np.clip(intervals[design], low - margin, high + margin), [row, row], line, color=colour, marker="|")
         ax.plot(points[design], row, "o", color=colour)
     ax.axvline(origin, color="tab:orange", linewidth=0.8)
+    if baseline is not None and np.isfinite(points[baseline]):
+        ax.axvline(points[baseline], color="tab:grey", linewidth=0.8)
     if selection.tolerance:
         ax.axvline(limit, color="black", linewidth=0.8, linestyle="--")
     rows, chances, failures = range(len(shown)), selection.probability_best, selection.failures
@@ -47,7 +51,8 @@ def design_means(selection: Selection, ax: Axes | None = None, *, top: int = 20)
     ax.set_yticks(rows, labels.each)
     ax.set_ylabel(labels.heading, fontsize="small")
     notes = [
-        f"{selection.counts[i]:,} runs"
+        "baseline, " * (i == baseline)
+        + f"{selection.counts[i]:,} runs"
         + f", {failures[i]:,} failed" * bool(failures[i])
         + ("" if np.isnan(chances[i]) else f", P({goal}) {chance(chances[i], 2)}")
         for i in shown

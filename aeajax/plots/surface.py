@@ -138,7 +138,8 @@ def _map(selection: Selection, ax: Axes, across: Factor, up: Factor, meaning: st
             ax.scatter(x[best][is_out], y[best][is_out], size, "tab:red", marker="x", label="seems infeasible")
         )
     marks += [Patch(facecolor="white", edgecolor="grey", label="fails, or may")] * bool(np.isnan(means).any())
-    ax.plot(x[chosen := selection.chosen_indices], y[chosen], **_CHOSEN | {"markersize": 16 if len(chosen) < 6 else 9})
+    (stars,) = ax.plot(x[selection.chosen_indices], y[selection.chosen_indices], **_CHOSEN)
+    stars.set_markersize(stars.get_markersize() if len(selection.chosen_indices) < 6 else 9)
     ax.grid(False)
     _label(ax.yaxis, up)
     return marks

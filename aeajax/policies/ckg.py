@@ -17,7 +17,7 @@ class CorrelatedGradient(Neighbours):
     """Run the contender that is expected to raise the best posterior mean most. All else is as in `aea-factors`."""
 
     needs: ClassVar = Neighbours.needs | {Need.SINGLE_BEST}
-    heeds_limits = heeds_fronts = False
+    heeds_limits = heeds_fronts = heeds_costs = False
 
     def worth(self, found: list[Doubt], belief: Marginals, outlook: Outlook, boosts: Array) -> Array:
         is_open, surprise = boosts > -jnp.inf, outlook.surprise[0]

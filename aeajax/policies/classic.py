@@ -104,7 +104,7 @@ class Fcba(GaussianRule):
 
     def decide(self, pairs: Pairs, stats: Statistics) -> Array:
         rate, (_, own_term) = pairs.rate, pairs.parts
-        y = 2 * rate * (stats.budget / stats.spent)
+        y = 2 * rate * jnp.broadcast_to(stats.budget / stats.spent, rate.shape[1:])[None]
         priority = -y / 2 + special.log((1 + y) * own_term / (jnp.sqrt(y) * rate * stats.counts))
         return _balanced_choice(pairs, axis.stored(priority))
 
@@ -118,7 +118,7 @@ class Ocba(GaussianRule):
         ratios = variance * closeness
         rivals, squared = axis.spread(axis.totals(ratios, ratios * closeness))
         leader = jnp.sqrt(pairs.leader.family.variance * squared)
-        due = jnp.where(pairs.masked, leader, ratios) * ((stats.spent + 1) / (leader + rivals))
+        due = jnp.where(pairs.masked, leader, ratios) * axis.spread((stats.spent + 1) / (leader + rivals)[0])
         return _unless_tied(pairs, axis.argmax(due - stats.counts))
 
 

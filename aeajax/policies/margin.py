@@ -51,7 +51,7 @@ class Margin(TargetRule):
         return margin_target(stats, self.temperature_at(stats), Constants())
 
     def _slopes(self, stats: Statistics) -> Array:
-        return self.floored(self.target(stats)) / stats.counts
+        return self.aimed_at(self.target(stats), stats) / stats.counts
 
     def choose(self, stats: Statistics, key: Array) -> Array:
         return axis.argmax(axis.stored(self._slopes(stats)))

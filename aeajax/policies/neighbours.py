@@ -69,7 +69,7 @@ class Neighbours(Rule):
     """Run the contender along which the soft minimum is steepest. `n0` is the runs that a leader is to have."""
 
     needs: ClassVar = {Need.FACTORS, Need.SAMPLE_VARIANCES}
-    heeds_limits = heeds_fronts = True
+    heeds_limits = heeds_fronts = heeds_costs = True
 
     @property
     def first_runs(self) -> int:
@@ -166,5 +166,6 @@ def _among(rule: Neighbours, view: View, contenders: Contenders, budget: Array) 
         is_turn |= owed.any() & ((spent % 2 == 0) | (budget - spent <= 2 * owed.sum()))
     checks, is_repeated = lacks.any() & (is_late | is_turn), is_open & (counts > 1)
     is_due = jnp.where(checks, lacks, jnp.where(is_late & is_repeated.any(), is_repeated, is_usual))
+    worth = worth if view.costs is None else worth / view.costs[contenders.designs]
     worth = jnp.where(is_due, jnp.nan_to_num(worth), -jnp.inf)
     return contenders.designs[jnp.argmax(jnp.where(worth == worth.max(), -counts, -jnp.inf))]

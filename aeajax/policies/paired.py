@@ -25,6 +25,7 @@ class Paired(Rule):
     """
 
     needs: ClassVar = {Need.RANKING, Need.SAMPLE_VARIANCES, Need.PAIRS}
+    heeds_costs = True
 
     def choose(self, stats: Statistics, key: Array) -> Array:
         assert stats._pairing is not None
@@ -46,4 +47,5 @@ class Paired(Rule):
         if surplus is not None:  # if pending runs should clear all, go on with the weakest
             surplus = jnp.where(leads, jnp.inf, surplus)
             out = leads | ((surplus >= 0) & (surplus > surplus.min(0, keepdims=True)))
-        return axis.argmax(share_out(gibbs(rate, out, 1), h.astype(rate.dtype), sides, leads) / stats.counts)
+        spending = stats.counts if stats.costs is None else stats.counts * axis.aligned(stats.costs, stats.counts)
+        return axis.argmax(share_out(gibbs(rate, out, 1), h.astype(rate.dtype), sides, leads) / spending)

@@ -44,12 +44,13 @@ class Statistics:
         counts: Runs of each design, N_i. In a `Study`, pending runs count too.
         means: Sample means; 0 for a design with no finished run.
         squares: Sums of squared deviations from the sample mean.
-        spent: Runs so far, t (a scalar).
-        budget: Runs in all, T (a scalar).
+        spent: Runs so far, t (a scalar; but [R] for a batched policy, where `compare` has costs).
+        budget: Runs in all, T (likewise; it is then a forecast).
         family: The assumed family, with the variances if they are known.
         minimize: Whether the smallest mean is best.
         top: How many designs will be selected.
         factors: The designs' factors [K, d], if they have any. Categories are numbered from 0.
+        costs: What one run of each design costs [K], if that is to be heeded.
     """
 
     counts: Array
@@ -61,6 +62,7 @@ class Statistics:
     minimize: bool = dataclasses.field(default=False, metadata={"static": True})
     top: int = dataclasses.field(default=1, kw_only=True, metadata={"static": True})
     factors: Array | None = dataclasses.field(default=None, kw_only=True)
+    costs: Array | None = dataclasses.field(default=None, kw_only=True)
     _sites: Any = dataclasses.field(default=None, kw_only=True)
     _finished: Moments | None = dataclasses.field(default=None, kw_only=True)  # with factors, if runs may be pending
     _question: Any = dataclasses.field(default=None, kw_only=True)

@@ -14,7 +14,7 @@ class Racing(Rule):
     """Of the designs in doubt, run the one with the fewest runs. Keep a leader level with the busiest of them."""
 
     needs: ClassVar = {Need.DOUBTS, Need.VARIANCES}
-    heeds_limits = heeds_fronts = True
+    heeds_limits = heeds_fronts = heeds_costs = True  # a design in doubt must be run, whatever that costs
 
     def choose(self, stats: Statistics, key: Array) -> Array:
         assert stats._pairing is not None

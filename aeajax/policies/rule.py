@@ -54,6 +54,7 @@ class Rule(Part):
     needs: ClassVar[set[Need]] = {Need.SINGLE_BEST, Need.VARIANCES}
     heeds_limits: ClassVar[bool] = False  # whether it is defined with constraints
     heeds_fronts: ClassVar[bool] = False  # and with several objectives
+    heeds_costs: ClassVar[bool] = False  # whether it weighs what a run tells against what it costs
     pairs_fronts: ClassVar[bool] = False  # whether it then goes by `chained` means where designs share their noise
     failure: ClassVar[str] = ""  # what went wrong if it names no design
     takes_any_run: ClassVar[bool] = True  # even one that its family cannot have, as importance sampling may draw
@@ -136,7 +137,7 @@ class Rule(Part):
 
 class UsersRule(Rule):
     needs: ClassVar = {Need.VARIANCES}
-    takes_any_run = False
+    takes_any_run, heeds_costs = False, True
 
     def __call__(self, state: Any, stats: Statistics, key: Array) -> tuple[Array, Any]:
         assert self.given is not None

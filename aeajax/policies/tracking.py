@@ -71,6 +71,7 @@ class TargetRule(Rule):
     floor: float = 0.0
     _data = ("temperature", "floor")
     needs: ClassVar = {Need.VARIANCES}
+    heeds_costs = True
 
     def __post_init__(self) -> None:
         if (
@@ -97,7 +98,10 @@ class TargetRule(Rule):
         """The shares to aim at in this step [K, ...], before the floor."""
         raise NotImplementedError
 
-    def floored(self, target: Array) -> Array:
+    def aimed_at(self, target: Array, stats: Statistics) -> Array:
+        """The shares of the runs, with the floor. With costs, the target is in shares of the cost."""
+        if stats.costs is not None:
+            target = (runs := target / axis.aligned(stats.costs, target)) / axis.spread(axis.totals(runs)[0])
         return self.floor + (1 - len(target) * self.floor) * target
 
 
@@ -108,11 +112,11 @@ class TrackingRule(TargetRule):
         return Tracking(jnp.zeros_like(stats.counts), jnp.full(stats.counts.shape[1:], -1, jnp.int32))
 
     def __call__(self, state: Tracking, stats: Statistics, key: Array) -> tuple[Array, Tracking]:
-        return track(state, self.floored(self.target(stats)))
+        return track(state, self.aimed_at(self.target(stats), stats))
 
     def batch_target(self, stats: Statistics, size: Array) -> Array:
         """The shares to aim at in a batch of this size."""
         return self.target(stats)
 
     def fill(self, state: Tracking, stats: Statistics, key: Array, size: Array) -> tuple[Array, Tracking]:
-        return track_batch(state, self.floored(self.batch_target(stats, size)), size, key)
+        return track_batch(state, self.aimed_at(self.batch_target(stats, size), stats), size, key)

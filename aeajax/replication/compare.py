@@ -79,6 +79,8 @@ def compare(
     tolerance: float | Sequence[float] | None = None,
     confidence: float | None = None,
     bounds: tuple[float, float] | Mapping[int, tuple[float, float]] | None = None,
+    costs: Sequence[float] | None = None,
+    hide_costs: bool = False,
     batch: int | str = 1,
     dtype: str | type | np.dtype[np.floating] = "float64",
     out: str | os.PathLike[str] | None = None,
@@ -119,6 +121,9 @@ def compare(
         confidence: The probability that a certificate is true, by default 0.95.
         bounds: The least and the most that a run can be. Certificates then assume nothing else of its law.
             With several outputs, give a mapping by position: the objectives from 0, and then the constraints.
+        costs: What one run of each design costs. The budget and the checkpoints are then total costs, and a
+            replication ends where its next run would pass the budget.
+        hide_costs: Charge the costs, but let the policies choose as if all runs cost the same.
         batch: The runs of one decision: a number, or a percentage of the runs so far, as in "2%".
         dtype: "float64", or "float32" where that loses nothing that matters.
         out: A folder to save to as work finishes. The same call resumes it; more replications,
@@ -155,6 +160,8 @@ def compare(
     most = priors.MAX_REPLICATIONS if callable(problem) else MAX_REPLICATIONS
     replications = whole_number("replications", replications, 1, most)
     seed, delta = whole_number("seed", seed, 0, MAX_SEED), finite_number("delta", delta, 0)
+    if (hidden := flag("hide_costs", hide_costs)) and costs is None:
+        raise InputError("hide_costs needs costs to hide; give them, or leave it out")
     shared = flag("common_random_numbers", common_random_numbers)
     if block_size is not None:
         block_size = whole_number("block_size", block_size, 1, MAX_BLOCK_SIZE)
@@ -170,11 +177,12 @@ def compare(
             if not priors.reads_its_key(prior.draw):
                 notes.append("the prior ignores its key, so all replications had one problem")
         for asked in listed:
-            policy, experiment = plan(problem, asked, budget, checkpoints, goal, **options)
+            policy, experiment = plan(problem, asked, budget, checkpoints, goal, costs, **options)
             if policy.name in jobs:
                 raise InputError(f"policy {policy.name!r} is listed twice; list it once")
-            converted = in_precision(experiment.problem, dtype, int(experiment.checkpoints[-1]))
-            experiment = experiment._replace(problem=converted, same_runs=shared, prior=prior)
+            most_runs = experiment.checkpoints[-1] / (1 if costs is None else experiment.costs.min())
+            converted = in_precision(experiment.problem, dtype, int(most_runs))
+            experiment = experiment._replace(problem=converted, same_runs=shared, prior=prior, hide_costs=hidden)
             if out is not None and (edition := files.stored_edition(Path(out))) is not None:
                 experiment = experiment._replace(edition=edition)
             job = Job.of(policy, experiment, seed, block_size)

@@ -135,7 +135,9 @@ def instance(name: str | os.PathLike[str]) -> Instance:
     """
     found, costs = instance_with_costs(name)
     if costs is not None:
-        raise InputError(f"{name} has costs, which only `aeajax allocate` can use; remove them to count in runs")
+        raise InputError(
+            f"{name} has costs, which only the commands `allocate` and `compare` read; in Python, pass them as costs"
+        )
     return found
 
 

@@ -11,7 +11,7 @@ from aeajax._checks import InputError, check_front
 from aeajax._numerics.arrays import AnyArray
 from aeajax.constraint import Constraint
 from aeajax.evidence.certifier import Certifier
-from aeajax.evidence.goal import Goal
+from aeajax.evidence.goal import Goal, Percent
 from aeajax.evidence.laws import Edition, Law, Range, new_edition
 from aeajax.evidence.limits import Limit
 from aeajax.factors import Factors
@@ -20,12 +20,14 @@ from aeajax.families.gaussian import Gaussian, estimates_variance
 from aeajax.parts import Parts, Use, choose_parts
 from aeajax.policies.names import DEFAULT, SHUFFLED
 from aeajax.policies.protocol import Policy
+from aeajax.selection.costs import Costs
 from aeajax.selection.trial import derive_seed, short_seed
 from aeajax.theory.claims import Passes
 from aeajax.theory.questions import Feasible, Front, Question, Ranking, ranking
 
 _root = functools.lru_cache(maxsize=4096)(derive_seed)
 _rounded = np.vectorize(lambda value: float(f"{value:.14g}"), [float])
+_AMENDED = "goal", "limits", "bounds", "known", "factors", "costs", "baseline"
 Name = str | None  # of an output; None if a run is one number
 
 
@@ -76,7 +78,7 @@ class Output(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Description:
-    """What a study or a table is asked. The fields from `goal` to `factors` may change on resuming, and there None
+    """What a study or a table is asked. The fields from `goal` to `baseline` may change on resuming, and there None
     leaves a study's own as it is.
 
     Attributes:
@@ -86,6 +88,8 @@ class Description:
         default: Whether that was chosen as the default. Files of format 1 do not say.
         select: Whether the policy selects by scores of its own.
         budget: The first one.
+        baseline: The position of the design that the others' gains are over.
+        is_timed: Whether each run's value is how long it took.
         other_question: In the place of the one that `top` and `limits` ask. No public option sets it.
         is_table: Whether the runs were read from a table, where those that are paired are also made in step.
     """
@@ -107,6 +111,9 @@ class Description:
     bounds: Mapping[Name, Range] | None = None
     known: tuple[str, ...] | None = None
     factors: Factors | None = None
+    costs: Costs | None = None
+    baseline: int | None = None
+    is_timed: bool = False
     stop_at: float | None = None
     one_look: bool = False
     other_question: Question | None = None
@@ -117,13 +124,14 @@ class Description:
 
     def over(self, held: "Description") -> "Description":
         """The description that a study has once this one is entered over the one that it holds."""
-        given = {name: getattr(self, name) for name in ("goal", "limits", "bounds", "known", "factors")}
+        given = {name: getattr(self, name) for name in _AMENDED}
         held = held.with_front(self.objectives) if self.objectives and self.objectives != held.objectives else held
         return held.replace(**{name: value for name, value in given.items() if value is not None})
 
     def with_front(self, objectives: tuple[Objective, ...]) -> "Description":
         """The description that seeks the front of these. What spoke of one objective alone does not carry over."""
         (name, minimize), afresh = objectives[0], {"top": 1, "family": Gaussian(), "goal": None, "select": False}
+        afresh["baseline"] = None
         return self.replace(objectives=objectives, objective=name, minimize=minimize, edition=new_edition(), **afresh)
 
     @property
@@ -175,7 +183,13 @@ class Description:
     @functools.cached_property
     def certifier(self) -> Certifier:
         """The certifier for what is declared."""
-        return Certifier(tuple(output.law for output in self.outputs), self.common, self.edition)
+        laws = tuple(output.law for output in self.outputs)
+        return Certifier(laws, self.common, self.edition, parts=1 + bool(self.percent))  # one for the leader's size
+
+    @property
+    def percent(self) -> Percent | None:
+        """The tolerance, if it is a percentage."""
+        return self.goal.tolerance if self.goal and isinstance(self.goal.tolerance, Percent) else None
 
     def has_levels(self, output: int, designs: int) -> bool:
         """Whether the question tests this output against a level."""
@@ -204,8 +218,13 @@ class Description:
         has = {Use.STUDY: True, Use.STOP_AT: bool(self.stop_at), Use.SET: self.top > 1, Use.ONE_LOOK: self.one_look}
         has |= {Use.BOUNDS: bool(self.bounds), Use.KNOWN: bool(self.known), Use.FACTORS: bool(self.factors)}
         has |= {Use.SHUFFLED: str(getattr(policy, "name", policy)).partition(":")[0].strip().lower() == SHUFFLED}
+        has |= {Use.COSTS: bool(self.costs), Use.BASELINE: self.baseline is not None}
         has |= {Use.FAMILY: not estimates_variance(self.family), **(uses or {})}
-        goal = None if self.one_look else self.goal
+        if self.percent and (ends := (self.bounds or {}).get(self.objective)) and ends[0] < 0 < ends[1]:
+            raise InputError(
+                f"the bounds allow a mean of either sign, so {self.percent} of it says nothing; give a number"
+            )
+        goal = self.goal if self.percent or not self.one_look else None
         return choose_parts(self.question, policy, self.family, designs, goal, shared_noise=self.common, uses=has)
 
     def seeds(self, design: int, run: int) -> tuple[int, int]:

@@ -2,7 +2,7 @@
 
 import functools
 import warnings
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Mapping, Set
 from itertools import islice
 from typing import Any
 
@@ -10,9 +10,13 @@ from aeajax._checks import MAX_DESIGNS, InputError, design_count
 from aeajax.selection.storage.fingerprints import first_fingerprint
 
 
-def listed(designs: Iterable[Any]) -> tuple[Any, ...]:
-    """The designs, in their order."""
-    if isinstance(designs, str | bytes | Set) or not isinstance(designs, Iterable):
+def listed(designs: Iterable[Any], are_all: bool = True) -> tuple[Any, ...]:
+    """The designs, in their order. Unless they are all of a study's, one will do."""
+    if (
+        isinstance(designs, str | bytes | Set)
+        or not isinstance(designs, Iterable)
+        or (isinstance(designs, Mapping) and not are_all)
+    ):
         raise InputError(f"designs is {designs!r:.80}; pass them in a fixed order, such as a list or a range")
     if hasattr(designs, "columns") and hasattr(designs, "shape"):
         remedy = "to_dicts()" if hasattr(designs, "to_dicts") else 'to_dict("records")'
@@ -20,7 +24,7 @@ def listed(designs: Iterable[Any]) -> tuple[Any, ...]:
             f"designs is a DataFrame, so its columns are the designs; for its rows, pass frame.{remedy}", stacklevel=3
         )
     items = tuple(islice(designs.tolist() if getattr(designs, "ndim", 0) == 1 else designs, MAX_DESIGNS + 1))  # type: ignore[attr-defined]
-    design_count(len(items))
+    design_count(len(items) + (not are_all and len(items) == 1))
     return items
 
 
@@ -53,18 +57,17 @@ class Finder:
     def _by_content(self) -> dict[Any, list[int]]:
         return self._positions(map(first_fingerprint, self._designs))
 
-    def _matches(self, design: Any) -> list[int]:
+    def matches(self, design: Any) -> list[int]:
+        """The positions that could be meant."""
         matches = self._by_identity_or_name.get(id(design), [])
         if not matches and (mark := first_fingerprint(design)):
             matches = [i for i in self._by_content.get(mark, ()) if first_fingerprint(self._designs[i]) == mark]
         return matches or (self._by_identity_or_name.get(design, []) if isinstance(design, str) else [])
 
-    def position(self, design: Any) -> int:
-        if len(matches := self._matches(design)) != 1:
+    def position(self, design: Any, remedy: str = "pass exactly one, or its position with by_index=True") -> int:
+        if len(matches := self.matches(design)) != 1:
             vars(self).pop("_by_content", None)  # designs may have changed since
-            matches = self._matches(design)
+            matches = self.matches(design)
         if len(matches) != 1:
-            raise InputError(
-                f"{len(matches)} designs equal {design!r:.80}; pass exactly one, or its position with by_index=True"
-            )
+            raise InputError(f"{len(matches)} designs equal {design!r:.80}; {remedy}")
         return matches[0]

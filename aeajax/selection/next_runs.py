@@ -13,6 +13,7 @@ from aeajax.selection.description import Description
 from aeajax.selection.results.selection import Selection
 from aeajax.selection.results.summarizing import summarize
 from aeajax.selection.state.assessment import Assessment
+from aeajax.selection.state.baseline import next_runs
 from aeajax.selection.state.faults import courses
 from aeajax.selection.state.learner import allocator_for
 from aeajax.selection.state.ledger import History
@@ -60,8 +61,9 @@ def plan_batch(
                 f"designs {names[np.ravel(now.sides.b)[row]]!r} and {names[design]!r} have no case, seed or "
                 "replication number in common, so they cannot be compared in pairs; run both on the same ones"
             )
+    now.check_percent()
     more = 0 if description.goal and now.has_result and now.proof.certified else more
-    chosen, _ = allocator.choose(now, counts, made + more, 0, more, None)
+    chosen, _ = next_runs(allocator, now, counts, made + more, 0, more, None)
     history = History(description, outputs[0], np.arange(len(names)), tuple({} for _ in names))
     result = (
         None if description.factors and more and not now.has_result else summarize(names, now, False, None, history)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from collections.abc import Sequence
 from typing import Any
 
 from aeajax._checks import InputError
@@ -11,25 +12,26 @@ from aeajax.selection.description import Description
 from aeajax.selection.results.selection import Selection
 from aeajax.selection.results.summarizing import summarize
 from aeajax.selection.state.ledger import Ledger
+from aeajax.selection.state.roster import Roster
 from aeajax.selection.storage import resuming
 from aeajax.selection.storage.file import FileStore
 
 
-def read_study(path: str | os.PathLike[str]) -> tuple[Ledger, list[str]]:
-    """The ledger, and the designs' names."""
+def read_study(path: str | os.PathLike[str]) -> tuple[Ledger, Roster]:
+    """The ledger, and the designs. One that the file does not hold stands as its name."""
 
-    def replay() -> tuple[Ledger, list[str]]:
+    def replay() -> tuple[Ledger, Roster]:
         stored = resuming.read(store)
         ledger = Ledger(len(stored.entries), stored.description)
         for event in stored.events:
             ledger.apply(event)
-        return ledger, [entry.name for entry in stored.entries]
+        return ledger, resuming.roster_of(stored)[0]
 
     with contextlib.closing(FileStore(path)) as store:
         return store.transact(replay, write=False)
 
 
-def ask_anew(ledger: Ledger, names: list[str], **given: Any) -> None:
+def ask_anew(ledger: Ledger, names: Sequence[str], **given: Any) -> None:
     """Put these fields of a description in the place of the ledger's own. The file stays as it is."""
     held = ledger.description
     if given.get("objectives") and held.objective is None:
@@ -39,9 +41,9 @@ def ask_anew(ledger: Ledger, names: list[str], **given: Any) -> None:
         ledger.apply(event)
 
 
-def stored_result(ledger: Ledger, names: list[str]) -> Selection[str]:
-    """The result, with names for designs."""
+def stored_result(ledger: Ledger, roster: Roster) -> Selection:
+    """The result so far."""
     held = ledger.description
     now = ledger.assessed(is_built_in(held.policy) and Need.PAIRS in rule_of(resuming.own_rule(held)).needs)
     has_stopped = now.certified is not None or (held.goal is not None and not now.proof.certified and now.passes())
-    return summarize(names, now, has_stopped and ledger.spent < ledger.budget, names, ledger.history())
+    return summarize(roster.designs, now, has_stopped and ledger.spent < ledger.budget, roster.names, ledger.history())

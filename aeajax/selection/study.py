@@ -1,6 +1,5 @@
 """`Study`: ask for runs, and tell their results."""
 
-import functools
 import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -28,10 +27,11 @@ from aeajax.families.gaussian import Gaussian
 from aeajax.families.named import check_family
 from aeajax.policies.names import DEFAULT, as_asked, is_default
 from aeajax.policies.protocol import Policy
+from aeajax.selection.costs import SECONDS, checked_costs
 from aeajax.selection.declared import checked_bounds, checked_known, checked_objectives
 from aeajax.selection.description import Description
 from aeajax.selection.design_factors import checked_factors
-from aeajax.selection.designs import Finder, checked_names, listed
+from aeajax.selection.designs import checked_names, listed
 from aeajax.selection.outputs import check_as_declared, checked_run
 from aeajax.selection.results.selection import Selection
 from aeajax.selection.results.summarizing import summarize
@@ -40,12 +40,14 @@ from aeajax.selection.state.journal import Journal
 from aeajax.selection.state.learner import allocator_for
 from aeajax.selection.state.ledger import Asked, Ledger
 from aeajax.selection.state.planner import Planner
+from aeajax.selection.state.roster import Roster
+from aeajax.selection.steering import dropping, joining
 from aeajax.selection.storage import resuming
 from aeajax.selection.trial import Design, Trial
 from aeajax.theory.questions import Question
 
 Value = float | Mapping[str, object]
-Tolerance = float | Mapping[str, float] | Sequence[float]
+Tolerance = float | str | Mapping[str, float] | Sequence[float]
 Bounds = tuple[float, float] | Mapping[str, tuple[float, float]]
 
 
@@ -68,7 +70,8 @@ class Study(Generic[Design]):
         family: By default `Gaussian()`, which estimates the variances and suits most output.
         common_random_numbers: Give the k-th runs of all designs the same seed, and compare them in pairs.
         tolerance: Ask for no more runs once the leader is certified to be within this of the best,
-            in the output's units. The budget is then a cap. For a front, give a mapping by objective.
+            in the output's units. The budget is then a cap. `"3%"` is of the leader's mean, which must have a
+            clear sign. For a front, give a mapping by objective.
         confidence: The probability that the certificate is true, by default 0.95.
         stop_at: Ask for no more runs once a design's probability of being best reaches this. It
             promises nothing; `tolerance` does.
@@ -86,6 +89,11 @@ class Study(Generic[Design]):
         factors: Learn from neighbouring designs, so that the budget may be far below their number. True reads the
             factors from designs that are numbers, tuples, mappings or dataclasses. An array [K, d] or a DataFrame gives
             them outright. The answer then rests on a model, unless it is certified.
+        costs: What one run of each design costs, or "seconds" for the mean time that its runs take. The policy then
+            seeks the most evidence for its cost. The budget still counts runs. A file keeps them until you give others,
+            or `[]`.
+        baseline: One of the designs, or its name, such as today's. The result has each design's gain over it, and it
+            gets up to a tenth of the runs. A file keeps it until you give another.
 
     >>> import numpy as np
     >>> study = Study(["a", "b"], budget=20)
@@ -116,10 +124,11 @@ class Study(Generic[Design]):
         constraints: str | Sequence[str] | None = None,
         known: str | Sequence[str] | None = None,
         factors: bool | Numbers = False,
+        costs: Sequence[float] | str | None = None,
+        baseline: Design | str | None = None,
     ) -> None:
-        self._designs = listed(designs)
-        size = len(self._designs)
-        self._names = None if names is None else checked_names(names, size)
+        size = len(designs := listed(designs))
+        roster = Roster(designs, None if names is None else checked_names(names, size))
         family = check_family(Gaussian() if family is None else family).for_designs(size)
         if stop_at is not None and not 0 < (stop_at := finite_number("stop_at", stop_at)) < 1:
             raise InputError(f"stop_at is {stop_at}; it must be a probability strictly between 0 and 1")
@@ -136,32 +145,52 @@ class Study(Generic[Design]):
             bounds=checked_bounds(bounds, compared["objective"], bool(compared["objectives"])),
             limits=None if constraints is None else checked_limits(constraints),
             known=checked_known(known),
+            costs=checked_costs(costs, size),
+            baseline=None if baseline is None else roster.finder.position(baseline, "the baseline must be one of them"),
             stop_at=stop_at,
             other_question=question,
             **compared,
         ).aiming(checked_goal(confidence, tolerance))
-        asked = asked.replace(factors=checked_factors(factors, self._designs, self._names, asked.top))
+        asked = asked.replace(factors=checked_factors(factors, designs, roster.names, asked.top))
         policy, rule, *_ = asked.parts(wanted, size)
         remedy = "" if asked.factors else ". Designs on a grid need fewer with `factors`, on resuming too"
         budget = sufficient_budget(budget, size, rule.n0, None if rule.first_runs else asked.top, remedy)
         asked = asked.replace(policy=policy.name, select=rule.selects_itself, budget=budget)
         if path is None:
-            self._journal = Journal(MemoryStore(), size, asked)
+            self._serve(Journal(MemoryStore(), roster, asked), policy)
         else:
-            self._journal, policy = resuming.resumed(path, self._designs, self._names, asked, wanted, policy)
-        self._planner = Planner(self._journal, allocator_for(policy, family, asked.seed))
+            self._serve(*resuming.resumed(path, roster, asked, wanted, policy))
 
-    @functools.cached_property
-    def _finder(self) -> Finder:
-        return Finder(self._designs, self._names)
+    def _serve(self, journal: Journal, policy: Policy) -> None:
+        self._journal = journal
+        self._planner = Planner(journal, allocator_for(policy, journal.first.family, journal.first.seed))
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str], *, policy: Policy | None = None) -> Self:
+        """The study in a file, with its own designs and settings. It may be running elsewhere.
+
+        The designs must be plain data: numbers and text, in any tuples, lists and dictionaries.
+
+        Args:
+            policy: The study's policy, if that is one of your own.
+        """
+        (study := cls.__new__(cls))._serve(*resuming.opened(path, policy))
+        return study
+
+    def _position(self, design: Design | int | str, by_index: bool) -> int:
+        last = len(self.designs) - 1
+        if by_index:
+            return whole_number("the design's index", design, 0, last)
+        return self._journal.roster.finder.position(design)
 
     def _trial(self, number: Any, asked: Asked) -> Trial[Design]:
         seed, short = self._journal.first.seeds(asked.design, asked.run)
-        return Trial(self._designs[asked.design], asked.design, seed, asked.run, number, seed32=short)
+        return Trial(self._journal.roster.designs[asked.design], asked.design, seed, asked.run, number, seed32=short)
 
     @property
     def designs(self) -> tuple[Design, ...]:
-        return self._designs
+        """All designs in their order, with those that were added or dropped."""
+        return self._journal.read(lambda _: self._journal.roster.designs)
 
     @property
     def budget(self) -> int:
@@ -200,19 +229,23 @@ class Study(Generic[Design]):
 
     def _checked(self, ledger: Ledger, design: int, values: Sequence[object]) -> list[tuple[float, str | None]]:
         """For each of a design's new runs, the value to rank and all outputs as JSON."""
-        description, shown = ledger.description, (self._names or self._designs)[design]
+        description, shown = ledger.description, self._journal.roster.shown[design]
         runs = [checked_run(description, value, shown) for value in values]
         if description.bounds or description.known:
             first = [(event.value, event.detail) for event in itertools.islice(ledger.runs[design].values(), 1)]
             check_as_declared(description, [*first, *runs], shown)
         return runs
 
-    def tell(self, trial: Trial | int, value: Value) -> None:
-        """Record the result of a pending trial, given as itself or by its number."""
+    def tell(self, trial: Trial | int, value: Value, *, seconds: float | None = None) -> None:
+        """Record the result of a pending trial, given as itself or by its number; and how long it took, if you know."""
+        took = [] if seconds is None else [finite_number("seconds", seconds, 0)]
 
         def decide(ledger: Ledger) -> list[Event]:
             design, number = self._known(ledger, trial, ledger.pending)
-            return [Event("tell", design, number, *self._checked(ledger, design, [value])[0])]
+            if ledger.description.costs == SECONDS and not took:
+                raise InputError('with costs="seconds", say how long the run took: tell(trial, value, seconds=...)')
+            told = Event("tell", design, number, *self._checked(ledger, design, [value])[0])
+            return [told, *(Event("took", design, number, own) for own in took)]
 
         self._journal.change(decide)
 
@@ -241,8 +274,7 @@ class Study(Generic[Design]):
         Args:
             by_index: `design` is a position among the designs, not the design itself.
         """
-        last = len(self._designs) - 1
-        index = whole_number("the design's index", design, 0, last) if by_index else self._finder.position(design)
+        index = self._position(design, by_index)
         single = isinstance(values, str | bytes | Mapping) or not np.iterable(values)
         given = [values] if single else list(values)  # type: ignore[arg-type]
 
@@ -250,6 +282,35 @@ class Study(Generic[Design]):
             return [Event("add", index, None, *run) for run in self._checked(ledger, index, given)]
 
         self._journal.change(decide)
+
+    def add_designs(
+        self,
+        designs: Iterable[Design],
+        *,
+        names: Iterable[str] | None = None,
+        costs: Sequence[float] | None = None,
+        factors: Numbers | None = None,
+    ) -> None:
+        """Put more designs at the end. The budget must have room for their first runs. A dropped design comes back.
+
+        Args:
+            costs: Those of the new designs, if the study has a number for each.
+            factors: Those of all designs, if the study was given its own outright.
+        """
+        given = listed(designs, are_all=False)
+        new = Roster(given, None if names is None else checked_names(names, len(given)))
+        first_runs = self._planner.first.rule.first_runs
+        self._journal.change(lambda ledger: joining(self._journal, ledger, new, first_runs, costs, factors))
+
+    def drop(self, design: Design | int | str, *, by_index: bool = False) -> None:
+        """Run a design no more, and leave it out of the answer. Its runs are kept, and a pending one may still be told.
+
+        Args:
+            design: The design, or its name.
+            by_index: `design` is a position among the designs.
+        """
+        index = self._position(design, by_index)
+        self._journal.change(lambda ledger: dropping(ledger, index, self._journal.roster.shown[index]))
 
     def extend(self, runs: int) -> None:
         """Raise the budget by this many runs. Even with 0, each retired design gets another try."""
@@ -264,7 +325,8 @@ class Study(Generic[Design]):
         """The best design so far, and the evidence for it."""
 
         def look(ledger: Ledger) -> Selection[Design]:
-            return summarize(self._designs, *self._planner.outcome(ledger), self._names, ledger.history())
+            roster = self._journal.roster
+            return summarize(roster.designs, *self._planner.outcome(ledger), roster.names, ledger.history())
 
         return self._journal.read(look, with_state=self._planner.allocator.rule.selects_itself)
 
@@ -280,17 +342,15 @@ class Study(Generic[Design]):
 
     def __getstate__(self) -> bytes:
         """An error of `select` holds its study, and must cross processes. A design that cannot does so as its name."""
-        fields = {name: value for name, value in vars(self).items() if name != "_finder"}
+        journal, policy = self._journal, self._planner.first.policy
         try:
-            return cloudpickle.dumps(fields)
+            return cloudpickle.dumps((journal, policy))
         except Exception:
-            return cloudpickle.dumps(fields | {"_designs": self._names or tuple(map(str, self._designs))})
+            return cloudpickle.dumps((Journal(journal.store, Roster(journal.roster.texts), journal.first), policy))
 
     def __setstate__(self, state: bytes) -> None:
-        vars(self).update(cloudpickle.loads(state))
+        self._serve(*cloudpickle.loads(state))
 
     def __repr__(self) -> str:
         spent, pending, budget = self._journal.read(lambda ledger: (ledger.spent, len(ledger.pending), ledger.budget))
-        return (
-            f"<Study of {len(self._designs)} designs: {spent - pending} of {budget} runs finished, {pending} pending>"
-        )
+        return f"<Study of {len(self.designs)} designs: {spent - pending} of {budget} runs finished, {pending} pending>"

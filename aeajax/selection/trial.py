@@ -3,9 +3,10 @@
 import dataclasses
 import hashlib
 import signal
+import time
 import traceback
 from collections.abc import Callable, Mapping
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -35,6 +36,13 @@ class Trial(Generic[Design]):
     seed32: int = dataclasses.field(default=1, kw_only=True, compare=False)
 
 
+class Timed(NamedTuple):
+    """What a run gave, and how long it took where it was made."""
+
+    value: Any
+    seconds: float
+
+
 class RunFailed(RuntimeError):
     """A program's run has failed, or every design keeps failing."""
 
@@ -54,10 +62,11 @@ def short_seed(root: int, run: int) -> int:
             return word
 
 
-def simulate_once(simulate: Simulator, design: Any, seed: int) -> Any:
+def simulate_once(simulate: Simulator, design: Any, seed: int) -> Timed:
     """Make one run. A simulator that exits has failed, unless it was a signal's handler that ended the program."""
+    rng, began = np.random.default_rng(seed), time.perf_counter()
     try:
-        return simulate(design, np.random.default_rng(seed))
+        return Timed(simulate(design, rng), time.perf_counter() - began)
     except SystemExit as error:
         handlers = [getattr(signal.getsignal(number), "__code__", None) for number in signal.valid_signals()]
         if any(frame.f_code in handlers for frame, _ in traceback.walk_tb(error.__traceback__)):

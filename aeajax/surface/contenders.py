@@ -37,7 +37,7 @@ class Contenders(NamedTuple):
 
     @classmethod
     def of(cls, view: View, surface: Surface, n0: int, stream: Stream) -> "Contenders":
-        (question, _, counts, sites), (support, scale, read), finished = view, surface.prepared, view.finished
+        (question, _, counts, sites, _), (support, scale, read), finished = view, surface.prepared, view.finished
         size = min(len(finished), _CONTENDERS + 3 * (question.breadth - 1))
         designs, boosts = surface.sampled(question, size, n0, stream)
         is_outside = jnp.ones(len(finished), bool).at[designs].set(False)

@@ -23,12 +23,14 @@ class View(NamedTuple):
     Attributes:
         question: A bare one.
         pending: The counts with pending runs, if there may be any.
+        costs: Of one run of each design, if they count.
     """
 
     question: Question
     seen: Seen
     pending: AnyArray
     sites: Sites
+    costs: AnyArray = None
 
     @property
     def finished(self) -> AnyArray:

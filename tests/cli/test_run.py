@@ -143,7 +143,7 @@ def trial(**design):
 def test_a_long_trace_needs_no_room_on_a_disk(tmp_path):
     """No file may pass a few kilobytes, and the model, like most, does not notice a write that fails."""
     script = "trap '' XFSZ; ulimit -f 8; seq 100000 2>/dev/null; echo -7 2>/dev/null; exit 0"
-    assert command.Command(("sh", "-c", script), tmp_path, None)(trial()) == -7
+    assert command.Command(("sh", "-c", script), tmp_path, None)(trial()).value == -7
 
 
 @pytest.mark.parametrize(
@@ -164,7 +164,7 @@ def test_on_windows_a_program_is_found_in_the_folder_and_a_batch_file_gets_no_op
     monkeypatch.setattr(command, "_WINDOWS", True)
     (tmp_path / "model.bat").write_text("#!/bin/sh\necho $1\n")
     (tmp_path / "model.bat").chmod(0o755)
-    assert command.Command(("model.bat", "{x}"), tmp_path, None)(trial(x="2")) == 2
+    assert command.Command(("model.bat", "{x}"), tmp_path, None)(trial(x="2")).value == 2
     path = plan('"awk"', '"model.bat"')
     path.write_text(path.read_text().replace("a b;", "a & b"))
     status, _, error = cli("run", path)

@@ -56,7 +56,7 @@ def test_runs_that_belie_a_declaration_are_refused_and_never_skipped(tmp_path):
     for late in ({"known": "wait"}, {"bounds": {"wait": (0, 5)}}):
         with pytest.raises(InputError, match="for the output 'wait'"):
             select(queue, SERVERS, 30, path=tmp_path / "run.db", **options, **late)
-    assert version(tmp_path / "run.db") == 3
+    assert select(queue, SERVERS, 30, path=tmp_path / "run.db", **options).counts.sum() == 30
     with pytest.raises(InputError, match="gave both 1 and 2"):
         Study([0, 1], 10, objective="y", known="y").add(0, [{"y": 1}, {"y": 2}])
 

@@ -98,8 +98,7 @@ def test_designs_join_a_saved_study(tmp_path, options):
     assert after.best == 3.0
     for old, new in zip(before.observations, after.observations, strict=False):
         assert_array_equal(new[: len(old)], old)
-    with pytest.raises(InputError, match="designs have been added"):
-        stale.ask()
+    assert (stale.designs, stale.result().best) == ((0.0, 1.0, 3.0), 3.0)
     with pytest.raises(InputError, match="more than these"):
         Study([0.0, 1.0], 100, tmp_path / "run.db", **options)
 

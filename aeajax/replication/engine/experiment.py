@@ -1,12 +1,14 @@
 """A rule on a problem, with its settings checked."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from aeajax._checks import InputError, least_budget, sufficient_budget, whole_number
-from aeajax._numerics.pytree import Part
+from aeajax._checks import MAX_BUDGET, InputError, least_budget, sufficient_budget, whole_number
+from aeajax._numerics import axis
+from aeajax._numerics.pytree import Part, real_array, require
 from aeajax.evidence.certifier import Certifier
 from aeajax.evidence.goal import Goal
 from aeajax.evidence.laws import TEST_NAMES, Edition, Law, new_edition
@@ -21,6 +23,7 @@ from aeajax.policies.rule import Need, Rule
 from aeajax.problem import Problem, check_problem, outputs_of, signs_of
 from aeajax.replication.priors import Prior
 from aeajax.sources import Source
+from aeajax.theory.inputs import per_design
 from aeajax.theory.questions import Question, question_of
 
 MAX_CHECKPOINTS = 10_000
@@ -42,7 +45,9 @@ class Experiment(Part):
     stride: int | None = None  # the most steps from one checkpoint to the next, where loops are to have that length
     sums_squares: bool = False  # even if the rule does not read them
     prior: Prior | None = None  # of which `problem` is then an example
-    _data = ("problem", "checkpoints", "rule", "source", "goal", "batch", "prior")
+    costs: Any = None  # of one run of each design; the checkpoints are then total costs
+    hide_costs: bool = False
+    _data = ("problem", "checkpoints", "rule", "source", "goal", "batch", "prior", "costs")
 
     @property
     def question(self) -> Question:
@@ -119,10 +124,14 @@ class Experiment(Part):
         needs_runs = self.keeps_pairs or self.same_runs
         return bool(self.batch and self.rule.fill and self.source.is_plain and has_sums and not needs_runs)
 
+    def paid(self, counts: Any) -> Any:
+        """What these counts [K, ...] cost."""
+        return axis.totals(counts.astype(float) * axis.aligned(self.costs, counts))[0]
+
     def on(self, platform: str) -> "Experiment":
         """An accelerator reports to the host at every turn of a loop of unknown length. So there loops get a fixed
         one, if few steps are then idle. On a CPU, one program serves every budget."""
-        if platform == "cpu" or self.keeps_pairs or self.batch or self.fits_surfaces:
+        if platform == "cpu" or self.keeps_pairs or self.batch or self.fits_surfaces or self.costs is not None:
             return self
         steps = np.diff(self.checkpoints, prepend=len(self.problem.means) * self.rule.first_runs)
         return self._replace(stride=int(steps.max())) if steps.max() * len(steps) <= 1.15 * steps.sum() else self
@@ -136,6 +145,7 @@ class Experiment(Part):
             **({"batch": str(self.batch)} if self.batch else {}),
             **self.question.settings(),
             **({} if problem.factors is None else {"factors": problem.factors.tolist()}),
+            **({} if self.costs is None else {"costs": self.costs.tolist(), "hide_costs": self.hide_costs}),
             **(self.goal.settings() if self.goal else {}),
             **({"test": TEST_NAMES[self.edition]} if self.goal and self.edition else {}),
             "means": problem.means.tolist(),
@@ -147,12 +157,29 @@ class Experiment(Part):
         return self.prior.settings(settings) if self.prior else settings
 
 
+def _priced(costs: Any, problem: Problem, first_runs: int, budget: object) -> tuple[np.ndarray, int, int]:
+    """The costs, the least budget, which pays for the first runs, and the budget."""
+    if isinstance(costs, str):
+        raise InputError(f"costs is {costs!r:.40}; in compare, give a number for each design")
+    costs, most = (
+        per_design("costs", real_array("costs", costs), problem).astype(float),
+        whole_number("budget", budget, 1, MAX_BUDGET),
+    )
+    require("costs", costs, costs > 0, "a run's cost must be positive")
+    if most < (least := math.ceil(max(first_runs * costs.sum(), costs.max()) * (1 - 1e-12))):
+        raise InputError(f"budget is {most}, below the {least:,} that the first runs cost; raise it or lower n0")
+    if most / costs.min() > MAX_BUDGET:
+        raise InputError(f"budget is {most}, which could buy over {MAX_BUDGET:,} runs at these costs; lower it")
+    return costs, least, most
+
+
 def plan(
     problem: Problem,
     policy: str | Policy,
     budget: int,
     checkpoints: int | Sequence[int],
     goal: Goal | None = None,
+    costs: Any = None,
     **options: Any,
 ) -> tuple[Policy, Experiment]:
     """Check the settings of an experiment, and place its checkpoints. The options are those of `choose_parts`."""
@@ -162,9 +189,13 @@ def plan(
         raise InputError("basis is for the theory, and no policy reads it; give the policies factors instead")
     goal = goal and goal.of(range(question_of(problem).objectives))
     options["uses"] = {**options.get("uses", {}), Use.FACTORS: problem.factors is not None}
+    options["uses"][Use.COMPARED_COSTS] = costs is not None
     policy, rule, source, batch = choose_parts(question_of(problem), policy, problem.family, designs, goal, **options)
-    budget = sufficient_budget(budget, designs, rule.n0, None if rule.first_runs else problem.top)
-    start = designs * rule.first_runs or least_budget(rule.n0, problem.top)
+    if costs is None:
+        budget = sufficient_budget(budget, designs, rule.n0, None if rule.first_runs else problem.top)
+        start = designs * rule.first_runs or least_budget(rule.n0, problem.top)
+    else:
+        costs, start, budget = _priced(costs, problem, rule.first_runs, budget)
     if np.ndim(checkpoints) == 0:
         marks = np.linspace(budget, start, whole_number("checkpoints", checkpoints, 1, MAX_CHECKPOINTS)).round()
     else:
@@ -172,6 +203,7 @@ def plan(
         marks = np.array([budget, *(whole_number("a checkpoint", c, start, budget) for c in np.ravel(checkpoints))])
     hidden, edition = bool(options.get("hide_variances")), new_edition()
     experiment = Experiment(problem, np.unique(marks).astype(np.int32), rule, source, goal, batch, hidden, edition)
+    experiment = experiment._replace(costs=costs)
     if not source.user_code and any(estimates_variance(each.family) for each in outputs_of(problem)):
         raise InputError("cannot simulate Gaussian(): give the true variances with hide_variances=True, or a sampler")
     if not source.user_code and any(family.sampler is None for family in experiment.custom_families):

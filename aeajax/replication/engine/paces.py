@@ -1,5 +1,6 @@
-"""How a replication gets to its next checkpoint: run by run, in batches, or in a rule's own rounds."""
+"""How a replication gets to its next checkpoint: run by run, by cost, in batches, or in a rule's own rounds."""
 
+import dataclasses
 import functools
 from typing import Any
 
@@ -44,6 +45,33 @@ class ByStrides(ByRuns):
             return jax.tree.map(functools.partial(lax.select, spent < stop), self._one_run(spent, carry), carry), None
 
         carry, _ = lax.scan(one, carry, start + jnp.arange(self.experiment.stride, dtype=start.dtype))
+        return stop, carry, carry
+
+
+class ByCosts(ByRuns):
+    """Checkpoints are total costs, so each replication has its own number of runs. One waits where its next run would
+    pass the checkpoint, and then makes the same choice again."""
+
+    def advance(self, start: Array, stop: Array, carry: Carry) -> tuple[Array, Carry, Carry]:
+        costs, budget = jnp.asarray(self.experiment.costs), self.experiment.checkpoints[-1]
+
+        def one(at: tuple[Array, Carry]) -> tuple[Array, Carry]:
+            (runs,), paid = axis.totals(at[1].counts), self.experiment.paid(at[1].counts)
+            stats, carry = self._seen(runs, at[1])
+            stats = dataclasses.replace(
+                stats, budget=(runs * budget / jnp.maximum(paid, costs.min())).astype(runs.dtype)
+            )
+            design, state = self.ask(self.rule, carry.state, stats, self.key(runs.astype(jnp.int32)))
+            goes = (design >= 0) & (design < len(costs)) & (paid + axis.take(costs, design) <= stop * (1 + 1e-12))
+            goes &= carry.stopped is None or ~carry.stopped
+
+            def unless_waiting(new: Array, old: Array) -> Array:
+                return jnp.where(goes, new, old) if new.shape[new.ndim - goes.ndim :] == goes.shape else new
+
+            carry = carry._replace(state=jax.tree.map(unless_waiting, state, carry.state))
+            return goes.any(), self.made(carry, jnp.where(goes, design, len(costs)))
+
+        _, carry = lax.while_loop(lambda at: at[0], one, (jnp.array(True), carry))
         return stop, carry, carry
 
 
@@ -131,6 +159,8 @@ def pace_of(experiment: Experiment) -> type[ByRuns | ByRounds]:
     return (
         ByRounds
         if experiment.in_rounds
+        else ByCosts
+        if experiment.costs is not None
         else ByBatches
         if experiment.batch
         else ByStrides

@@ -20,7 +20,7 @@ class SamplePath(NamedTuple):
     """One replication at C checkpoints. For R replications, all but `spent` gain a last axis.
 
     Attributes:
-        spent: The runs made so far [C]; with a tolerance, the runs allowed so far.
+        spent: The runs made so far [C]; with a tolerance, the runs allowed so far, and with costs, the cost.
         selected: The design with the best sample mean, the leader on paired differences, or the policy's own
             choice [C]. Of the best m, all of them, best first [C, m]. K if no design seems feasible. Of a front,
             1 for each of its designs and 0 for the others [C, K].
@@ -72,6 +72,8 @@ def run(experiment: Experiment, stream: Stream, record: Callable[[SamplePath, Mo
 def is_sound(experiment: Experiment, path: SamplePath, ending: Ending) -> Array:
     """Whether every step and the selection named designs."""
     whole = axis.totals(path.counts)[0] == path.spent.astype(path.counts.dtype)
+    if experiment.costs is not None:  # what is left must not pay for every run
+        whole = experiment.paid(path.counts) + experiment.costs.max() > path.spent
     named = (path.selected >= 0).reshape(-1, *whole.shape).all(0)
     return named & (whole if ending.stopped is None else whole | ending.stopped | experiment.in_rounds)
 

@@ -72,6 +72,7 @@ class Stepper:
             return method(state, dataclasses.replace(stats, family=jax.tree.map(jnp.ravel, family), **own), *key)
 
         own = {name: getattr(stats, name) for name in ("counts", "means", "squares", "_pairing", "_finished")}
+        own |= {"spent": stats.spent, "budget": stats.budget} if stats.spent.ndim else {}
         axes = -1, -1, -1 if "family" in drawn_parts(self.experiment.problem) else None, *[-1] * len(key)
         return jax.vmap(single, axes, -1)(state, own, stats.family, *key)
 
@@ -119,6 +120,7 @@ class Stepper:
         asked: dict[str, Any] = {
             "top": problem.top,
             "factors": problem.factors,
+            "costs": None if experiment.costs is None or experiment.hide_costs else cast(experiment.costs, spent.dtype),
             "_sites": self._sites,
             "_question": experiment.question.seeing(estimates) if estimates[1:] else problem._question,
         }

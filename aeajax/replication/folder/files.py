@@ -11,8 +11,8 @@ so that a later release can draw from it. It also adds the settings in _OPTIONAL
 `certified` and `run_squares` to the tallies. With `top`, they count the `outcomes` of sets.
 
 Format 3 adds the settings `test` and `bounds` to folders with a tolerance, and `constraints`.
-Format 4 adds a constraint's `slack`, constraints with a tolerance, `bounds` for several outputs, `factors`, and the
-further `objectives` of a front. It also adds `prior` and `delta`. The means are then null, the tallies count
+Format 4 adds a constraint's `slack`, constraints with a tolerance, `bounds` for several outputs, `factors`, `costs`,
+and the further `objectives` of a front. It also adds `prior` and `delta`. The means are then null, the tallies count
 `grades`, and they have `losses.*`. A folder has the least format that it needs.
 """
 
@@ -45,7 +45,7 @@ from aeajax.replication.results.progress import Entry
 FORMAT = 4
 _OPTIONAL = (
     *("correlation", "shared_noise", "tolerance", "confidence", "batch", "top"),
-    *("test", "bounds", "constraints", "factors", "prior", "delta", "objectives"),
+    *("test", "bounds", "constraints", "factors", "prior", "delta", "objectives", "costs", "hide_costs"),
 )
 _KEYS = {"aeajax_format", "instance", "settings", "versions", "checksum"}
 _SETTINGS = ("means", "minimize", "budget", "seed", "common_random_numbers", "user_code")
@@ -137,7 +137,7 @@ def _write_record(folder: Path, record: Mapping[str, Any]) -> None:
 
 def _least_format(settings: Mapping[str, Any]) -> int:
     limits = settings.get("constraints", ())
-    if settings.keys() & {"factors", "prior", "objectives"} or any(
+    if settings.keys() & {"factors", "prior", "objectives", "costs"} or any(
         "tolerance" in settings or "slack" in constraint for constraint in limits
     ):
         return 4

@@ -35,8 +35,9 @@ def covers_variances(experiment: Experiment) -> Any:
 
 
 def can_tilt(experiment: Experiment) -> bool:
-    """Whether the proposal covers the ways to err. It knows nothing of a user's sampler, of pairs or of a prior."""
+    """Whether the proposal covers the ways to err. It knows nothing of a user's sampler, of pairs, costs or a prior."""
     is_plain = experiment.source.is_plain and not experiment.keeps_pairs and experiment.rule.first_runs > 0
+    is_plain = is_plain and experiment.costs is None
     return is_plain and not experiment.prior and bool(covers_variances(experiment)) and _has_layout(experiment.problem)
 
 

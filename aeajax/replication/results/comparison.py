@@ -105,6 +105,7 @@ class Comparison(Mapping[str, PolicyResult]):
 
     def _rows(self, result: PolicyResult) -> list[Record]:
         curves = {name: getattr(result, name).tolist() for name in _CURVES + _STOPPING * self._stops}
+        curves |= {"mean_cost": result.mean_cost.tolist()} if "costs" in self.settings else {}
         if result.estimator != COUNTING:
             curves["errors"] = [None] * len(result.checkpoints)
         return [
@@ -153,6 +154,8 @@ class Comparison(Mapping[str, PolicyResult]):
                 "bad selections": [probability(r.bad_selections[-1]) for r in results],
                 "bad certificates": [probability(r.bad_certificates[-1]) for r in results],
             }
+        if "costs" in self.settings:
+            columns["mean cost"] = [f"{r.mean_cost[-1]:,.6g}" for r in results]
         if self.delta:
             columns[f"1 - PGS({self.delta:g})"] = [probability(r._bad[-1]) for r in results]
         if any(r.precise is not None for r in results):
@@ -168,6 +171,7 @@ class Comparison(Mapping[str, PolicyResult]):
             f"the best {settings['top']:,} of " if "top" in settings else "the front of " * ("objectives" in settings)
         )
         title = f"{printable(self.instance)}: {best}{len(settings['means']):,} designs, budget {settings['budget']:,}"
+        title += " in cost" * ("costs" in settings) + ", hidden from the policies" * bool(settings.get("hide_costs"))
         for key in (key for key in ("correlation", "tolerance", "confidence") if key in settings):
             title += f", {key} " + " and ".join(f"{number:g}" for number in np.ravel(settings[key]))
         title += ", averaged over a prior" * ("prior" in settings)
@@ -216,5 +220,7 @@ def assemble(
     else:
         losses = question_of(problem).losses(problem)
         is_bad = bad_outcomes(problem, settings.get("tolerance")).astype(float)
-    results = {e.label: PolicyResult(e, losses, delta, is_bad, jobs.get(e.name)) for e in entries}
+    results = {
+        e.label: PolicyResult(e, losses, delta, is_bad, jobs.get(e.name), settings.get("costs")) for e in entries
+    }
     return Comparison(instance, settings, delta, results)

@@ -38,6 +38,7 @@ class PolicyResult:
     _delta: float
     _is_bad: np.ndarray  # 1 for each outcome of which a certificate would be false
     _job: Job | None = None
+    _costs: Sequence[float] | None = None
 
     @property
     def _wrong(self) -> np.ndarray:
@@ -58,7 +59,7 @@ class PolicyResult:
 
     @property
     def checkpoints(self) -> np.ndarray:
-        """The runs spent at each checkpoint [C]."""
+        """The runs spent at each checkpoint [C]; with costs, the cost allowed."""
         return self._entry.checkpoints
 
     @property
@@ -181,11 +182,18 @@ class PolicyResult:
         return self._entry.tally.counts.sum(1) / self.real_replications
 
     @property
+    def mean_cost(self) -> np.ndarray:
+        """The mean cost of a replication's runs [C]. Without costs it is `mean_runs`."""
+        return (
+            self.mean_runs if self._costs is None else self._entry.tally.counts @ self._costs / self.real_replications
+        )
+
+    @property
     def mean_runs_error(self) -> np.ndarray:
-        """The standard error of `mean_runs` [C]."""
+        """The standard error of `mean_runs` [C]; NaN with costs and no tolerance."""
         squares, n = self._entry.tally.run_squares, self.real_replications
         if squares is None:
-            return np.zeros(len(self.checkpoints))
+            return np.full(len(self.checkpoints), 0.0 if self._costs is None else np.nan)
         return np.sqrt(np.maximum(squares / n - self.mean_runs**2, 0) / (n - 1 or np.nan))
 
     def _certified(self, outcomes: np.ndarray) -> np.ndarray:

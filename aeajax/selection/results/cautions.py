@@ -177,12 +177,15 @@ def warnings(selection: Findings) -> Iterator[str]:
     if now.is_revoked and not selection.certified:
         yield _REVOKED
     if selection.top < asked.top:
-        yield f"top is {asked.top:,}, but all designs except {selection.top:,} have been retired"
+        gone = "dropped or retired" if selection.dropped.any() else "retired"
+        yield f"top is {asked.top:,}, but all designs except {selection.top:,} have been {gone}"
     if asked.select and now.own_scores is None:
         yield "the policy selects by scores of its own, which need its code and its first runs; this is the best mean"
     elif now.own_scores is None and now.reports_pairs and not now.selects_pairs and now.favoured is not None:
         other = active_name(selection, now.favoured)
         yield f"paired differences favour {other}; the policy that was asked for selects by the means alone"
+    if asked.percent and not (selection.tolerance or selection.certified) and now.counts.min() > 1:
+        yield f"the leader's mean is not yet shown to differ from 0, so {asked.percent} of it counts as 0"
     yield from modelled.cautions(selection)
     yield from _unvaried(selection)
     yield from doubts(selection)

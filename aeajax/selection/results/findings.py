@@ -11,13 +11,24 @@ import numpy as np
 from aeajax._numerics.moments import Moments
 from aeajax._output import Record
 from aeajax.evidence.limits import Limit
+from aeajax.selection.costs import SECONDS, Durations
 from aeajax.selection.outputs import restored
+from aeajax.selection.results.gains import Gains, gains_over
 from aeajax.selection.results.scale import Scale
 from aeajax.selection.state.assessment import Assessment
 from aeajax.selection.state.beliefs import Beliefs
 from aeajax.selection.state.ledger import History
 from aeajax.selection.trial import Design
 from aeajax.theory.questions.base import Words
+
+
+def _with_items(row: dict[str, Any], *others: object) -> dict[str, Any]:
+    """The row with the items of those others that are mappings. A name that is taken gains an underscore."""
+    for name, item in (pair for other in others if isinstance(other, Mapping) for pair in other.items()):
+        while str(name) in row:
+            name = f"{name}_"
+        row[str(name)] = item
+    return row
 
 
 def standard_errors(runs: Moments) -> np.ndarray:
@@ -41,6 +52,7 @@ class Findings(Generic[Design]):
     _history: History
     _names: Sequence[str] | None
     _scale: Scale = dataclasses.field(default_factory=Scale)
+    _pause: str | None = None  # why a call stopped, though the study could go on
 
     def _spread(self, values: np.ndarray, retired: Any) -> np.ndarray:
         """The assessment's figures for all designs."""
@@ -67,6 +79,20 @@ class Findings(Generic[Design]):
     def retired(self) -> np.ndarray:
         """Whether a design was given up as it kept failing. It is then left out of the comparison."""
         return np.isin(np.arange(len(self.designs)), list(self._history.retired))
+
+    @property
+    def dropped(self) -> np.ndarray:
+        """Whether you have dropped a design. It is left out of the comparison."""
+        return np.isin(np.arange(len(self.designs)), list(self._history.dropped))
+
+    @functools.cached_property
+    def mean_seconds(self) -> np.ndarray:
+        """How long each design's runs took on average; NaN if none was timed."""
+        durations, seconds = Durations(len(self.designs)), self._history.seconds
+        for _, (_, design, trial, *_) in self._history.finished:
+            if design is not None and trial is not None and trial in seconds:
+                durations.note(design, trial, seconds[trial])
+        return durations.means
 
     @property
     def best(self) -> Design | None:
@@ -103,7 +129,8 @@ class Findings(Generic[Design]):
 
     @property
     def tolerance(self) -> float:
-        """The tolerance of `certified`: 0 unless the study set another. For a front it is a mapping by objective."""
+        """The tolerance of `certified`: 0 unless the study set another. For a front it is a mapping by objective. A
+        percentage is given in the output's units, by a bound on the leader's mean."""
         return self._assessment.verdict.goal.tolerance
 
     @property
@@ -157,6 +184,49 @@ class Findings(Generic[Design]):
         """Each design's posterior probability of being best, among the best `top` or on the front: an estimate under
         the family's assumptions, not a guarantee. NaN until every design has enough runs for a posterior."""
         return self._spread(self._assessment.chances, 0)
+
+    @functools.cached_property
+    def _gains(self) -> Gains:
+        now = self._assessment
+        if now.baseline is None:
+            return Gains(*np.full((2, 3, len(self.designs)), np.nan))
+        return Gains(
+            *(self._spread(own.T, np.nan).T for own in gains_over(now, now.baseline, True, self._scale.is_log))
+        )
+
+    @property
+    def gains(self) -> np.ndarray:
+        """Each design's estimated gain over the baseline: positive if it is better, in either direction. NaN with no
+        baseline. It goes by the designs' own runs, and by no model."""
+        return self._gains.units[0]
+
+    @property
+    def gain_intervals(self) -> np.ndarray:
+        """Lower and upper bounds on the true gains [K, 2]. With probability `confidence`, all these and all
+        `percent_gain_intervals` hold at every moment."""
+        return self._gains.units[1:].T
+
+    @property
+    def percent_gains(self) -> np.ndarray:
+        """The `gains` in percent of the size of the baseline's mean; NaN if that may be 0."""
+        return 100 * self._gains.fractions[0]
+
+    @property
+    def percent_gain_intervals(self) -> np.ndarray:
+        """Lower and upper bounds on those percentages [K, 2]."""
+        return 100 * self._gains.fractions[1:].T
+
+    @property
+    def beats_baseline(self) -> bool:
+        """Whether `best` is shown to be better than the baseline."""
+        return self.best_index is not None and bool(self.gain_intervals[self.best_index, 0] > 0)
+
+    @functools.cached_property
+    def _time_ratios(self) -> np.ndarray | None:
+        """For timed commands, each mean over the leader's, with its lower and its upper bound [3, K]."""
+        if not (now := self._assessment).description.is_timed:
+            return None
+        return self._spread(1 - gains_over(now, now.leading[0], False, False).fractions[[0, 2, 1]].T, np.nan).T
 
     @property
     def _words(self) -> Words:
@@ -250,10 +320,13 @@ class Findings(Generic[Design]):
         has `feasible`, `probability_feasible`, and `mean_of_` with each output's name. For a table that was
         ranked by logarithms it has `geometric_mean`, and its `ratio` to that of `best`. With factors it has
         `fitted_mean` and `fitted_error`, and `fitted_mean_of_` with each constrained output's name. A front's has
-        `mean_of_` and `standard_error_of_` with each objective's name, `chosen` and `shortlist`."""
+        `mean_of_` and `standard_error_of_` with each objective's name, `chosen` and `shortlist`. With a baseline it has
+        `gain` and `percent_gain`, and for timed commands `ratio`, each also with `_low` and `_high`. A design that is a
+        mapping adds its items, as in `runs`."""
         columns = self._columns()
         rows = zip(self.names, *(column.tolist() for column in columns.values()), strict=True)
-        return [dict(zip(["name", *columns], row, strict=True)) for row in rows]
+        each = zip(rows, self.designs, strict=True)
+        return [_with_items(dict(zip(["name", *columns], row, strict=True)), design) for row, design in each]
 
     def _columns(self) -> dict[str, np.ndarray]:
         columns = {"count": self.counts, "mean": self.means, "standard_error": self.standard_errors}
@@ -272,13 +345,26 @@ class Findings(Generic[Design]):
             low, high = self.intervals.T
             columns |= {"difference": self.differences, "difference_low": low, "difference_high": high}
             columns["shortlist"] = self._contenders
+        ranged = {"ratio": self._time_ratios}
+        if self._history.description.baseline is not None:
+            ranged |= {"gain": self._gains.units, "percent_gain": 100 * self._gains.fractions}
+        for name, figures in ranged.items():
+            columns |= {} if figures is None else dict(zip((name, f"{name}_low", f"{name}_high"), figures, strict=True))
+        if self._history.description.costs == SECONDS:
+            columns["mean_seconds"] = self.mean_seconds
+        if self._history.dropped:
+            columns["dropped"] = self.dropped
         if self.failures.any():
             columns |= {"failures": self.failures, "retired": self.retired}
         return columns
 
-    def runs(self) -> list[dict[str, object]]:
+    def runs(self, *, seconds: bool = False) -> list[dict[str, object]]:
         """One dictionary per finished run, for `pandas.DataFrame`: the design's name, the run's number and seeds,
-        the design's items if it is a mapping, and the outputs, or `value`. A name that is taken gains an underscore."""
+        the design's items if it is a mapping, and the outputs, or `value`. A name that is taken gains an underscore.
+
+        Args:
+            seconds: Add how long each run took, or None where that is not known. It differs from study to study.
+        """
         rows, description = list[dict[str, object]](), self._history.description
         if description.is_table:
             return [
@@ -287,16 +373,12 @@ class Findings(Generic[Design]):
                 for run, value in enumerate(values.tolist())
             ]
         numeric = [output.source for output in description.outputs]
-        for run, (kind, index, _, value, outputs) in self._history.finished:
+        for run, (kind, index, trial, value, outputs) in self._history.finished:
             assert index is not None
             seed, short = description.seeds(index, run) if kind == "tell" else (None, None)
             row: dict[str, object] = {"design": self.names[index], "run": run, "seed": seed, "seed32": short}
             design, extras = self.designs[index], json.loads(outputs) if outputs else {"value": value}
             extras |= {name: restored(extras[name]) for name in numeric if name in extras}
-            parameters = design.items() if isinstance(design, Mapping) else ()
-            for name, item in (*extras.items(), *parameters):
-                while str(name) in row:
-                    name = f"{name}_"
-                row[str(name)] = item
-            rows.append(row)
+            took = {"seconds": self._history.seconds.get(-1 if trial is None else trial)} if seconds else None
+            rows.append(_with_items(row, extras, design, took))
         return rows

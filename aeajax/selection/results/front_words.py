@@ -192,6 +192,6 @@ def columns(found: FrontFindings, designs: list[int]) -> dict[str, list[str]]:
     shown["P(front)"] = [chance(found.probability_best[i], 2) for i in designs]
     return shown | {
         heading: column
-        for heading, column in (report.limit_columns(found, designs) | report.failure_columns(found, designs)).items()
+        for heading, column in (report.limit_columns(found, designs) | report.running_columns(found, designs)).items()
         if heading not in shown
     }

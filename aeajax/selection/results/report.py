@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aeajax._output import printable, rounded, table
-from aeajax.selection.results import cautions, likelihood, modelled, sureness
+from aeajax.selection.costs import SECONDS
+from aeajax.selection.results import cautions, gain_words, likelihood, modelled, sureness
 from aeajax.selection.results.findings import Findings
 from aeajax.selection.results.phrases import breaches, chance, figure, name_of
 
@@ -58,6 +59,20 @@ def _headline(selection: Findings) -> str:
     return f"{title}: {chosen} ({basis} {runs}{', stopped early' * selection.stopped_early})"
 
 
+def _spending(selection: Findings) -> list[str]:
+    """What the runs cost, if the study has costs."""
+    history, asked = selection._history, selection._history.description
+    if not asked.costs:
+        return []
+    if asked.costs == SECONDS:
+        line = f"The runs took {sum(history.seconds.values()):,.4g} s in all."
+    else:
+        told = [event.design for _, event in history.finished if event.kind == "tell"]
+        line = f"The runs cost {np.take(asked.costs, np.array(told, int)).sum():,.10g} in all."
+    is_level = asked.default and (asked.goal or (asked.common and asked.is_ranking))
+    return [line + " Designs are compared on equal numbers of runs here, so `costs` saves little." * bool(is_level)]
+
+
 class Wording(NamedTuple):
     """The parts of a summary that depend on the kind of answer. Each gives some lines."""
 
@@ -76,7 +91,8 @@ OF_THE_BEST = Wording(_opening, sureness.proved, likelihood.likely, sureness.way
 
 def summary(selection: Findings, says: Wording) -> list[str]:
     """The first lines: the answer, what is proved, what is likely, the way on, and any warnings."""
-    lines = says.opening(selection) + modelled.found(selection)
+    lines = [*says.opening(selection), *filter(None, [selection._pause]), *gain_words.lines(selection)]
+    lines += _spending(selection) + modelled.found(selection)
     void = f"nothing is guaranteed: {cautions.fault(selection)}"
     if selection._assessment.is_void:
         lines.append(f"Not certified, and {void}.")
@@ -109,10 +125,17 @@ def limit_columns(selection: Findings, designs: list[int]) -> dict[str, list[str
     return shown
 
 
-def failure_columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
-    """The column of the failed runs, if there are any."""
-    failures, retired = selection.failures, selection._history.retired
-    return {"failed": [f"{failures[i]:,}" + ", retired" * (i in retired) for i in designs]} if failures.any() else {}
+def running_columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
+    """The columns of the failed runs, the dropped designs and the costs, where there are any."""
+    failures, history, shown = selection.failures, selection._history, {}
+    if failures.any():
+        shown["failed"] = [f"{failures[i]:,}" + ", retired" * (i in history.retired) for i in designs]
+    if history.dropped:
+        shown["dropped"] = ["yes" * (i in history.dropped) for i in designs]
+    if costs := history.description.costs:
+        title, each = ("seconds a run", selection.mean_seconds) if costs == SECONDS else ("cost a run", np.array(costs))
+        shown[title] = [figure(each[i], ".3g" if costs == SECONDS else ".10g") for i in designs]
+    return shown
 
 
 def columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
@@ -144,8 +167,8 @@ def columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
     if selection.top > 1:
         chosen = set(selection.chosen_indices)
         shown["chosen"] = ["yes" * (i in chosen) for i in designs]
-    shown |= failure_columns(selection, designs)
-    if selection._compares and not selection.constraints:
+    shown |= running_columns(selection, designs) | (gains := gain_words.columns(selection, designs))
+    if selection._compares and not (selection.constraints or gains):
         differences, intervals, best = selection.differences, selection.intervals, selection._leading[-1]
         title, form = ("ratio", "#.3g") if scale.is_log else ("difference", "+.3g")
         if scale.is_log:
@@ -189,6 +212,8 @@ def as_json(selection: Findings, extra: dict[str, list[Any]]) -> dict[str, Any]:
                 selection._assessment.description.outputs, selection._assessment.model.patterns, strict=True
             )
         }
+    if (baseline := selection._history.description.baseline) is not None:
+        found |= {"baseline": selection.names[baseline], "beats_baseline": selection.beats_baseline}
     keys = "certified", "gap", "confidence", "tolerance", "runs_needed"
     return (
         found
@@ -211,4 +236,5 @@ def leading_designs(selection: Findings) -> list[int]:
     shown, likeliest = selection._ranking[:_SHOWN], likelihood.likeliest_other(selection)
     if likeliest is not None and likeliest not in shown:
         shown[-1] = likeliest
-    return shown
+    baseline = selection._history.description.baseline
+    return shown if baseline is None or baseline in shown else [*shown, baseline]

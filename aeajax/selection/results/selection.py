@@ -4,8 +4,8 @@ import functools
 import os
 from pathlib import Path
 
-from aeajax._output import html_table, write_csv
-from aeajax.selection.results import cautions, report
+from aeajax._output import html_table, write_atomically, write_csv
+from aeajax.selection.results import cautions, page, report
 from aeajax.selection.results.findings import Findings
 from aeajax.selection.trial import Design
 
@@ -26,7 +26,8 @@ class Selection(Findings[Design]):
         standard_errors: Of the means, from the sample variances; NaN below two runs.
         observations: Each design's values, in the order in which they arrived.
         minimize: Whether the smallest mean is best.
-        stopped_early: Whether it stopped with budget to spare: at a certificate, given or denied, or at `stop_at`.
+        stopped_early: Whether it stopped with budget to spare: at a certificate, given or denied, at `stop_at`,
+            or by the clock, `max_cost` or a callback.
     """
 
     @functools.cached_property
@@ -37,6 +38,12 @@ class Selection(Findings[Design]):
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `records()` as CSV."""
         write_csv(Path(path), self.records())
+
+    def to_html(self, path: str | os.PathLike[str]) -> None:
+        """Write one page that needs no network: the answer in words, the warnings, the plots, the table, and the
+        settings and version that made it."""
+        designs = report.listed_designs(self, self._ranking)
+        write_atomically(Path(path), page.page(self, self._summary(), designs, self._table(designs)))
 
     def _summary(self) -> list[str]:
         return report.summary(self, report.OF_THE_BEST)

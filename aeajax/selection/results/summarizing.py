@@ -7,6 +7,7 @@ import numpy as np
 
 from aeajax._checks import InputError
 from aeajax.selection.results.findings import standard_errors
+from aeajax.selection.results.scale import Scale
 from aeajax.selection.results.selection import Selection
 from aeajax.selection.results.trade_off import TradeOff
 from aeajax.selection.state.assessment import Assessment
@@ -30,4 +31,14 @@ def summarize(
         tuple(map(np.asarray, history.observed.values)),
     )
     figures = counts.astype(int), np.where(counts > 0, means, np.nan), standard_errors(history.observed.moments), values
-    return kind(tuple(designs), best, *figures, now.description.minimize, stopped_early, now, history, names)
+    return kind(
+        tuple(designs),
+        best,
+        *figures,
+        now.description.minimize,
+        stopped_early,
+        now,
+        history,
+        names,
+        Scale(now.description.is_timed),
+    )

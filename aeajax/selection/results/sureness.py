@@ -14,12 +14,11 @@ _ONE_LOOK = " If the runs were fixed beforehand and you will make no more, --one
 
 
 def level(selection: Findings) -> str:
-    is_final, has_retired = (
-        selection._assessment.description.one_look,
-        len(selection._history.active) < len(selection.designs),
-    )
+    history, is_final = selection._history, selection._assessment.description.one_look
+    is_out = {"retired": bool(history.retired - {*history.active.tolist()}), "dropped": bool(history.dropped)}
+    out = " and the ".join(kind for kind, has_some in is_out.items() if has_some)
     stated = f"{100 * selection.confidence:.10g}% confidence" + " (classical, for one look at fixed runs)" * is_final
-    return stated + " and leaving out the retired designs" * has_retired
+    return stated + f" and leaving out the {out} designs" * bool(out)
 
 
 def _gap_tells(selection: Findings) -> bool:
@@ -68,6 +67,7 @@ def proved(selection: Findings) -> list[str]:
         return ["Summaries give a guarantee only with --one-look, for runs that were fixed beforehand."]
     rivals = [design for design in selection._shortlisted if design not in chosen]
     claim = says.within.format(selection._scale.difference(tolerance)) if tolerance else says.certified
+    claim = says.within.format(percent) if (percent := selection._assessment.description.percent) else claim
     status = ("Certified" if selection.certified else "Not certified") + f" {claim}" * bool(chosen or not says.empty)
     if not (facts := _facts(selection, rivals)):
         return [f"{status}. With {level(selection)}, these runs rule out no design."]
@@ -87,7 +87,7 @@ def _more_runs(selection: Findings) -> str:
         return f"A certificate would take roughly {runs:,.0f} more run{'s' * (runs > 1)}."
     if now.counts.min() < 10 and not _gap_tells(selection):
         return "More runs would help: try at least 10 of each design."
-    if selection.tolerance or selection.constraints:
+    if selection.tolerance or selection.constraints or now.description.percent:
         return "More runs would help, but these do not show how many."
     return "The leading designs are too close to say how many runs would part them. A tolerance would limit that."
 

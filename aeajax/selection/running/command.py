@@ -1,5 +1,6 @@
 """A simulator that is a program. Worker processes import this file, so it does not import JAX."""
 
+import contextlib
 import dataclasses
 import json
 import os
@@ -9,7 +10,8 @@ import shutil
 import signal
 import subprocess
 import threading
-from collections.abc import Mapping
+import time
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,7 @@ import psutil
 from aeajax._checks import InputError
 from aeajax._output import clipped
 from aeajax.selection.running.processes import end_group, end_tree
-from aeajax.selection.trial import RunFailed, Trial
+from aeajax.selection.trial import RunFailed, Timed, Trial
 
 PLACEHOLDER = re.compile(r"\{(\{[^\W\d][\w.-]*\})\}|\{([^\W\d][\w.-]*)\}")  # doubled braces, or a name
 BUILT_IN = ("seed", "run", "trial")
@@ -29,6 +31,8 @@ _WINDOWS, _SHELL_SIGNS = os.name == "nt", re.compile(r'[&|<>^%!"\r\n]')
 
 class Point(dict[str, str]):
     """A design: its parameters, as the text that the command gets."""
+
+    is_plain = True  # a dictionary would do as well
 
     def __repr__(self) -> str:
         return self.get("name") or ", ".join(f"{key}={value}" for key, value in self.items())
@@ -41,6 +45,13 @@ class _Tail(threading.Thread):
         super().__init__(daemon=True)
         self._pipe, self._kept, self.size = pipe, bytearray(), 0
         self.start()
+
+    @classmethod
+    def of_pipe(cls, stack: contextlib.ExitStack) -> tuple["_Tail", int]:
+        """The tail of a new pipe, and the end to write to, which the stack closes."""
+        reading, writing = os.pipe()
+        stack.callback(os.close, writing)
+        return cls(os.fdopen(reading, "rb", 0)), writing
 
     def run(self) -> None:
         with self._pipe:
@@ -72,11 +83,12 @@ def _outputs(line: str) -> Any:
 
 @dataclasses.dataclass(frozen=True)
 class Command:
-    """Words with placeholders. A value is never more than text."""
+    """Words with placeholders. A value is never more than text. If it `is_timed`, a run's value is how long it took."""
 
     words: tuple[str, ...]
     folder: Path
     timeout: float | None
+    is_timed: bool = False
 
     def filled(self, values: Mapping[str, object]) -> list[str]:
         return [PLACEHOLDER.sub(lambda found: found[1] or str(values[found[2]]), word) for word in self.words]
@@ -102,15 +114,30 @@ class Command:
                         "program itself, or leave out & | < > ^ % ! and quotation marks"
                     )
 
-    def _wait(self, process: subprocess.Popen[bytes], out: _Tail) -> str | None:
-        """What went wrong, if anything did."""
+    @contextlib.contextmanager
+    def _watched(self, process: subprocess.Popen[bytes]) -> Iterator[threading.Event]:
+        """Ends the process once the timeout has passed, and sets the event. `Popen.wait` with a
+        timeout would poll, and so add up to 50 ms to a run's time."""
+        is_late = threading.Event()
+
+        def end() -> None:
+            is_late.set()
+            with contextlib.suppress(psutil.Error):
+                end_tree(psutil.Process(process.pid))
+
+        timer = threading.Timer(self.timeout or 0, end)
+        if self.timeout:
+            timer.start()
         try:
-            status = process.wait(self.timeout)
-        except subprocess.TimeoutExpired:
-            end_tree(psutil.Process(process.pid))
-            process.wait()
+            yield is_late
+        finally:
+            timer.cancel()
+
+    def _fault(self, process: subprocess.Popen[bytes], out: _Tail | None, is_late: bool) -> str | None:
+        """What went wrong with a process that has ended, if anything did."""
+        if is_late:
             return f"took more than {self.timeout:g} s, and was ended"
-        is_whole = out.is_whole()
+        status, is_whole = process.returncode, out is None or out.is_whole()
         end_group(process.pid)
         if status:
             return (
@@ -120,20 +147,30 @@ class Command:
             )
         return None if is_whole else "ended while a process that it started was still printing; let it wait for that"
 
-    def __call__(self, trial: Trial) -> Any:
+    def __call__(self, trial: Trial) -> Timed:
         words = self.filled({"seed": trial.seed32, "run": trial.run, "trial": trial.number, **trial.design})
         # Windows would look for the program from our folder, not from `cwd`.
         started = [self._program(words[0]) or words[0], *words[1:]] if _WINDOWS else words
-        pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        try:
-            process = subprocess.Popen(started, 0, cwd=self.folder, start_new_session=True, **pipes)
-        except OSError as error:
-            raise RunFailed(f"the command could not be started: {error.strerror}\n  {shlex.join(words)}") from None
-        out, errors = _Tail(process.stdout), _Tail(process.stderr)
-        if (fault := self._wait(process, out)) is None:
+        with contextlib.ExitStack() as ours:  # all is made ready first, so that the clock has only the program
+            (errors, to_errors), (out, to_out) = (
+                _Tail.of_pipe(ours),
+                (None, subprocess.DEVNULL) if self.is_timed else _Tail.of_pipe(ours),
+            )
+            pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": to_out, "stderr": to_errors}
+            began = time.perf_counter()
+            try:
+                process = subprocess.Popen(started, 0, cwd=self.folder, start_new_session=True, **pipes)
+            except OSError as error:
+                raise RunFailed(f"the command could not be started: {error.strerror}\n  {shlex.join(words)}") from None
+            with self._watched(process) as is_late:
+                process.wait()
+                seconds = time.perf_counter() - began
+        if (fault := self._fault(process, out, is_late.is_set())) is None:
+            if out is None:
+                return Timed(seconds, seconds)
             last = "".join(out.lines()[-1:]).strip()
             if (outputs := _outputs(last)) is not None:
-                return outputs
+                return Timed(outputs, seconds)
             said = f"printed {clipped(last, 200)!r} last" if last else "printed nothing"
             fault = f"{said}; its last line must be a finite number or a JSON object"
         errors.join(_SETTLING_SECONDS)

@@ -1,6 +1,7 @@
 """Keeps workers busy with a study's trials, and records what becomes of them."""
 
 import contextlib
+import dataclasses
 import errno
 import logging
 import os
@@ -19,6 +20,7 @@ from aeajax._progress import progress_bar
 from aeajax.selection.outputs import NoObjective, checked_run
 from aeajax.selection.results import cautions, remedies
 from aeajax.selection.results.selection import Selection
+from aeajax.selection.running.stops import Stops
 from aeajax.selection.state.events import Event
 from aeajax.selection.state.ledger import Ledger
 from aeajax.selection.storage.locks import Presence
@@ -68,10 +70,10 @@ class _Driver:
     """Starts a run whenever one ends. After an error it starts no more, but keeps those under way."""
 
     def __init__(
-        self, study: Study, start: Callable[[Trial], Any], workers: int, skip: bool, presence: Presence
+        self, study: Study, start: Callable[[Trial], Any], workers: int, skip: bool, presence: Presence, stops: Stops
     ) -> None:
         self.study, self.start, self.workers, self.skip = study, start, workers, skip
-        self.presence = presence
+        self.presence, self.stops = presence, stops
         self.description = study._journal.read(lambda ledger: ledger.description)
         self.running: dict[int, tuple[Trial, Any]] = {}
         self.ended: queue.SimpleQueue[int] = queue.SimpleQueue()
@@ -81,9 +83,9 @@ class _Driver:
     def _settle(self, trial: Trial, future: Any, advice: list[str]) -> None:
         """Record how the run ended. If this raises, `advice` has what to tell the user."""
         try:
-            value = future.result()
+            value, seconds = future.result()
             # A run that belies what was declared is not one to skip, so `tell` checks that.
-            checked_run(self.description, value, (self.study._names or self.study.designs)[trial.index])
+            checked_run(self.description, value, self.study._journal.roster.shown[trial.index])
         except Exception as error:
             can_skip = not isinstance(error, BrokenExecutor | CancelledError | NoObjective)
             if not (self.skip and can_skip):
@@ -93,7 +95,7 @@ class _Driver:
             self.study.fail(trial, message=_message(error))
         else:
             advice.append(f"Trial {trial.number} gave {value!r:.200}, which was not saved. Resuming makes it again.")
-            self.study.tell(trial, value)
+            self.study.tell(trial, value, seconds=seconds)
 
     def _record(self, number: int) -> None:
         (trial, future), advice = self.running[number], list[str]()
@@ -105,17 +107,27 @@ class _Driver:
             self.errors.append(error)
         del self.running[number]
 
+    def _show_callback(self, call: Callable[[Study], None]) -> None:
+        """An error of the callback ends the study as one of a run does."""
+        try:
+            if not self.errors:
+                call(self.study)
+        except Exception as error:
+            self.errors.append(error)
+
     def _take(self, unowned_before: int) -> tuple[Trial | None, bool]:
         """A pending trial that nobody is making, or else a new one; and whether other processes are at work."""
         study, presence, busy = self.study, self.presence, False
 
         def decide(ledger: Ledger) -> list[Event]:
             nonlocal busy
+            if not self.stops.allow(ledger):
+                return []
             presence.announce()
             alive = presence.living(ledger.owners)
             busy = bool(alive - {presence.name})
             for number, (design, *_, owner) in ledger.pending.items():
-                if owner not in alive and (owner or number < unowned_before):
+                if owner not in alive and (owner or number < unowned_before) and design not in ledger.dropped:
                     return [Event("claim", design, number, None, presence.name)]
             return study._planner.asks(ledger, 1, presence.name)
 
@@ -159,10 +171,12 @@ class _Driver:
                 if self.running:
                     with contextlib.suppress(queue.Empty):
                         self._record(self.ended.get(timeout=_POLL_SECONDS * 10 if others else None))
+                        self._show_callback(self.stops.after_run)
                 elif others:  # their runs belong to the result, and fall to us if they die
                     time.sleep(_POLL_SECONDS)
                 else:
                     break
+            self._show_callback(self.stops.call)
         finally:  # on Ctrl-C: keep what has ended, without waiting for the rest
             for number, (_, future) in list(self.running.items()):
                 if future.done() and not future.cancelled() and future.exception() is None:
@@ -174,9 +188,18 @@ class _Driver:
 
 
 def _check_survivors(ledger: Ledger) -> None:
-    if len(ledger.retired) == len(ledger.counts):
+    if ledger.has_none_left:
         counts = sum(ledger.failures.values(), Counter[str]())
         raise RunFailed(f"every design keeps failing ({counts.total():,} failed runs): {counts.most_common(1)[0][0]}")
+
+
+def _paused(study: Study, result: Selection, reason: str | None) -> Selection:
+    """The result, which says so if the study could have gone on."""
+    if reason is None or result.stopped_early or not (left := study.remaining):
+        return result
+    way_on = "" if study._journal.store.path is None else " Its file can be resumed."
+    pause = f"Stopped {reason}, with {left:,} of {study.budget:,} runs left.{way_on}"
+    return dataclasses.replace(result, stopped_early=True, _pause=pause)
 
 
 def drive(
@@ -185,15 +208,16 @@ def drive(
     workers: int,
     skip: bool,
     progress: bool | None,
+    stops: Stops,
     presence: Presence | None = None,
 ) -> Selection:
     """Run the study to its end; `start` returns a trial's future. An error gains the attribute `study`."""
-    driver = _Driver(study, start, workers, skip, presence or Presence(study._journal.store.path))
+    driver = _Driver(study, start, workers, skip, presence or Presence(study._journal.store.path), stops)
     with study, contextlib.closing(driver.presence), progress_bar("runs", study.budget, progress) as show:
         try:
             driver.run(show)
             study._journal.read(_check_survivors)
-            result = study.result()
+            result = _paused(study, study.result(), stops.reason)
         except BaseException as error:
             vars(error)["study"] = study
             _note(error, "The finished runs are in this error's .study.")

@@ -48,6 +48,7 @@ class _Shown(NamedTuple):
         pairs: Packed, if the rule reads them.
         doubts: Who is in doubt and who sets the pace, if the rule reads that.
         factors: Their numbers and their `Sites`, if there are any.
+        costs: Of one run of each design, if they count.
     """
 
     family: Family
@@ -55,6 +56,7 @@ class _Shown(NamedTuple):
     pairs: Array | np.ndarray | None
     doubts: Pairing | None
     factors: tuple[Any, Any] = None, None
+    costs: Any = None
 
 
 def _unpacked(fixed: _Fixed, shown: _Shown, packed: Array) -> tuple[Any, ...]:
@@ -72,7 +74,9 @@ def _unpacked(fixed: _Fixed, shown: _Shown, packed: Array) -> tuple[Any, ...]:
         weigh = fixed.certifier and functools.partial(fixed.certifier.weigh, sums.goal)
     seen = finished, means, squares, finished.sum(), budget, shown.family, fixed.minimize
     (factors, sites), question = shown.factors, shown.question
-    stats = Statistics(*seen, top=fixed.top, factors=factors, _sites=sites, _question=question, _pairing=pairing)
+    stats = Statistics(
+        *seen, top=fixed.top, factors=factors, costs=shown.costs, _sites=sites, _question=question, _pairing=pairing
+    )
     return fixed.rule.unflatten(options), stats, weigh, counts, seed, number
 
 
@@ -120,6 +124,7 @@ class Allocator:
         """The compiled function with its arguments up to the state, and the array whose ends may be changed."""
         asked = now.description
         shown = _Shown(asked.family, None, now.packed_pairs if self.reads_pairs else None, None)
+        shown = shown if now.costs is None else shown._replace(costs=now.costs[now.members])
         if self._reads_doubts:  # such a rule goes by counts alone, so one program serves whatever the outputs seem
             shown = shown._replace(doubts=Pairing(in_doubt=now.verdict.in_doubt, sets_pace=now.verdict.sets_pace))
         elif not asked.is_ranking:
@@ -155,6 +160,8 @@ class Allocator:
         """
         if not self.rule.serves(now.description.question):
             raise InputError("objectives or constraints have been added to this study's file; open it again")
+        if now.costs is not None and not self.rule.heeds_costs:
+            raise InputError("costs have been added to this study's file; open it again")
         choices, packed = self._bound(_choices, now, counts, budget)
         counts, informed, chosen = packed[: len(counts)], self._is_informed(now), list[int]()
         while len(chosen) < how_many and (not informed or counts.min() < self.rule.first_runs):

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 
-from aeajax.evidence.goal import Goal
+from aeajax.evidence.goal import Goal, checked_goal
 from aeajax.evidence.limits import checked_limits
 from aeajax.selection.declared import checked_bounds, checked_known
 from aeajax.selection.description import Description, Objective
@@ -21,7 +21,7 @@ def amendments(
         events, held = [Event("objectives", detail=json.dumps(new.objectives))], held.with_front(new.objectives)
     if new.goal and new.goal != held.goal:
         events += [
-            Event(name, detail=json.dumps(value)) if isinstance(value, tuple) else Event(name, value=value)
+            Event(name, value=value) if isinstance(value, float) else Event(name, detail=json.dumps(value, default=str))
             for name, value in new.goal._asdict().items()
         ]
     if (bounds := dict(new.bounds or {})) != (held.bounds or {}):
@@ -34,6 +34,10 @@ def amendments(
         events.append(Event("constraints", detail=json.dumps(texts)))
     if new.factors and new.factors != held.factors:
         events.append(Event("factors", detail=as_json(new.factors)))
+    if (new.costs or ()) != (held.costs or ()):
+        events.append(Event("costs", detail=json.dumps(new.costs)))
+    if new.baseline != held.baseline:
+        events.append(Event("baseline", new.baseline))
     kinds = {event.kind for event in events}
     for own, name in zip(runs, names, strict=True):
         for event in own if len(new.outputs) > 1 and kinds & {"constraints", "objectives"} else ():
@@ -49,7 +53,7 @@ def amended(held: Description, event: Event) -> Description | None:
         case Event("tolerance" | "confidence", None, None, float(value)):
             return held.replace(goal=(held.goal or Goal())._replace(**{event.kind: value}))
         case Event("tolerance", detail=str(detail)):
-            return held.replace(goal=(held.goal or Goal())._replace(tolerance=tuple(json.loads(detail))))
+            return held.replace(goal=checked_goal((held.goal or Goal()).confidence, json.loads(detail)))
         case Event("objectives", detail=str(detail)):
             return held.with_front(tuple(Objective(*own) for own in json.loads(detail)))
         case Event("bounds", detail=str(detail)):
@@ -60,4 +64,10 @@ def amended(held: Description, event: Event) -> Description | None:
             return held.replace(limits=checked_limits(json.loads(detail)))
         case Event("factors", detail=str(detail)):
             return held.replace(factors=from_json(detail))
+        case Event("costs", detail=str(detail)):
+            return held.replace(costs=costs if isinstance(costs := json.loads(detail), str) else tuple(costs))
+        case Event("baseline", int(design)):
+            return held.replace(baseline=design)
+        case Event("timed"):
+            return held.replace(is_timed=True)
     return None

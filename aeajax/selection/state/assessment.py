@@ -5,12 +5,14 @@ import functools
 
 import numpy as np
 
+from aeajax._checks import InputError
 from aeajax._numerics.settings import on_host
 from aeajax.evidence.assumptions import Fault
 from aeajax.evidence.certifier import Certifier, Sample
 from aeajax.evidence.goal import Goal
 from aeajax.evidence.holds import Hold, holds
 from aeajax.evidence.laws import Edition
+from aeajax.evidence.levels import lack_of_sign, size_bounds
 from aeajax.evidence.proof import Proof, untested
 from aeajax.evidence.runs import Runs
 from aeajax.evidence.series import Series
@@ -39,7 +41,10 @@ class Assessment:
         numbers: The number of the trial that gave each value, or NaN for an added one. A table has none.
         own_scores: The scores of a policy that selects by its own.
         is_revoked: Whether an earlier release gave a certificate that the runs did not earn.
-        active: The positions of these designs among the study's, if some are retired.
+        active: The positions of these designs among the study's, if some are retired or dropped.
+        retired: The positions of those that keep failing, among the study's.
+        costs: What a policy is to take one run of each of the study's designs to cost.
+        census: See `Certifier`.
         by_model: Whether the answer and what is likely go by the model of the factors. No proof does.
     """
 
@@ -51,12 +56,22 @@ class Assessment:
     own_scores: np.ndarray | None = None
     is_revoked: bool = False
     active: np.ndarray | None = None
+    retired: frozenset[int] = frozenset()
+    costs: np.ndarray | None = None
+    census: tuple[int, int] | None = None
     by_model: bool = False
 
     @property
     def members(self) -> np.ndarray:
         """The positions of these designs among the study's."""
         return np.arange(len(self.counts)) if self.active is None else self.active
+
+    @property
+    def baseline(self) -> int | None:
+        """The position of the baseline among these designs, if there is one and it is among them."""
+        if (baseline := self.description.baseline) is None or baseline not in self.members:
+            return None
+        return int(self.members.searchsorted(baseline))
 
     @property
     def observed(self) -> Series:
@@ -79,7 +94,7 @@ class Assessment:
     @functools.cached_property
     def model(self) -> Model:
         """The beliefs that the factors give, if the study has any."""
-        return Model(self.description, self.records, self.members)
+        return Model(self.description, self.records, self.members, self.retired)
 
     def reported(self) -> "Assessment":
         """The assessment for a result. With factors it goes by their model, unless it has a certificate."""
@@ -167,7 +182,7 @@ class Assessment:
     @functools.cached_property
     def packed_pairs(self) -> np.ndarray:
         """A ranking's pairs, for a compiled call."""
-        return packed.pack(self.runs, self.chosen, self.description.goal)
+        return packed.pack(self.runs, self.chosen, self.goal)
 
     @property
     def has_result(self) -> bool:
@@ -185,7 +200,30 @@ class Assessment:
 
     @functools.cached_property
     def certifier(self) -> Certifier:
-        return editions.certifier_of(self.description, self.records)
+        certifier = editions.certifier_of(self.description, self.records)
+        is_changed = self.census and self.description.edition is Edition.CURRENT
+        return dataclasses.replace(certifier, census=self.census) if is_changed else certifier
+
+    @functools.cached_property
+    def goal(self) -> Goal | None:
+        """The goal, with a percentage as a number: that share of the least that the leader's mean can be in size. Once
+        it is certified, later runs must not seem to have proved more, so the most stands."""
+        if (percent := self.description.percent) is None or (goal := self.description.goal) is None:
+            return self.description.goal
+        designs, sets = self.certifier.census or (len(self.counts), 0)
+        threshold = np.log(self.certifier.parts * 2 * designs * max(sets * (sets + 1), 1) / (1 - goal.confidence))
+        least, most = size_bounds(self.certifier, self.runs, self.leading[-1], threshold)
+        return goal._replace(
+            tolerance=percent.value / 100 * (least if self.certified is None or most == np.inf else most)
+        )
+
+    def check_percent(self) -> None:
+        """Raise if the tolerance is a percentage, and the runs show that it has no meaning."""
+        percent, observed = self.description.percent, self.observed
+        if percent and (lack := lack_of_sign(observed.moments, self.leading[-1], observed.values[self.leading[-1]])):
+            raise InputError(
+                f"the tolerance is {percent} of the leader's mean, but {lack}; give it in the output's units"
+            )
 
     @functools.cached_property
     def verdict(self) -> Verdict:
@@ -196,7 +234,7 @@ class Assessment:
             leaders = table.leaders if table.has(Beats, number) and not law.is_known else None
             alone = runs.alone() if table.has(Passes, number) else None
             samples.append(Sample(runs.moments, runs.against(leaders) if leaders else None, alone))
-        return self.certifier(self.description.goal or Goal(), table, samples)
+        return self.certifier(self.goal or Goal(), table, samples)
 
     def passes(self) -> bool:
         """Whether the tests have nothing more to ask for. For a ranking it is quick to say no."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 from aeajax.evidence.limits import checked_limits
 
 Outcome = TypeVar("Outcome")
+_OF_FORMAT_4 = {"known", "rounds", "factors", "objectives", "content", "costs", "baseline", "timed", "took", "drop"}
 
 
 class Event(NamedTuple):
@@ -18,9 +19,12 @@ class Event(NamedTuple):
     - "design": its name, fingerprint and known variance, as JSON; "command": that of `aeajax run`;
     - "bounds": the objective's two, or a mapping by output; "constraints": their texts; "known": names; all as JSON;
     - "factors": the name of each and its value in every design, as JSON;
-    - "objectives": the name and the direction of each output of a front, as JSON. Its "tolerance" has a list;
+    - "objectives": the name and the direction of each output of a front, as JSON. Its "tolerance" has a list, and
+      one in percent has its text;
+    - "content": a design that is plain data, as Python would print it; "costs": their list, or "seconds", as JSON;
     - "certify": all designs of the answer, as JSON. Before aeajax 1.3 it held nothing;
-    - "budget", "tolerance", "confidence", "withdraw" and "rounds" (see `Rounds`): nothing.
+    - "budget", "tolerance", "confidence", "withdraw", "rounds" (see `Rounds`), "baseline" and "timed": nothing;
+    - "took": nothing; its value is the trial's seconds. "drop": nothing; with a value of 0 the design comes back.
     """
 
     kind: str
@@ -36,7 +40,9 @@ class Event(NamedTuple):
             return 3 if isinstance(json.loads(self.detail or ""), list) else 4
         if self.kind == "constraints":
             return 4 if any(limit.chance for limit in checked_limits(json.loads(self.detail or ""))) else 3
-        return {"withdraw": 3, "known": 4, "rounds": 4, "factors": 4, "objectives": 4}.get(self.kind, 2)
+        if self.kind in _OF_FORMAT_4 or (self.kind == "tolerance" and self.detail):
+            return 4
+        return 3 if self.kind == "withdraw" else 2
 
 
 class Damage(Exception):

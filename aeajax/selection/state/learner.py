@@ -58,11 +58,11 @@ class Learner(Allocator):
         can_prove = description.goal and description.default and (self.rule.n0 - counts).clip(0).sum() <= left
         return self._provers[description.is_ranking] if can_prove else self
 
-    def _opened(self, view: View, last: Review, kept: np.ndarray | None) -> View:
+    def _opened(self, view: View, last: Review, kept: np.ndarray | None, retired: frozenset[int]) -> View:
         """The view without the designs next to retired ones. Who they are is settled anew with each fit."""
         is_open = view.sites.is_open
         if kept is None or self.rule.refits(view, last):
-            is_open = is_open & ~near_the_retired(view)
+            is_open = is_open & ~near_the_retired(view, retired)
         else:
             is_open = np.unpackbits(kept)[: len(is_open)] > 0
         return view._replace(sites=view.sites._replace(is_open=is_open))
@@ -76,7 +76,8 @@ class Learner(Allocator):
         holds = state and np.array_equal(state[0], mark) and state[2].finished <= now.counts.sum()
         kept, review = state[1:] if holds else (None, _FRESH)
         with on_host(), one_thread():
-            view = self._opened(view_of(now.description, now.records, now.members, counts), review, kept)
+            view = view_of(now.description, now.records, now.members, counts)._replace(costs=now.costs)
+            view = self._opened(view, review, kept, now.retired)
             for number in range(first_number, first_number + how_many):
                 stream = Stream((np.uint64(derive_seed(self._seed, number)),))  # type: ignore[arg-type]
                 design, review = self.rule.step(view, review, np.float64(budget), stream)

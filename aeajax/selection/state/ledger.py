@@ -3,18 +3,21 @@
 import json
 import operator
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from aeajax._checks import LARGEST, MAX_BUDGET, InputError
+from aeajax._checks import LARGEST, MAX_BUDGET
 from aeajax.evidence.series import Series
+from aeajax.selection.costs import Durations
 from aeajax.selection.description import Description
 from aeajax.selection.outputs import named_values, stored_outputs
 from aeajax.selection.state.amending import amended, amendments
 from aeajax.selection.state.assessment import Assessment
+from aeajax.selection.state.census import Census
 from aeajax.selection.state.editions import is_unearned
 from aeajax.selection.state.events import Damage, Event
 from aeajax.selection.state.places import Places, Rounds
@@ -41,7 +44,7 @@ class _Streak(NamedTuple):
 
 
 class History(NamedTuple):
-    """What has happened to all designs, the retired ones included."""
+    """What has happened to all designs, those that are retired or dropped included."""
 
     description: Description
     observed: Series
@@ -50,6 +53,10 @@ class History(NamedTuple):
     retired: frozenset[int] = frozenset()
     finished: Sequence[tuple[int, Event]] = ()  # with each run's number
     withdrawn: Sequence[Event] = ()  # as they were told
+    dropped: frozenset[int] = frozenset()
+    seconds: Mapping[int, float] = MappingProxyType({})  # by trial
+    budget: int = 0
+    command: str | None = None
 
 
 class Ledger:
@@ -64,6 +71,7 @@ class Ledger:
         self.certified: tuple[int, ...] | None = None
         self.command: str | None = None
         self.counts = np.zeros(designs)  # finished and pending runs
+        self._added = np.zeros(designs)
         self.pending: dict[int, Asked] = {}
         self.told: dict[int, Asked] = {}
         self.withdrawn: dict[int, Event] = {}  # the events that told them
@@ -71,6 +79,8 @@ class Ledger:
         self.runs: list[dict[int, Event]] = [{} for _ in range(designs)]  # the same by design and place
         self.failures: dict[int, Counter[str]] = {}
         self.retired: set[int] = set()
+        self.dropped: set[int] = set()
+        self.durations, self._census = Durations(designs), Census()
         self.events = self.asked = self.spent = self.added = 0
         self._streaks: dict[int, _Streak] = {}
         self._is_revoked = False  # whether a release before 1.3 gave a certificate that the runs had not earned
@@ -132,6 +142,7 @@ class Ledger:
         vectors = dict(zip(self.runs[design], self.records.vectors(design), strict=True))
         self.withdrawn[number], _ = self.runs[design].pop(place), vectors.pop(place)
         self.finished.remove((run, self.withdrawn[number]))
+        self.durations.forget(design, number)
         self.counts[design] -= 1
         self.spent, self.certified = self.spent - 1, None
         self.records.clear(design)
@@ -144,7 +155,7 @@ class Ledger:
             description = description.replace(limits=tuple(limit.among(names) for limit in description.limits))
         each = ([output._replace(law=None) for output in own.outputs] for own in (description, self.description))  # type: ignore[arg-type]
         has_other_outputs = operator.ne(*each)
-        self.description, self.certified = description, None
+        self.description = description
         if has_other_outputs:
             self.records = Records(description, len(self.counts))
             for design, own in enumerate(self.runs):
@@ -179,8 +190,6 @@ class Ledger:
     def apply(self, event: Event) -> None:
         """Enter the next event of the log."""
         kind, design, number, value, detail = event
-        if kind == "design" and isinstance(design, int) and design >= len(self.counts):
-            raise InputError("designs have been added to this study's file; open it again with all of them")
         known = isinstance(design, int) and 0 <= design < len(self.counts)
         is_open = known and number in self.pending and self.pending[number].design == design
         match event:
@@ -198,19 +207,25 @@ class Ledger:
                 number in self.told and self.told[number].design == design
             ):
                 self._withdraw(number)
+            case Event("took", int(design), int(number), float(value)) if known and number in self.told:
+                self.durations.note(design, number, value)
+            case Event("drop", int(design)) if known:
+                self.dropped, self.certified = self.dropped - {design} if value == 0 else self.dropped | {design}, None
             case Event("fail", int(design), int(number)) if is_open:
                 self._fail(design, number, detail or "")
             case Event("add", int(design), None, float(value)) if known and abs(value) <= LARGEST:
                 self._read_names(event)
                 self._succeed(self._begin(design, is_added=True), event)
-                self.added += 1
+                self.added, self._added[design] = self.added + 1, self._added[design] + 1
                 self.certified = None
             case Event("budget", value=float(value)) if self.budget <= value <= MAX_BUDGET:
                 self.budget = int(value)
                 self._retire(set())  # their streaks stand, so one more failure retires them again
             case Event("certify") if known or design is None:
                 self._certify(design, detail)
-            case Event("design"):
+            case Event("content") if known:
+                pass
+            case Event("design") if known:
                 self.places.note(event)
                 self.certified = None
             case Event("rounds"):
@@ -219,15 +234,27 @@ class Ledger:
                 self.command = detail
             case _ if description := amended(self.description, event):
                 self._describe(description, self.finished[0][1] if self.finished else None)
+                self.certified = self.certified if kind in ("costs", "baseline") else None
             case _:
                 raise Damage(f"event {self.events} is {tuple(event)!r:.120}")
+        self._census.note(event, has_begun=bool(self.asked or self.added))
         self.events += 1
 
     @property
     def active(self) -> np.ndarray:
-        """The designs that are in the running: those not retired, or all if none is left."""
-        everyone = np.arange(len(self.counts))
-        return np.delete(everyone, list(self.retired)) if 0 < len(self.retired) < len(everyone) else everyone
+        """The designs that are in the running: those neither dropped nor retired, unless all that stay are retired."""
+        everyone, out = np.arange(len(self.counts)), self.dropped if self.has_none_left else self.dropped | self.retired
+        return np.delete(everyone, list(out)) if out else everyone
+
+    @property
+    def has_none_left(self) -> bool:
+        """Whether every design is retired or dropped."""
+        return len(self.retired | self.dropped) == len(self.counts)
+
+    @property
+    def cost(self) -> float:
+        """What the finished and the pending runs cost, if each design has a fixed cost. Added runs are free."""
+        return float((self.counts - self._added) @ np.array(self.description.costs))
 
     @property
     def owners(self) -> set[str | None]:
@@ -243,17 +270,18 @@ class Ledger:
         """The assessment of the active designs, under a policy that reads paired differences or does not."""
         description, certified = self.description, self.certified
         records, numbers, active = self.records.outputs, self.records.numbers, None
-        if self.retired:
+        if self.retired or self.dropped:
             active = self.active
             records, numbers = tuple(record.among(active) for record in records), numbers.among(active)
             family = jax.tree.map(lambda leaf: leaf[active], description.family)
             description = description.replace(family=family, top=min(description.top, len(active)))
             certified = certified and tuple(active.searchsorted(certified).tolist())
-        return Assessment(
-            description, records, reads_pairs, certified, numbers, is_revoked=self._is_revoked, active=active
-        )
+        more: dict[str, Any] = {"is_revoked": self._is_revoked, "active": active, "retired": frozenset(self.retired)}
+        more |= {"costs": self.durations.costs(description.costs), "census": self._census.of(len(self.counts))}
+        return Assessment(description, records, reads_pairs, certified, numbers, **more)
 
     def history(self) -> History:
         """A copy that later events leave unchanged."""
-        runs = frozenset(self.retired), self.finished[:], list(self.withdrawn.values())
-        return History(self.description, self.observed.copy(), self.active, self.messages, *runs)
+        runs = frozenset(self.retired), self.finished[:], list(self.withdrawn.values()), frozenset(self.dropped)
+        more = dict(self.durations.of_trial), self.budget, self.command
+        return History(self.description, self.observed.copy(), self.active, self.messages, *runs, *more)

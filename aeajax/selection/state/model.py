@@ -84,6 +84,7 @@ class Model(Beliefs):
     """The beliefs of a study that has factors. Arrays are of the `active` designs."""
 
     active: np.ndarray
+    retired: frozenset[int]
 
     @property
     def counts(self) -> np.ndarray:
@@ -123,7 +124,7 @@ class Model(Beliefs):
     @_cached
     def untried(self) -> np.ndarray:
         """The designs that the policy passes over, as their neighbours keep failing."""
-        return near_the_retired(self._view)[self.active]
+        return near_the_retired(self._view, self.retired)[self.active]
 
     @property
     def own_runs(self) -> int:

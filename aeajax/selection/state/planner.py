@@ -5,6 +5,7 @@ from typing import Any
 
 from aeajax.selection.state.allocator import Allocator
 from aeajax.selection.state.assessment import Assessment
+from aeajax.selection.state.baseline import next_runs
 from aeajax.selection.state.events import Event
 from aeajax.selection.state.journal import Journal
 from aeajax.selection.state.ledger import Ledger
@@ -14,7 +15,7 @@ class Planner:
     """Turns a ledger into the events that come next, with a policy's choices."""
 
     def __init__(self, journal: Journal, allocator: Allocator) -> None:
-        self.journal, self._first, self.allocator = journal, allocator, allocator
+        self.journal, self.first, self.allocator = journal, allocator, allocator
         self._thawed: tuple[Any, Any] = None, None  # the policy's state as the store holds it, and as it is used
 
     @property
@@ -29,7 +30,7 @@ class Planner:
 
     def _assessed(self, ledger: Ledger) -> Assessment:
         """The assessment, for the allocator that now serves the study."""
-        self.allocator = self._first.serving(
+        self.allocator = self.first.serving(
             ledger.description, ledger.counts[ledger.active], ledger.budget - ledger.spent
         )
         return ledger.assessed(self.allocator.reads_pairs)
@@ -52,7 +53,7 @@ class Planner:
 
     def asks(self, ledger: Ledger, wanted: int, owner: str | None = None) -> list[Event]:
         """Up to this many runs, or the certificate that ends the study. If that is denied, more runs would not help."""
-        if len(ledger.retired) == len(ledger.counts):
+        if ledger.has_none_left:
             return []
         now, active = self._assessed(ledger), ledger.active
         if self._is_settled(now):
@@ -61,12 +62,13 @@ class Planner:
             return (
                 [Event("certify", design, detail=json.dumps(answer)) for design in answer or [None]] if is_news else []
             )
+        now.check_percent()
         how_many = min(wanted, ledger.budget - ledger.spent)
         counts, first = ledger.places.before_asking(ledger.counts[active], active)
         if not self._is_contest(now):  # their first runs show that they work; there is nothing to compare
             how_many = min(how_many, int((self._first_runs - ledger.counts[active]).clip(0).sum()))
         budget, state = ledger.budget + ledger.added, self._policy_state(now)
-        chosen, state = self.allocator.choose(now, counts, budget, ledger.asked, how_many, state)
+        chosen, state = next_runs(self.allocator, now, counts, budget, ledger.asked, how_many, state)
         sized = (len(active), self.allocator.policy.name), state
         self.journal.policy_state = sized if self.journal.store.path is None else self.allocator.freeze(state)
         self._thawed = self.journal.policy_state, sized

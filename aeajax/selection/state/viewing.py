@@ -1,4 +1,4 @@
-"""A study's runs as a surface needs them. Arrays keep an entry for each retired design, so nothing is compiled anew."""
+"""A study's runs as a surface needs them. Arrays keep an entry for a design that is out, to save compiling."""
 
 from collections.abc import Sequence
 
@@ -81,9 +81,9 @@ def nearest(view: View, among: np.ndarray, rank: int = 0) -> tuple[np.ndarray, n
     return np.take_along_axis(apart, found[:, None], 1)[:, 0], others[found]
 
 
-def near_the_retired(view: View) -> np.ndarray:
+def near_the_retired(view: View, retired: frozenset[int]) -> np.ndarray:
     """The designs with no run that lie at under half the distance from a retired design as from one that works [K]."""
-    is_retired, works = ~view.sites.is_open, view.finished > 0
+    is_retired, works = np.isin(np.arange(len(view.finished)), list(retired)) & ~view.sites.is_open, view.finished > 0
     if not (is_retired.any() and works.any()):
         return np.zeros_like(works)
-    return ~is_retired & (4 * nearest(view, is_retired)[0] < nearest(view, works)[0])
+    return view.sites.is_open & (4 * nearest(view, is_retired)[0] < nearest(view, works)[0])

@@ -8,7 +8,7 @@ policy's state moves to `head`, beside a `seal`: a digest of the settings, every
 A file of format 1 is read as it is, and migrated by the first change. Since aeajax 1.2 the settings name a `test`.
 
 Format 3 adds the events "withdraw", "bounds" and "constraints". A file has format 2 until it holds one.
-Format 4, in the same way, adds "known", "rounds", "factors", "objectives", bounds by output, and limits on a chance.
+Format 4, in the same way, adds all other kinds of `Event`, bounds by output, limits on a chance and new tolerances.
 """
 
 import contextlib

@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import json
 import os
 import warnings
 import zipfile
@@ -20,17 +19,9 @@ from aeajax.selection.description import Description
 from aeajax.selection.state.events import Damage, Event
 from aeajax.selection.state.journal import Journal
 from aeajax.selection.state.ledger import Ledger
+from aeajax.selection.state.roster import Entry, Roster, entries_in, plain_designs
 from aeajax.selection.storage.file import FileStore
 from aeajax.selection.storage.fingerprints import fingerprints, has_fingerprint, identity, is_plain, is_vague, label
-
-
-class Entry(NamedTuple):
-    """A design, as a study file knows it."""
-
-    name: str
-    named: bool  # whether the user gave the name
-    fingerprint: str | None
-    variance: float | None
 
 
 class Stored(NamedTuple):
@@ -74,7 +65,7 @@ def read(store: FileStore) -> Stored:
         identities = list(fields["designs"] if "default" not in fields else ())
         variances = fields["variance"] or [None] * len(identities)
         entries = {i: Entry(label(design), False, None, variances[i]) for i, design in enumerate(identities)}
-        entries |= {event.design: Entry(**json.loads(event.detail)) for event in events if event.kind == "design"}  # type: ignore[arg-type, misc]
+        entries |= entries_in(events)
         listed = [entries[i] for i in range(len(entries))]
         description = Description(
             family=named_family(
@@ -98,9 +89,11 @@ def read(store: FileStore) -> Stored:
     return Stored(description, listed, identities, events)
 
 
-def _entries_for(designs: tuple[Any, ...], names: Sequence[str] | None, description: Description) -> list[Entry]:
+def entries_for(
+    designs: tuple[Any, ...], names: Sequence[str] | None, variances: Sequence[float | None]
+) -> list[Entry]:
     """What a file is to know of the designs."""
-    marks, variances = fingerprints(designs), describe_family(description.family)["variance"] or [None] * len(designs)
+    marks = fingerprints(designs)
     if names is None and None in marks:
         raise InputError(
             f"design {designs[marks.index(None)]!r:.80} could not be recognised on resuming, as its content cannot be "
@@ -125,7 +118,10 @@ def _changed_designs(store: FileStore, stored: Stored, designs: tuple[Any, ...],
     advice = "pass the same designs in the same order, with any new ones after them, or choose another path"
     if len(stored.entries) > len(ours):
         shown = [entry.name for entry in stored.entries]
-        raise InputError(f"{store.path} is a study with designs = {shown!r:.200}, which are more than these; {advice}")
+        raise InputError(
+            f"{store.path} is a study with designs = {shown!r:.200}, which are more than these; {advice}. "
+            "Study.open(path).designs has them all, the dropped ones too"
+        )
     events = []
     for i, entry in enumerate(ours):
         if i < len(stored.entries):
@@ -145,7 +141,7 @@ def _changed_designs(store: FileStore, stored: Stored, designs: tuple[Any, ...],
                     "have changed, start another study",
                     stacklevel=2,
                 )
-        events.append(Event("design", i, detail=json.dumps(entry._asdict())))
+        events += entry.events(i, designs[i])
     return events
 
 
@@ -209,17 +205,53 @@ def own_rule(held: Description) -> Policy:
     return policy_for(f"{DEFAULT}:{options}", pairs=held.is_ranking, races=has_goal)
 
 
+def check_first_runs(ledger: Ledger, budget: int, designs: int, first_runs: int) -> None:
+    """Raise unless the budget has room for the first runs of so many new designs."""
+    if budget < (needed := ledger.spent + designs * first_runs):
+        raise InputError(f"the new designs need their first runs; raise the budget to at least {needed}")
+
+
+def roster_of(stored: Stored) -> tuple[Roster, list[str]]:
+    """A file's designs, and the names of those that it does not hold. Such a design stands as its name."""
+    found = plain_designs(dict(enumerate(stored.entries)), stored.events) | dict(enumerate(stored.identities))
+    found = {
+        i: design for i, design in found.items() if i >= len(stored.identities) or not isinstance(design, list | str)
+    }
+    names = [entry.name for entry in stored.entries]
+    roster = Roster(()).joined([found.get(i, name) for i, name in enumerate(names)], names)
+    return roster, [name for i, name in enumerate(names) if i not in found]
+
+
+def opened(path: str | os.PathLike[str], policy: Policy | None) -> tuple[Journal, Policy]:
+    """The journal of a file as it is, with the designs that it holds; and the policy that goes on."""
+    with contextlib.closing(store := FileStore(path)):
+        roster, lacking = roster_of(stored := store.transact(lambda: read(store), write=False))
+        if lacking:
+            raise InputError(
+                f"{store.path} does not hold design {lacking[0]!r:.80}, which is no plain data or was stored by an "
+                "earlier release; resume it with Study(designs, budget, path, ...)"
+            )
+        held = (journal := Journal(store, roster, stored.description)).read(lambda ledger: ledger.description)
+    if policy is None and is_built_in(held.policy) and not held.select:
+        policy = own_rule(held) if held.default is not False else make_policy(held.policy)
+    elif not isinstance(policy, Policy) or policy.name != held.policy:
+        raise InputError(
+            f"{store.path} is a study with the policy {held.policy!r}; pass that Policy, or none if built in"
+        )
+    return journal, held.parts(policy, len(roster.designs)).policy
+
+
 def resumed(
     path: str | os.PathLike[str],
-    designs: tuple[Any, ...],
-    names: Sequence[str] | None,
+    roster: Roster,
     ours: Description,
     asked: str | Policy,
     policy: Policy,
 ) -> tuple[Journal, Policy]:
     """The journal of a new file, or of one for the same study with any new designs, budget and goal entered; and
     the policy that goes on."""
-    store, entries = FileStore(path), _entries_for(designs, names, ours)
+    designs, variances = roster.designs, describe_family(ours.family)["variance"] or [None] * len(roster.designs)
+    store, entries = FileStore(path), entries_for(designs, roster.names, variances)
     store.create(_settings(ours))
 
     def examine() -> tuple[Stored, list[Event]]:
@@ -228,27 +260,31 @@ def resumed(
         return stored, _changed_designs(store, stored, designs, entries)
 
     def news(ledger: Ledger, stored: Stored, changes: list[Event]) -> list[Event]:
-        needed = ledger.spent + (len(entries) - len(stored.entries)) * rule_of(policy).first_runs
-        if max(ours.budget, ledger.budget) < needed:
-            raise InputError(f"the new designs need their first runs; raise the budget to at least {needed}")
+        check_first_runs(
+            ledger, max(ours.budget, ledger.budget), len(entries) - len(stored.entries), rule_of(policy).first_runs
+        )
+        if ours.baseline in ledger.dropped:
+            raise InputError("the baseline has been dropped from this study; give another, or add it again first")
         return [
             *changes,
             *[Event("budget", value=float(ours.budget))] * (ours.budget > ledger.budget),
-            *ledger.amendments(ours, names or designs),
+            *ledger.amendments(ours, roster.shown),
         ]
 
     with contextlib.closing(store):
         stored, _ = first = store.transact(examine, write=False)
-        journal = Journal(store, len(designs), stored.description.replace(family=ours.family, stop_at=ours.stop_at))
+        journal = Journal(store, roster, stored.description.replace(family=ours.family, stop_at=ours.stop_at))
         before = journal.read(lambda ledger: ledger.description)
         if (held := ours.over(before)).goal and ours.stop_at:
             raise InputError(f"{store.path} is a study that seeks a certificate; leave out stop_at")
         if before.factors and not ours.factors:
             raise InputError(f"{store.path} is a study with factors; pass them again, or choose another path")
+        if isinstance(held.costs, tuple) and len(held.costs) not in (0, len(designs)):
+            raise InputError(f"{store.path} is a study with costs; pass them again, with those of the new designs")
         _check_objectives(store, before, ours)
         _warn_of_lower_confidence(store, before.goal, ours.goal)
         policy = own_rule(held) if is_default(asked) else policy
-        if not held.is_ranking or ours.limits is not None or held.factors:
+        if not held.is_ranking or ours.limits is not None or held.factors or held.costs:
             held.parts(policy, len(designs))
         if journal.read(lambda ledger: news(ledger, *first)):
             # Another process may have entered designs since the first look.

@@ -1,0 +1,90 @@
+"""Gains over a baseline, and tolerances in percent."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import aeajax
+from aeajax import InputError
+from tests.evidence.test_certifier import PAIRED, margin, plain_noise
+from tests.selection.simulators import holding, normal
+from tests.support import ALPHA
+
+
+@pytest.mark.parametrize("level", [50, -50])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_gains_are_the_literal_ones(sign, level):
+    """There are two claims for each design: the ends of its difference, or for the baseline, those of its mean."""
+    runs = plain_noise(3) + level + sign * np.c_[[0, 5, -0.1]]
+    result = holding(runs, baseline=0, minimize=sign < 0, **PAIRED).result()
+    leads = sign * (runs[1:] - runs[0])
+    ends = np.array([[-margin(lead, 6), margin(-lead, 6)] for lead in leads])
+    assert_allclose([result.gains, result.percent_gains], [[0, 5, -0.1], [0, 10, -0.2]], atol=1e-9)
+    assert_allclose(result.gain_intervals[1:], ends, rtol=1e-3)
+    radius = margin(runs[0] - level, 6)
+    widest = 100 * ends / (50 + radius * np.array([[1, -1], [-1, -1]]))
+    assert_allclose(result.percent_gain_intervals[1:], widest, rtol=3e-3)
+    assert (result.beats_baseline, "1 is shown to beat the baseline 0" in str(result)) == (True, True)
+    assert result.records()[1]["percent_gain_low"] == result.percent_gain_intervals[1, 0]
+
+
+def test_a_small_lead_is_not_shown_and_a_mean_near_0_has_no_percent():
+    result = holding(plain_noise(2) + np.c_[[0.01, 0.1]], baseline=0).result()
+    assert (result.beats_baseline, "not shown to beat" in str(result)) == (False, True)
+    assert np.isnan([result.percent_gains[1], *result.percent_gain_intervals[1]]).all()
+
+
+def test_a_poor_baseline_keeps_getting_runs():
+    assert aeajax.select(normal, [0, 9, 9.1], 300, baseline=0).counts[0] == 30
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("common", [False, True])
+def test_the_intervals_hold_after_adaptive_runs(common):
+    """At 50% confidence, so that intervals with no allowance for looks or designs would be seen to fail."""
+    means, misses = np.array([10, 10, 10.2, 9, 11]), 0
+    truth = means - 10
+    for seed in range(60):
+        options = {"names": list("abcde"), "baseline": "a", "common_random_numbers": common}
+        options |= {"tolerance": 0, "confidence": 0.5}
+        designs = list(enumerate(means))
+        result = aeajax.select(lambda d, rng: d[1] + rng.normal(size=5)[d[0]], designs, 150, seed=seed, **options)
+        pairs = (result.gain_intervals, truth), (result.percent_gain_intervals, 10 * truth)
+        assert np.isfinite(result.gain_intervals[result.best_index]).all()
+        misses += any(((ends[:, 0] > true) | (ends[:, 1] < true)).any() for ends, true in pairs)
+    assert stats.binom.sf(misses - 1, 60, 0.5) > ALPHA
+
+
+@pytest.mark.parametrize("level", [50, -50])
+def test_a_percentage_is_of_a_bound_on_the_leaders_mean(level):
+    """Half of the error goes to the differences."""
+    runs = plain_noise(3) + level + np.c_[[0, -0.1, -9]]
+    least = 100 * margin(runs[0] - runs[1], 2 * 2) / 50
+    results = [holding(runs, tolerance=f"{least * factor:.6f}%", **PAIRED).result() for factor in (1.005, 1.03)]
+    assert [result.certified for result in results] == [False, True]
+    assert least / 2 < results[1].tolerance < 1.03 * least / 2
+
+
+@pytest.mark.parametrize(("means", "message"), [([0, -0.01], "may be 0"), ([9, 8.99, -9], "others' below")])
+def test_a_percentage_of_a_mean_with_no_sign_is_refused(means, message):
+    study = holding(plain_noise(len(means)) + np.c_[means], tolerance="0.1%")
+    with pytest.raises(InputError, match=message):
+        study.ask()
+    assert not study.result().certified
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"tolerance": "3"}, "percentage"),
+        ({"tolerance": "150%"}, "below 100"),
+        ({"tolerance": "3%", "bounds": (-1, 1)}, "sign"),
+        ({"tolerance": "3%", "objective": ["x", "y"]}, "front"),
+        ({"baseline": 0, "objective": ["x", "y"]}, "baseline"),
+        ({"baseline": 7}, "baseline"),
+    ],
+)
+def test_what_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        aeajax.Study([0, 1], 40, **options)

@@ -1,0 +1,46 @@
+"""Results as records and as a page of HTML."""
+
+import csv
+from html.parser import HTMLParser
+
+import aeajax
+
+HOSTILE = '<script>alert(1)</script><img src="x"> $\\frac$ &amp;'
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.sources, self.texts = set(), [], []
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.sources += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def study():
+    def simulate(design, rng):
+        return {HOSTILE: rng.normal(10 + design["mean"])}
+
+    designs = [{"mean": mean, "=rule": "=1+1"} for mean in (0, 5)]
+    return aeajax.select(simulate, designs, 30, objective=HOSTILE, names=["today", HOSTILE], baseline="today", seed=77)
+
+
+def test_the_page_stands_alone_and_text_stays_text(tmp_path):
+    study().to_html(tmp_path / "page.html")
+    page = Page(tmp_path / "page.html")
+    assert not page.tags & {"script", "link", "iframe"}
+    assert [source[:22] for source in page.sources] == ["data:image/png;base64,"]
+    assert {HOSTILE, "77", "gain in %"} <= set(page.texts)
+    assert f"aeajax {aeajax.__version__}" in page.texts[-3]
+
+
+def test_records_and_the_csv_have_each_factor(tmp_path):
+    (result := study()).to_csv(tmp_path / "designs.csv")
+    assert [(row["mean_"], row["=rule"]) for row in result.records()] == [(0, "=1+1"), (5, "=1+1")]
+    row = next(csv.DictReader((tmp_path / "designs.csv").read_text(encoding="utf-8-sig").splitlines()))
+    assert (row["mean_"], row["'=rule"]) == ("0", "'=1+1")
