@@ -50,14 +50,16 @@ api: .venv/dev
 # simoptlib pins NumPy, so the examples get an environment of their own.
 examples: .venv-examples/ready
 	for example in docs/examples/*.py; do .venv-examples/bin/python $$example || exit 1; done
-	mkdir -p results/examples && rm -f results/examples/queue.db* && cp docs/examples/queue.* results/examples
+	mkdir -p results/examples && rm -f results/examples/*.db* && cp docs/examples/queue.* docs/examples/gzip.toml results/examples
 	.venv-examples/bin/aeajax run results/examples/queue.toml
+	.venv-examples/bin/aeajax run results/examples/gzip.toml
 
 experiments-quick: .venv/benchmark
 	rm -rf results/quick
-	for name in paper paper.timing paper.default paper.static coverage rivals best_m tuning calibration guarantee promise constraints front pairing factors factors.tuning training kills batching benchmark benchmark.first_answer benchmark.precision benchmark.tables benchmark.factors benchmark.priors benchmark.devices; do \
+	for name in paper paper.timing paper.default paper.static coverage rivals best_m tuning calibration guarantee promise promise.steered constraints front costs pairing factors factors.tuning training kills batching benchmark benchmark.first_answer benchmark.precision benchmark.tables benchmark.factors benchmark.priors benchmark.devices; do \
 		$(BIN)/python -m experiments.$$name --quick || exit 1; \
 	done
+	if command -v hyperfine; then $(BIN)/python -m experiments.timed_commands --quick; fi
 
 benchmark: .venv/benchmark
 	$(BIN)/python -m experiments.benchmark
