@@ -1,6 +1,7 @@
 """Kills `select` and `aeajax run` at random moments, and checks that no acknowledged run is lost or made twice.
 
-Each run notes its seed as it starts. With one worker, a run is acknowledged once the next has started.
+Each run notes its seed as it starts. With one worker, a run is acknowledged once the next has started. A decision to
+add or drop designs is noted once its call has returned.
 """
 
 import itertools
@@ -9,6 +10,8 @@ import random
 import tempfile
 import time
 from pathlib import Path
+
+import numpy as np
 
 import aeajax
 import aeajax.cli
@@ -19,14 +22,31 @@ from experiments.common import arguments, publish_in_docs
 BUDGET = 10**6
 
 
-def by_select(folder):
+def by_select(folder, designs=(0, 1, 2), **options):
     def simulate(design, rng):
         with (folder / "started").open("a") as log:
             print(value := int(rng.integers(2**40)), file=log)
         return value
 
     use_compilation_cache()
-    aeajax.select(simulate, [0, 1, 2], BUDGET, path=folder / "study.db", progress=False)
+    aeajax.select(simulate, designs, BUDGET, path=folder / "study.db", progress=False, **options)
+
+
+def by_steering(folder):
+    """Two designs at a time make way for two new ones, with a few runs in between."""
+    if not (path := folder / "study.db").exists():
+        by_select(folder, max_seconds=0.001)
+    while True:
+        with aeajax.Study.open(path) as study, (folder / "decided").open("a", buffering=1) as log:
+            if not study.pending:
+                size = len(study.designs)
+                study.add_designs([size, size + 1])
+                print("add", size, file=log)
+                for design in np.flatnonzero(~study.result().dropped)[:-3].tolist():
+                    study.drop(design)
+                    print("drop", design, file=log)
+            designs = study.designs
+        by_select(folder, designs, max_seconds=0.02)
 
 
 def by_command(folder):
@@ -44,6 +64,7 @@ def kill_repeatedly(launch, kills, rng):
     with tempfile.TemporaryDirectory() as scratch:
         folder, stored = Path(scratch), []
         (log := folder / "started").touch()
+        (decided := folder / "decided").touch()
         for kill in range(kills):
             size, process = log.stat().st_size, context.Process(target=launch, args=(folder,))
             process.start()
@@ -57,18 +78,26 @@ def kill_repeatedly(launch, kills, rng):
                 process.join()
             started = [float(seed) for seed, _ in itertools.groupby(log.read_text().split())]
             if started:
-                stored = [event.value for _, event in read_study(folder / "study.db")[0].finished]
+                ledger, _ = read_study(folder / "study.db")
+                stored = [event.value for _, event in ledger.finished]
                 assert stored in (started[:-1], started), f"kill {kill} lost or repeated a run"
-    return len(stored)
+                assert len(ledger.history().seconds) == len(stored), f"kill {kill} lost a duration"
+                assert len(ledger.counts) % 2, f"kill {kill} split an addition"
+                for kind, design in map(str.split, decided.read_text().splitlines()):
+                    kept = ledger.dropped if kind == "drop" else range(len(ledger.counts))
+                    assert int(design) in kept, f"kill {kill} lost a decision"
+        return len(stored), len(decided.read_text().splitlines())
 
 
 def main() -> None:
     options = arguments(__doc__)
-    kills, rng = 3 if options.quick else 200, random.Random(0)
-    runs = [kill_repeatedly(launch, kills, rng) for launch in (by_select, by_command)]
+    kills, rng = 3 if options.quick else 100, random.Random(0)
+    each = (kill_repeatedly(launch, kills, rng) for launch in (by_select, by_command, by_steering))
+    runs, decisions = map(sum, zip(*each, strict=True))
     text = (
-        f"`python -m experiments.kills` kills `select` and `aeajax run` {kills} times each, at random moments. None of "
-        f"their {runs[0]:,} and {runs[1]:,} acknowledged runs was lost or made twice.\n"
+        f"`python -m experiments.kills` kills `select`, `aeajax run`, and a study whose designs keep changing, {kills} "
+        f"times each at random moments. None of their {runs:,} acknowledged runs was lost or made twice, and none of "
+        f"{decisions:,} decisions to add or drop designs was lost.\n"
     )
     publish_in_docs(options, "study-files.md", "kills", text)
 

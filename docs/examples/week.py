@@ -19,15 +19,15 @@ def cost(design, rng):
     return WAGE * design["agents"] + sum(waits(design["agents"], rng)) / SHIFT
 
 
-def sitting(designs, seconds):
-    settings = {"minimize": True, "baseline": {"agents": 7}, "tolerance": "3%", "common_random_numbers": True}
-    result = aeajax.select(cost, designs, 2000, path=FILE, max_seconds=seconds, **settings)
+def sitting(designs, **stops):
+    settings = {"minimize": True, "baseline": {"agents": 7}, "common_random_numbers": True}
+    result = aeajax.select(cost, designs, 2000, path=FILE, **settings, **stops)
     print(result, end="\n\n")
     return result
 
 
 # Today there are seven agents. Would one more or one fewer be better? There is time for only a few runs.
-sitting([{"agents": agents} for agents in (6, 7, 8)], seconds=3)
+sitting([{"agents": agents} for agents in (6, 7, 8)], max_seconds=5)
 
 # Fewer looks promising, and there is no room for an eighth desk after all.
 with aeajax.Study.open(FILE) as study:
@@ -35,7 +35,7 @@ with aeajax.Study.open(FILE) as study:
     study.drop({"agents": 8})
     designs = study.designs
 
-result = sitting(designs, seconds=600)
+result = sitting(designs, max_seconds=600, tolerance="3%")
 result.to_html(REPORT)
 print(f"The report is {REPORT}.")
 assert (result.best, result.certified, result.beats_baseline) == ({"agents": 5}, True, True)

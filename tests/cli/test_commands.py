@@ -179,7 +179,7 @@ def test_allocate_with_costs(cli, tmp_path):
         assert (status, message in error) == (2, True)
     path.write_text(path.read_text() + "costs = [1, 4]\n")
     assert json.loads(cli("allocate", path, "--json")[1]) == by_flag
-    assert "total cost of 700" in cli("compare", path, "--policy", "aea", "--replications", 128)[1]
+    assert "budget 700 in cost" in cli("compare", path, "--policy", "aea", "--replications", 128)[1]
 
 
 def test_allocate_says_when_equal_counts_are_better(cli, tmp_path):
