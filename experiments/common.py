@@ -48,6 +48,13 @@ def defined_policies(problem: aeajax.Problem, names: Iterable[Any] = RULES) -> l
     return list(filter(defined, names))
 
 
+def budgets_for(levels: Sequence[float], compare: Callable[..., Any], budget: int, replications: int) -> list[int]:
+    """Where the default's PICS first falls to each of these falling levels, in a pilot with the seed 0."""
+    while (pilot := compare("default", budget, replications, 0, checkpoints=40)["default"]).pics[-1] > levels[-1]:
+        budget *= 2
+    return [int(pilot.checkpoints[(pilot.pics <= level).argmax()]) for level in levels]
+
+
 def remembered(folder: Path, name: str, compute: Callable[[], object]):
     """Plain data that are computed once and kept in the folder, so that a later run resumes."""
     path = folder / (re.sub(r"\W+", "-", name) + ".json")

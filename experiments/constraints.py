@@ -10,7 +10,7 @@ from scipy import stats
 import aeajax
 from aeajax import Bernoulli, Constraint, Gaussian, Problem
 from experiments.benchmark.timing import race
-from experiments.common import arguments, markdown, publish_in_docs, remembered
+from experiments.common import arguments, budgets_for, markdown, publish_in_docs, remembered
 
 DESIGNS, LEVELS, RIVALS = 12, (0.05, 0.005), ("ocba-co", "equal")
 KINDS = ("known costs", "a chance", "two limits", "correlated outputs", "a limit that never binds", "nothing feasible")
@@ -53,10 +53,7 @@ def ratios(kind, seed, replications):
     with jax.enable_x64(True):
         problem, options = problem_of(kind, seed)
     compare = functools.partial(aeajax.compare, problem, hide_variances=True, progress=False, **options)
-    budget = 600
-    while (pilot := compare("default", budget, 2048, 0, checkpoints=40)["default"]).pics[-1] > LEVELS[-1]:
-        budget *= 2
-    marks = [int(pilot.checkpoints[np.argmax(pilot.pics <= level)]) for level in LEVELS]
+    marks = budgets_for(LEVELS, compare, 600, 2048)
     found = compare(["default", *RIVALS], marks[-1], replications, 1, checkpoints=marks)
     return [((found["default"].errors + 0.5) / (found[rival].errors + 0.5)).tolist() for rival in RIVALS]
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 import aeajax
-from experiments.common import arguments, markdown, publish_in_docs, remembered
+from experiments.common import arguments, budgets_for, markdown, publish_in_docs, remembered
 from experiments.front.exact import exact_optimum, exact_rates
 from experiments.front.problems import DESIGNS, KINDS, clear_means, grid_of, problem_of
 
@@ -23,10 +23,7 @@ def ratios(kind, seed, replications):
     """At each level, the default's errors over each rival's. The budgets come from a run with another seed."""
     problem, options = problem_of(kind, seed)
     compare = functools.partial(aeajax.compare, problem, hide_variances=True, progress=False, **options)
-    budget = 1000
-    while (pilot := compare("default", budget, 512, 0, checkpoints=40)["default"]).pics[-1] > LEVELS[-1]:
-        budget *= 2
-    marks = [int(pilot.checkpoints[np.argmax(pilot.pics <= level)]) for level in LEVELS]
+    marks = budgets_for(LEVELS, compare, 1000, 512)
     ours = compare("default", marks[-1], replications, 1, checkpoints=marks)["default"].errors
     theirs = [compare(RIVALS, mark, replications, 1, checkpoints=1) for mark in marks]  # rejects plan for their budget
     return [

@@ -58,9 +58,8 @@ class ByCosts(ByRuns):
         def one(at: tuple[Array, Carry]) -> tuple[Array, Carry]:
             (runs,), paid = axis.totals(at[1].counts), self.experiment.paid(at[1].counts)
             stats, carry = self._seen(runs, at[1])
-            stats = dataclasses.replace(
-                stats, budget=(runs * budget / jnp.maximum(paid, costs.min())).astype(runs.dtype)
-            )
+            in_all = runs * budget / jnp.maximum(paid, costs.min())  # the runs that the budget buys at this rate
+            stats = dataclasses.replace(stats, budget=in_all.astype(runs.dtype))
             design, state = self.ask(self.rule, carry.state, stats, self.key(runs.astype(jnp.int32)))
             goes = (design >= 0) & (design < len(costs)) & (paid + axis.take(costs, design) <= stop * (1 + 1e-12))
             goes &= carry.stopped is None or ~carry.stopped
@@ -156,14 +155,8 @@ class ByRounds(Stepper):
 
 
 def pace_of(experiment: Experiment) -> type[ByRuns | ByRounds]:
-    return (
-        ByRounds
-        if experiment.in_rounds
-        else ByCosts
-        if experiment.costs is not None
-        else ByBatches
-        if experiment.batch
-        else ByStrides
-        if experiment.stride
-        else ByRuns
-    )
+    if experiment.in_rounds:
+        return ByRounds
+    if experiment.costs is not None:
+        return ByCosts
+    return ByBatches if experiment.batch else ByStrides if experiment.stride else ByRuns

@@ -140,7 +140,7 @@ def running_columns(selection: Findings, designs: list[int]) -> dict[str, list[s
 
 def columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
     """The table of these designs."""
-    scale, by_model = selection._scale, selection._assessment.by_model
+    scale, by_model, dropped = selection._scale, selection._assessment.by_model, selection._history.dropped
     errors = selection.fitted_errors if by_model else selection.standard_errors
 
     def interval(low: float, high: float) -> str:
@@ -152,7 +152,9 @@ def columns(selection: Findings, designs: list[int]) -> dict[str, list[str]]:
         "runs": [f"{selection.counts[i]:,}" for i in designs],
         scale.objective: [_precise(selection.means[i], errors[i]) for i in designs],
         "std. error": [figure(selection.standard_errors[i], ".3g") for i in designs],
-        f"P({selection._words.goal})": [chance(selection.probability_best[i]) for i in designs],
+        f"P({selection._words.goal})": [
+            "-" if i in dropped else chance(selection.probability_best[i]) for i in designs
+        ],
     }
     if by_model:
         fitted, last = selection.fitted_means, shown.popitem()

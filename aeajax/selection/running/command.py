@@ -152,10 +152,8 @@ class Command:
         # Windows would look for the program from our folder, not from `cwd`.
         started = [self._program(words[0]) or words[0], *words[1:]] if _WINDOWS else words
         with contextlib.ExitStack() as ours:  # all is made ready first, so that the clock has only the program
-            (errors, to_errors), (out, to_out) = (
-                _Tail.of_pipe(ours),
-                (None, subprocess.DEVNULL) if self.is_timed else _Tail.of_pipe(ours),
-            )
+            errors, to_errors = _Tail.of_pipe(ours)
+            out, to_out = (None, subprocess.DEVNULL) if self.is_timed else _Tail.of_pipe(ours)
             pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": to_out, "stderr": to_errors}
             began = time.perf_counter()
             try:

@@ -181,10 +181,9 @@ def opened(plan: Plan, same_model: bool, presence: Presence) -> Study[Point]:
     designs, words, options = plan.designs, json.dumps(plan.command.words), dict(plan.options)
 
     def check(ledger: Ledger, is_running: bool) -> None:
-        if (ledger.finished or is_running or ledger.description.is_timed) and bool(
-            ledger.description.is_timed
-        ) != plan.command.is_timed:
-            has = "times" if ledger.description.is_timed else "printed results"
+        was_timed = bool(ledger.description.is_timed)
+        if (ledger.finished or is_running or was_timed) and was_timed != plan.command.is_timed:
+            has = "times" if was_timed else "printed results"
             raise InputError(f"{plan.path} is a study of {has}; with another measure, set another path")
         if (ledger.finished or is_running) and ledger.command not in (None, words) and not same_model:
             raise InputError(
