@@ -50,9 +50,9 @@ def main() -> None:
             for budget, a, b, margin in zip(BUDGETS, blind, told, margins, strict=True)
         ]
     intro = (
-        f"Written by `python -m experiments.costs`: {replications:,} random problems a cell, of {DESIGNS} designs whose "
-        "means have half the standard deviation of the noise. The loss is the mean gap from the selected design to the "
-        "best, under the default policy.\n\n"
+        f"Written by `python -m experiments.costs`: {replications:,} random problems a cell, of {DESIGNS} designs. "
+        "The means have half the standard deviation of the noise. The loss is the mean gap from the selected design to "
+        "the best, under the default policy.\n\n"
     )
     header = ["a run costs", "total cost", "loss without `costs`", "loss with", "ratio (95% interval)"]
     publish_in_docs(options, "costs.md", "costs", intro + markdown(header, rows))

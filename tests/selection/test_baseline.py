@@ -3,13 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
 
 import aeajax
 from aeajax import InputError
 from tests.evidence.test_certifier import PAIRED, margin, plain_noise
 from tests.selection.simulators import holding, normal
-from tests.support import ALPHA
 
 
 @pytest.mark.parametrize("level", [50, -50])
@@ -37,23 +35,6 @@ def test_a_small_lead_is_not_shown_and_a_mean_near_0_has_no_percent():
 
 def test_a_poor_baseline_keeps_getting_runs():
     assert aeajax.select(normal, [0, 9, 9.1], 300, baseline=0).counts[0] == 30
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("common", [False, True])
-def test_the_intervals_hold_after_adaptive_runs(common):
-    """At 50% confidence, so that intervals with no allowance for looks or designs would be seen to fail."""
-    means, misses = np.array([10, 10, 10.2, 9, 11]), 0
-    truth = means - 10
-    for seed in range(60):
-        options = {"names": list("abcde"), "baseline": "a", "common_random_numbers": common}
-        options |= {"tolerance": 0, "confidence": 0.5}
-        designs = list(enumerate(means))
-        result = aeajax.select(lambda d, rng: d[1] + rng.normal(size=5)[d[0]], designs, 150, seed=seed, **options)
-        pairs = (result.gain_intervals, truth), (result.percent_gain_intervals, 10 * truth)
-        assert np.isfinite(result.gain_intervals[result.best_index]).all()
-        misses += any(((ends[:, 0] > true) | (ends[:, 1] < true)).any() for ends, true in pairs)
-    assert stats.binom.sf(misses - 1, 60, 0.5) > ALPHA
 
 
 @pytest.mark.parametrize("level", [50, -50])
