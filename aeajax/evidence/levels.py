@@ -14,7 +14,8 @@ from aeajax.evidence.runs import Runs
 from aeajax.theory.claims import Passes
 
 _RADII = 2 ** (np.arange(-16, 240) / 8)  # in standard errors
-_PLAIN, _ENOUGH = 3.0, 10  # standard errors, and runs
+_PLAIN = 3.0  # standard errors
+_FEW, _MANY = 5, 100  # runs: to show a mean's sign, and to give up on that
 
 
 def _radius(certifier: Certifier, runs: Runs, design: int, is_above: bool, threshold: float) -> float:
@@ -51,10 +52,10 @@ def lack_of_sign(moments: Moments, leader: int, values: Sequence[float]) -> str 
     """Why a percentage of the leader's mean would say nothing, if the runs show that. `values` are the leader's."""
     count, mean, squares = moments
     margins = _PLAIN * np.sqrt(squares / np.maximum(count * (count - 1), 1))
-    is_plain = (abs(mean) > margins) & (count >= _ENOUGH // 2)
-    if count[leader] < _ENOUGH:
+    is_plain = (abs(mean) > margins) & (count >= _FEW)
+    if count[leader] < 2 * _FEW:
         return None
     if (is_plain & (mean > 0)).any() and (is_plain & (mean < 0)).any():
         return "some designs' means are above 0 and others' below"
     is_either = not is_plain[leader] and (min(values) < 0 < max(values) or not any(values))
-    return "the leader's mean may be 0" if is_either else None
+    return "the leader's mean may be 0" if is_either and count[leader] >= _MANY else None

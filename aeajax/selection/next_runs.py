@@ -6,6 +6,7 @@ import numpy as np
 
 from aeajax._checks import InputError, whole_number
 from aeajax.evidence.assumptions import Fault, first_fault
+from aeajax.evidence.runs import Runs
 from aeajax.evidence.series import Series
 from aeajax.parts import Use
 from aeajax.policies.names import is_default
@@ -19,12 +20,24 @@ from aeajax.selection.state.learner import allocator_for
 from aeajax.selection.state.ledger import History
 from aeajax.selection.state.records import Record
 from aeajax.selection.trial import derive_seed
+from aeajax.theory.questions.best import OneLeader
 
 MAX_BATCH = 1_000_000
+_UNLIKE = 4.0  # standard errors
+
+
+def _shares_typical_runs(runs: Runs) -> bool:
+    """Whether the busiest design's mean over the runs that it shares with each other one is near its whole mean."""
+    count, mean, squares = (own[runs.busiest] for own in runs.moments)
+    shared = runs.against(OneLeader(runs.busiest))
+    variances = squares / max(count - 1, 1) * (1 / np.maximum(shared.count, 1) - 1 / max(count, 1))
+    is_part = (shared.count > 0) & (shared.count < count)
+    return not (is_part & ((shared.anchor - mean) ** 2 > _UNLIKE**2 * variances)).any()
 
 
 def _record(description: Description, number: int, raw: Series, places: list[np.ndarray] | None) -> Record:
-    """An output's record. Where paired runs drift, those that a pair does not share say nothing of its lead."""
+    """An output's record. Where paired runs drift or differ in kind, those that a pair does not share say nothing
+    of its lead."""
     output, runs = description.outputs[number], Record.empty(description, number, len(raw.values)).runs
     observed = Series.of(list(map(output.measured, raw.values))) if output.is_derived else raw
     for design, values in enumerate(map(np.asarray, observed.values)):
@@ -33,7 +46,8 @@ def _record(description: Description, number: int, raw: Series, places: list[np.
             values[places[design]] = made
         runs.begin(design, values)
     if places is not None and runs.regresses and not output.limit and (runs.moments.count < runs.lengths.max()).any():
-        runs.regresses = first_fault(list(courses(raw, None)), common=True) is not Fault.DRIFT
+        drifts = first_fault(list(courses(raw, None)), common=True) is Fault.DRIFT
+        runs.regresses = not drifts and _shares_typical_runs(runs)
     return Record(observed, runs, raw)
 
 

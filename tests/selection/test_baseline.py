@@ -1,6 +1,7 @@
 """Gains over a baseline, and tolerances in percent."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -33,6 +34,35 @@ def test_a_small_lead_is_not_shown_and_a_mean_near_0_has_no_percent():
     assert np.isnan([result.percent_gains[1], *result.percent_gain_intervals[1]]).all()
 
 
+def test_a_gain_goes_by_the_shared_cases_if_the_others_are_unlike_them():
+    rng, sizes = np.random.default_rng(0), np.tile([30, 10, 10, 10], 100)
+    rows = [("old", f"q{case}", size * rng.normal(1, 0.01)) for case, size in enumerate(sizes)]
+    rows += [("new", f"q{case}", 29.4 * rng.normal(1, 0.01)) for case in range(0, 400, 4)]
+    frame, roles = pd.DataFrame(rows, columns=["design", "question", "value"]), {"run_column": "question"}
+    result = aeajax.advise(frame, minimize=True, baseline="old", **roles).result
+    old, new = frame.pivot(index="question", columns="design", values="value").dropna().mean()[["old", "new"]]
+    assert result.best == "new"
+    assert_allclose([result.gains[1], result.percent_gains[1]], [old - new, 100 * (1 - new / old)])
+
+
+def test_a_percentage_is_of_the_shared_rounds_if_the_machine_has_slowed():
+    study, rng = (
+        aeajax.Study([2.0, 1.8], 200, minimize=True, policy="shuffled", baseline=2.0, **PAIRED),
+        np.random.default_rng(0),
+    )
+    for slowness, new in ((1, [1.0]), (1.5, [0.5])):
+        while trial := study.ask():
+            study.tell(trial, slowness * trial.design * rng.normal(1, 0.01))
+        result = study.result()
+        study.extend(90)
+        study.add_designs(new)
+    assert result.percent_gain_intervals[2, 0] < result.percent_gains[2] == pytest.approx(50, abs=0.5)
+
+
+def test_a_percentage_waits_for_the_sign_of_a_noisy_mean():
+    assert aeajax.select(normal, [0.1, 0.3, 0.5], 150, tolerance="10%").counts.sum() == 150
+
+
 def test_a_poor_baseline_keeps_getting_runs():
     assert aeajax.select(normal, [0, 9, 9.1], 300, baseline=0).counts[0] == 30
 
@@ -49,7 +79,7 @@ def test_a_percentage_is_of_a_bound_on_the_leaders_mean(level):
 
 @pytest.mark.parametrize(("means", "message"), [([0, -0.01], "may be 0"), ([9, 8.99, -9], "others' below")])
 def test_a_percentage_of_a_mean_with_no_sign_is_refused(means, message):
-    study = holding(plain_noise(len(means)) + np.c_[means], tolerance="0.1%")
+    study = holding(plain_noise(len(means), 100) + np.c_[means], tolerance="0.1%")
     with pytest.raises(InputError, match=message):
         study.ask()
     assert not study.result().certified

@@ -97,6 +97,14 @@ def test_max_cost_counts_all_calls(tmp_path):
         assert f"The runs cost {spent} in all" in str(result)
 
 
+def test_failed_runs_count_towards_max_cost():
+    def fails_by_half(design, rng):
+        return rng.choice([np.nan, normal(design, rng)])
+
+    result = aeajax.select(fails_by_half, MEANS, 500, costs=[10] * 3, max_cost=300, on_error="skip")
+    assert result.counts.sum() + result.failures.sum() == 30 > result.counts.sum()
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

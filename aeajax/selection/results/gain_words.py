@@ -38,7 +38,8 @@ def _speeds(selection: Findings) -> list[str]:
     rivals = [design for design in selection._ranking[1:] if np.isfinite(ratios[0, design])][:_RIVALS]
     each = [_times(*ratios[:, design]).replace("{}", name_of(selection, design), 1) for design in rivals]
     leader = name_of(selection, selection.best_index)
-    return [f"{leader} is {'; '.join(each)}. This is stated with {sureness.level(selection)}."] * bool(each)
+    level = f" The intervals hold with {sureness.level(selection)}." * bool(np.isfinite(ratios[2, rivals]).any())
+    return [f"{leader} is {'; '.join(each)}.{level}"] * bool(each)
 
 
 def _over_baseline(selection: Findings) -> list[str]:
@@ -52,15 +53,17 @@ def _over_baseline(selection: Findings) -> list[str]:
             f"Nothing can be said of {name}, as it {'was retired' if selection.retired[baseline] else 'has no run'}."
         ]
     gain, scale = selection.gains[best], selection._scale
-    units, percent = (
-        _range(selection.gain_intervals[best], scale.unit()),
-        _range(selection.percent_gain_intervals[best], "%"),
-    )
+    units = _range(selection.gain_intervals[best], scale.unit())
+    percent = _range(selection.percent_gain_intervals[best], "%")
     amounts = [f"{gain:.3g}{scale.unit()}" + f" ({units})" * bool(units)] * (not scale.is_log)
     if np.isfinite(share := selection.percent_gains[best]):
-        amounts.append(f"{share:.3g}%" + f" ({percent})" * bool(percent))
+        amounts.append(f"{share:.3g}%" + f" ({percent or 'no interval yet'})" * bool(units))
     verdict = "shown to beat" if selection.beats_baseline else "not shown to beat"
-    bounded = f" This is stated with {sureness.level(selection)}." if units else " The runs give no interval yet."
+    if selection.gain_intervals[best, 1] < 0:
+        verdict = "shown to have a worse mean than"
+    elif selection._shortlisted == [best] and not (selection.beats_baseline or selection.constraints):
+        verdict = "proved the best, though the stricter test of gains does not yet show it to beat"
+    bounded = f" The intervals hold with {sureness.level(selection)}." if units else " The runs give no interval yet."
     if selection.beats_baseline and not selection._assessment.proof.is_safe:
         bounded += " It is not shown to meet the limits."
     if not selection.feasible[baseline]:

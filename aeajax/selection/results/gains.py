@@ -47,11 +47,16 @@ def gains_over(now: Assessment, anchor: int, is_fixed: bool, is_log: bool) -> Ga
         return Gains(units, runs.sign * np.expm1(runs.sign * units))
     least, most = size_bounds(certifier, runs, anchor, float(verdict.threshold))
     has_size = least > 0 or abs(mean[anchor]) * count[anchor] > _PLAIN * np.sqrt(squares[anchor])
+    size = np.full(designs, abs(mean[anchor]) if has_size else np.nan)
+    if now.description.common and not runs.regresses:
+        # A gain is then of the shared runs alone, whose level may be another. The bounds take in both levels.
+        size, whole = np.where(has_size, abs(runs.against(sides).anchor), np.nan), size
+        least, most = least * np.fmin(size / whole, 1), most * np.fmax(size / whole, 1)
     gain, low, high = units
     ends = (
         np.where(end == 0, 0, end / np.where(is_out, least, most)) for end, is_out in ((low, low < 0), (high, high > 0))
     )
-    fractions = np.vstack([gain / abs(mean[anchor]) if has_size else gain + np.nan, *ends])
+    fractions = np.vstack([gain / size, *ends])
     fractions[1:, ~np.isfinite(fractions[0])] = np.nan
     fractions[1:] = np.where(np.isinf(units[1:]), units[1:], fractions[1:])
     return Gains(units, fractions)

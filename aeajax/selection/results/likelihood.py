@@ -63,7 +63,8 @@ def likely(selection: Findings) -> list[str]:
     elif not chosen:
         ours = f"there is no such design, with probability {chance(own, 2)}"
     else:
-        weakest = name_of(selection, chosen[int(chances[chosen].argmin())]) + ", the least sure," * (len(chosen) > 1)
+        last = chosen[-1 if own > 0.999 else int(chances[chosen].argmin())]  # such chances differ by rounding alone
+        weakest = name_of(selection, last) + ", the least sure," * (len(chosen) > 1)
         ours = f"{weakest} is {belongs} with probability {chance(own, 2)}"
     if (other := likeliest_other(selection)) is not None and chance(chances[other], 2) != chance(own, 2):
         ours += f"; {name_of(selection, other)} is likelier, at {chance(chances[other], 2)}"

@@ -65,10 +65,9 @@ def _spending(selection: Findings) -> list[str]:
     if not asked.costs:
         return []
     if asked.costs == SECONDS:
-        line = f"The runs took {sum(history.seconds.values()):,.4g} s in all."
+        line = f"The finished runs took {sum(history.seconds.values()):,.4g} s in all."
     else:
-        told = [event.design for _, event in history.finished if event.kind == "tell"]
-        line = f"The runs cost {np.take(asked.costs, np.array(told, int)).sum():,.10g} in all."
+        line = f"The runs cost {history.cost:,.10g} in all."
     is_level = asked.default and (asked.goal or (asked.common and asked.is_ranking))
     return [line + " Designs are compared on equal numbers of runs here, so `costs` saves little." * bool(is_level)]
 

@@ -57,6 +57,7 @@ class History(NamedTuple):
     seconds: Mapping[int, float] = MappingProxyType({})  # by trial
     budget: int = 0
     command: str | None = None
+    cost: float = 0.0
 
 
 class Ledger:
@@ -71,7 +72,7 @@ class Ledger:
         self.certified: tuple[int, ...] | None = None
         self.command: str | None = None
         self.counts = np.zeros(designs)  # finished and pending runs
-        self._added = np.zeros(designs)
+        self._begun = np.zeros(designs)  # all trials, whatever became of them
         self.pending: dict[int, Asked] = {}
         self.told: dict[int, Asked] = {}
         self.withdrawn: dict[int, Event] = {}  # the events that told them
@@ -101,6 +102,7 @@ class Ledger:
         for missed in range(first_free, place):
             self.records.end(design, missed, None)
         self.counts[design] += 1
+        self._begun[design] += not is_added
         return Asked(design, run, place, owner)
 
     def _read_names(self, run: Event) -> None:
@@ -216,7 +218,7 @@ class Ledger:
             case Event("add", int(design), None, float(value)) if known and abs(value) <= LARGEST:
                 self._read_names(event)
                 self._succeed(self._begin(design, is_added=True), event)
-                self.added, self._added[design] = self.added + 1, self._added[design] + 1
+                self.added += 1
                 self.certified = None
             case Event("budget", value=float(value)) if self.budget <= value <= MAX_BUDGET:
                 self.budget = int(value)
@@ -253,8 +255,8 @@ class Ledger:
 
     @property
     def cost(self) -> float:
-        """What the finished and the pending runs cost, if each design has a fixed cost. Added runs are free."""
-        return float((self.counts - self._added) @ np.array(self.description.costs))
+        """What all trials cost, failed ones too, if each design has a fixed cost; or else 0. Added runs are free."""
+        return float(self._begun @ costs) if isinstance(costs := self.description.costs, tuple) and costs else 0.0
 
     @property
     def owners(self) -> set[str | None]:
@@ -283,5 +285,5 @@ class Ledger:
     def history(self) -> History:
         """A copy that later events leave unchanged."""
         runs = frozenset(self.retired), self.finished[:], list(self.withdrawn.values()), frozenset(self.dropped)
-        more = dict(self.durations.of_trial), self.budget, self.command
+        more = dict(self.durations.of_trial), self.budget, self.command, self.cost
         return History(self.description, self.observed.copy(), self.active, self.messages, *runs, *more)
