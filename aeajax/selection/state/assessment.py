@@ -201,8 +201,12 @@ class Assessment:
     @functools.cached_property
     def certifier(self) -> Certifier:
         certifier = editions.certifier_of(self.description, self.records)
-        is_changed = self.census and self.description.edition is Edition.CURRENT
-        return dataclasses.replace(certifier, census=self.census) if is_changed else certifier
+        if self.census is None:
+            return certifier
+        # An earlier edition keeps its level when designs join. It knew no dropping.
+        has_dropped = len(self.retired | {*self.members.tolist()}) < self.census[0]
+        is_raised = has_dropped or self.description.edition is Edition.CURRENT
+        return dataclasses.replace(certifier, census=self.census) if is_raised else certifier
 
     @functools.cached_property
     def goal(self) -> Goal | None:
@@ -213,9 +217,8 @@ class Assessment:
         designs, sets = self.certifier.census or (len(self.counts), 0)
         threshold = np.log(self.certifier.parts * 2 * designs * max(sets * (sets + 1), 1) / (1 - goal.confidence))
         least, most = size_bounds(self.certifier, self.runs, self.leading[-1], threshold)
-        return goal._replace(
-            tolerance=percent.value / 100 * (least if self.certified is None or most == np.inf else most)
-        )
+        size = least if self.certified is None or most == np.inf else most
+        return goal._replace(tolerance=percent.value / 100 * size)
 
     def check_percent(self) -> None:
         """Raise if the tolerance is a percentage, and the runs show that it has no meaning."""
