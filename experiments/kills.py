@@ -11,8 +11,6 @@ import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
-
 import aeajax
 import aeajax.cli
 from aeajax.cli.cache import use_compilation_cache
@@ -34,15 +32,16 @@ def by_select(folder, designs=(0, 1, 2), **options):
 
 def by_steering(folder):
     """Two designs at a time make way for two new ones, with a few runs in between."""
-    if not (path := folder / "study.db").exists():
-        by_select(folder, max_seconds=0.001)
+    path = folder / "study.db"
+    if not (folder / "started").stat().st_size:
+        by_select(folder, max_seconds=0.001)  # a new study gets its first run
     while True:
         with aeajax.Study.open(path) as study, (folder / "decided").open("a", buffering=1) as log:
             if not study.pending:
                 size = len(study.designs)
                 study.add_designs([size, size + 1])
                 print("add", size, file=log)
-                for design in np.flatnonzero(~study.result().dropped)[:-3].tolist():
+                for design in range(max(size - 5, 0), size - 1):
                     study.drop(design)
                     print("drop", design, file=log)
             designs = study.designs
@@ -86,7 +85,7 @@ def kill_repeatedly(launch, kills, rng):
                 for kind, design in map(str.split, decided.read_text().splitlines()):
                     kept = ledger.dropped if kind == "drop" else range(len(ledger.counts))
                     assert int(design) in kept, f"kill {kill} lost a decision"
-        return len(stored), len(decided.read_text().splitlines())
+        return len(stored), len(set(decided.read_text().splitlines()))
 
 
 def main() -> None:

@@ -152,8 +152,9 @@ def test_racing_follows_a_literal_transcription_to_its_certificate(top):
     while (trial := study.ask()) is not None:
         if (counts := np.array(list(map(len, runs)))).min() >= 2:
             leaders = np.argsort([-np.mean(own) for own in runs])[:top]
-            due = {j for i in leaders for j in range(5) if j not in leaders and not is_cleared(runs[i], runs[j])}
-            due |= {i for i in leaders if counts[i] < max(counts[j] for j in due)}
+            pairs = [(i, j) for i in leaders for j in range(5) if j not in leaders and not is_cleared(runs[i], runs[j])]
+            due = {j for _, j in pairs}
+            due |= {i for i, _ in pairs if counts[i] < max(counts[j] for j in due)}
             assert trial.index == min(due, key=lambda design: (counts[design], design))
             chosen.add(trial.index)
         runs[trial.index].append(value := means[trial.index] + rng.uniform(-0.15, 0.15))

@@ -226,6 +226,8 @@ def opened(path: str | os.PathLike[str], policy: Policy | None) -> tuple[Journal
     """The journal of a file as it is, with the designs that it holds; and the policy that goes on."""
     with contextlib.closing(store := FileStore(path)):
         roster, lacking = roster_of(stored := store.transact(lambda: read(store), write=False))
+        if not roster.designs:
+            raise InputError(f"{store.path} was left before its designs were stored; repeat the call that began it")
         if lacking:
             raise InputError(
                 f"{store.path} does not hold design {lacking[0]!r:.80}, which is no plain data or was stored by an "
