@@ -20,9 +20,9 @@ h1 { font-size: 1.35rem; line-height: 1.3 } h2 { font-size: 1.1rem; margin-top: 
 p { margin: 0.5rem 0 } img { display: block; max-width: 100%; width: 52rem; margin: 1rem 0 }
 .warning { border-left: 4px solid #c77700; background: #fff6e5; padding: 0.4rem 0.8rem }
 .wide { overflow-x: auto } table { border-collapse: collapse; font-size: 0.875rem; font-variant-numeric: tabular-nums }
-th, td { padding: 0.2rem 0.6rem; border-bottom: 1px solid #ddd; text-align: right; white-space: nowrap }
-th:first-child, td:first-child, .settings * { text-align: left; white-space: normal; min-width: 10rem }
-th { white-space: normal; overflow-wrap: normal } .chosen { background: #eef5ff }
+th, td { padding: 0.2rem 0.6rem; border-bottom: 1px solid #ddd; text-align: right; overflow-wrap: normal }
+th:first-child, td:first-child, .settings * { text-align: left; overflow-wrap: anywhere; min-width: 9rem }
+.chosen { background: #eef5ff }
 footer { margin-top: 2rem; color: #555 }
 """
 _WARNING = "Warning: "
