@@ -45,7 +45,7 @@ def by_steering(folder):
                     study.drop(design)
                     print("drop", design, file=log)
             designs = study.designs
-        by_select(folder, designs, max_seconds=0.02)
+        by_select(folder, designs, callback=lambda _: True, callback_every=4)
 
 
 def by_command(folder):

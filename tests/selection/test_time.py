@@ -35,6 +35,10 @@ def test_a_study_that_the_clock_stops_resumes_to_the_same_end(ticking, tmp_path)
     assert (rest.runs(), rest.stopped_early) == (aeajax.select(normal, MEANS, 40).runs(), False)
 
 
+def test_the_clock_waits_for_a_first_result(ticking):
+    assert aeajax.select(ticking[0], MEANS, 40, top=2, max_seconds=0.5).counts.sum() == 2
+
+
 def test_runs_under_way_are_finished_and_timed(tmp_path):
     def slow(design, rng):
         time.sleep(0.02)

@@ -44,10 +44,10 @@ class Stops:
         self.reason: str | None = None
 
     def allow(self, ledger: Ledger) -> bool:
-        """Whether another run may start. A new study always gets its first."""
+        """Whether another run may start. The clock waits until there is a result to return."""
         if self._max_cost < math.inf and (not (costs := ledger.description.costs) or costs == SECONDS):
             raise InputError("max_cost needs costs, with a number for each design; to limit time, use max_seconds")
-        if self.reason is None and ledger.spent and time.monotonic() >= self._deadline:
+        if self.reason is None and time.monotonic() >= self._deadline and ledger.assessed(False).has_result:
             self.reason = "by the clock"
         if self.reason is None and self._max_cost < math.inf and ledger.cost >= self._max_cost:
             self.reason = "at max_cost"
