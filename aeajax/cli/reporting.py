@@ -90,10 +90,7 @@ def plot_result(result: Any, path: Path) -> None:
     save_plot(aeajax.plots.fitted_surface if has_factors else aeajax.plots.design_means, result, path)
 
 
-def report_study(
-    result: Any, ledger: Any, as_json: bool, plot: Path | None, runs: Path | None, page: Path | None
-) -> None:
-    """Print a study's result with its progress, and write the files that were asked for."""
+def _print_study(result: Any, ledger: Any, as_json: bool) -> None:
     from aeajax.selection.results import report
 
     pending = len(ledger.pending)
@@ -107,9 +104,18 @@ def report_study(
             f"{ledger.spent - pending:,} of {ledger.budget:,} runs have finished"
             + f", {pending:,} are pending" * bool(pending)
         )
-    if runs is not None:
-        write_csv(runs, result.runs(seconds=bool(result._history.seconds) and not ledger.description.is_timed))
-    if plot is not None:
-        plot_result(result, plot)
-    if page is not None:
-        result.to_html(page)
+
+
+def report_study(
+    result: Any, ledger: Any, as_json: bool, plot: Path | None, runs: Path | None, page: Path | None
+) -> None:
+    """Print a study's result with its progress, and write the files that were asked for."""
+    try:  # the files come first, as printing ends the command if its reader has gone
+        if runs is not None:
+            write_csv(runs, result.runs(seconds=bool(result._history.seconds) and not ledger.description.is_timed))
+        if plot is not None:
+            plot_result(result, plot)
+        if page is not None:
+            result.to_html(page)
+    finally:
+        _print_study(result, ledger, as_json)
