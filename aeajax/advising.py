@@ -79,7 +79,7 @@ class Advice:
 
     def _plain(self, extra: dict[str, list[Any]]) -> dict[str, Any]:
         if self.result is not None:
-            return report.as_json(self.result, extra)
+            return self.result._as_json(extra)
         rows = zip(self._found.names, *extra.values(), strict=True)
         return {"best": None, "designs": [dict(zip(["name", *extra], row, strict=True)) for row in rows]}
 

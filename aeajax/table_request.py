@@ -19,6 +19,7 @@ from aeajax.families.gaussian import Gaussian
 from aeajax.selection.declared import check_declared
 from aeajax.selection.description import Description, Name, Objective
 from aeajax.selection.design_factors import read_factors
+from aeajax.selection.designs import baseline_among
 from aeajax.selection.outputs import first_unfit
 from aeajax.tables.numbers import is_duration, parse
 from aeajax.tables.options import Found, Options
@@ -113,13 +114,6 @@ class Request:
             raise InputError(f"the ranked column {names[0]!r} is declared in two ways; keep one")
         return next(iter(used or names), "the value" if sources else None)
 
-    def _baseline(self, found: Found) -> int | None:
-        if self.baseline is not None and self.baseline not in found.names:
-            raise InputError(
-                f"the baseline must be one of the designs: {unknown('design', self.baseline, found.names)!s:.400}"
-            )
-        return None if self.baseline is None else found.names.index(self.baseline)
-
     def described(self, found: Found, options: Options, family: Family) -> Description:
         """What is asked of the table that was found; an error if its runs are not as declared."""
         limits = tuple(limit.among(found.columns[1:]) for limit in self.limits)
@@ -138,7 +132,7 @@ class Request:
             bounds={objective if name is None else name: own for name, own in self.bounds.items()},
             known=self.known,
             one_look=self.one_look,
-            baseline=self._baseline(found),
+            baseline=baseline_among(found.names, self.baseline),
         ).aiming(self.goal)
         if self.log and asked.goal and asked.percent:  # a ratio is a difference of logarithms
             asked = asked.replace(goal=asked.goal._replace(tolerance=math.log1p(asked.percent.value / 100)))
@@ -166,10 +160,8 @@ class Request:
 
     def limit_notes(self, found: Found) -> list[str]:
         """A note on each limit that is written unlike its column. A unit that the column lacks is refused."""
-        timed, notes = (
-            dict(zip((limit.output for limit in self.limits), found.timed[1 + len(self._further) :], strict=True)),
-            [],
-        )
+        timed = dict(zip((limit.output for limit in self.limits), found.timed[1 + len(self._further) :], strict=True))
+        notes = []
         for text, has_unit in map(_in_seconds, self.constraints):
             limit = checked_limits(text)[0].among(found.columns[1:])
             if has_unit and not timed[limit.output]:

@@ -26,6 +26,11 @@ class Moments(NamedTuple):
         whole = abs(values).max() * count < 2**53 and not (values % 1).any()
         return cls(count, values.sum() / count if whole else values[0] + shifted.mean(), count * shifted.var())
 
+    @property
+    def standard_errors(self) -> np.ndarray:
+        """Those of the means, in NumPy; NaN below two runs."""
+        return np.sqrt(self.squares / np.where(self.count > 1, self.count * (self.count - 1.0), np.nan))
+
     def after(self, value: Any, whole: Any) -> "Moments":
         """With one more value, by Welford's update."""
         count, mean, squares = self

@@ -96,7 +96,7 @@ def _print_study(result: Any, ledger: Any, as_json: bool) -> None:
     pending = len(ledger.pending)
     if as_json:
         extra = {"failures": result.failures.tolist(), "failure_messages": list(result.failure_messages)}
-        print(json.dumps(report.as_json(result, extra) | {"budget": ledger.budget, "pending": pending}))
+        print(json.dumps(result._as_json(extra) | {"budget": ledger.budget, "pending": pending}))
     else:
         shown = report.listed_designs(result, result._ranking)
         print(*result._summary(), report.as_table(result._table(shown)), sep="\n")

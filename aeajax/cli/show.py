@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from aeajax._checks import InputError, unknown
+from aeajax._checks import InputError
 from aeajax._output import printable
 from aeajax.cli.cache import use_compilation_cache
 from aeajax.cli.process import keep_to_the_cpu
@@ -39,6 +39,7 @@ def command(
     """Report on a study, finished or running, without changing it."""
     from aeajax.evidence.limits import checked_limits
     from aeajax.selection.declared import checked_known
+    from aeajax.selection.designs import baseline_among
     from aeajax.selection.showing import ask_anew, read_study, stored_result
 
     keep_to_the_cpu()
@@ -47,9 +48,7 @@ def command(
     if len(objective or ()) == 1:
         raise InputError("a study keeps its own objective; repeat --objective to see a front")
     front, (ledger, roster) = objectives_of(objective)["objectives"], read_study(file)
-    if baseline is not None and baseline not in roster.texts:
-        raise InputError(f"the baseline must be one of the designs: {unknown('design', baseline, roster.texts)!s:.400}")
-    names, position = roster.texts, None if baseline is None else roster.texts.index(baseline)
+    names, position = roster.texts, baseline_among(roster.texts, baseline)
     if constraint or front or known or baseline is not None:
         limits = checked_limits(constraint) if constraint else None
         ask_anew(ledger, names, objectives=front, limits=limits, known=checked_known(known or None), baseline=position)

@@ -62,8 +62,16 @@ class Certifier:
             tuple(self.contest(claim, table.leaders if rows.has_pairs else None, samples) for claim in rows.claims)
             for rows in table.rows
         )
-        threshold = namespace(samples[0].own.count).log(self.parts * self._count(table) / (1 - goal.confidence))
+        threshold = namespace(samples[0].own.count).log(self.level(self._count(table), goal.confidence))
         return Verdict(goal, table, contests, threshold)
+
+    def level(self, claims: int, confidence: AnyArray) -> AnyArray:
+        """The E at which each of so many claims is cleared.
+
+        With a census, the s-th set of designs gets 1 / (s (s + 1)) of the error, and those shares sum to 1.
+        """
+        sets = 1 if self.census is None else self.census[1] * (self.census[1] + 1)
+        return self.parts * sets * claims / (1 - confidence)
 
     def weigh(self, goal: Goal, stats: Statistics, shared: Shared) -> AnyArray:
         """The surplus of each way to err in a ranking, if its leaders' pairs had these moments."""
@@ -83,12 +91,11 @@ class Certifier:
         count = max(table.rivals * (1 + self._is_as_in_1_2) + risks, 1)
         if self.census is None:
             return count
-        # Who stays may depend on the runs, so any design may be the best of the rest, and every pair counts. The s-th
-        # set of designs gets 1 / (s (s + 1)) of the error, and those shares sum to 1.
-        (designs, sets), noisy = self.census, [n for n, law in enumerate(self.laws) if not law.is_known]
+        # Who stays may depend on the runs, so any design may be the best of the rest, and every pair counts.
+        designs, noisy = self.census[0], [n for n, law in enumerate(self.laws) if not law.is_known]
         compared, limited = (sum(table.has(kind, n) for n in noisy) for kind in (Beats, Passes))
         pairs = designs * (designs - 1) * (1 + table.has(Beats, 1)) // 2  # a front's count in both orders
-        return sets * (sets + 1) * max(count, pairs * compared + designs * limited)
+        return max(count, pairs * compared + designs * limited)
 
     def contest(self, claim: Claim, leaders: Leaders | None, samples: Sequence[Sample]) -> Contest:
         """The contest of a claim about each pair of these leaders, or with none, about each design."""

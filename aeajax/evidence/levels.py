@@ -48,11 +48,15 @@ def size_bounds(certifier: Certifier, runs: Runs, design: int, threshold: float)
     return max(abs(mean) - inwards, 0.0), abs(mean) + outwards
 
 
+def seems_signed(moments: Moments) -> np.ndarray:
+    """Whether each design's mean is plainly away from 0. That is no proof."""
+    return abs(moments.mean) > _PLAIN * np.nan_to_num(moments.standard_errors)
+
+
 def lack_of_sign(moments: Moments, leader: int, values: Sequence[float]) -> str | None:
     """Why a percentage of the leader's mean would say nothing, if the runs show that. `values` are the leader's."""
-    count, mean, squares = moments
-    margins = _PLAIN * np.sqrt(squares / np.maximum(count * (count - 1), 1))
-    is_plain = (abs(mean) > margins) & (count >= _FEW)
+    count, mean, _ = moments
+    is_plain = seems_signed(moments) & (count >= _FEW)
     if count[leader] < 2 * _FEW:
         return None
     if (is_plain & (mean > 0)).any() and (is_plain & (mean < 0)).any():

@@ -82,27 +82,16 @@ def _best_in_cells(selection: Selection, cells: np.ndarray) -> np.ndarray:
 
 def _curve(selection: Selection, ax: Axes, factor: Factor) -> list:
     best, x = _best_in_cells(selection, factor.codes), factor.spacing[1][factor.codes]
-    means, errors, is_run = (
-        _means(selection)[best],
-        1.96 * selection._fitted(_drawn(selection))[1][best],
-        selection.counts > 0,
-    )
+    output, is_run = _drawn(selection), selection.counts > 0
+    means, errors = _means(selection)[best], 1.96 * selection._fitted(output)[1][best]
     if factor.spacing[0] == "category":
         marks: list = [ax.errorbar(x[best], means, errors, fmt="s", label="the model, with 95% intervals")]
     else:
         marks = ax.plot(x[best], means, label="the model, with 95% intervals")
         ax.fill_between(x[best], means - errors, means + errors, alpha=0.2, linewidth=0)
     sizes = 8 + 120 * selection.counts[is_run] / selection.counts.max()
-    marks.append(
-        ax.scatter(
-            x[is_run],
-            selection._sample_means[_drawn(selection)][is_run],
-            sizes,
-            "none",
-            edgecolors="black",
-            label="sample means",
-        )
-    )
+    sampled = selection._sample_means[output][is_run]
+    marks.append(ax.scatter(x[is_run], sampled, sizes, "none", edgecolors="black", label="sample means"))
     if (is_out := ~selection.feasible[best]).any():
         marks += ax.plot(x[best][is_out], means[is_out], "x", color="tab:red", label="seems infeasible")
     ax.plot(x[selection.chosen_indices], _means(selection)[selection.chosen_indices], **_CHOSEN)

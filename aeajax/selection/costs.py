@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from aeajax._checks import InputError
-from aeajax._numerics.pytree import real_array, require
+from aeajax.theory.inputs import positive_costs
 
 SECONDS = "seconds"
 Costs = tuple[float, ...] | str
@@ -19,8 +19,7 @@ def checked_costs(costs: Any, designs: int) -> Costs | None:
         return costs
     if isinstance(costs, str | Mapping) or not np.iterable(costs) or len(costs := list(costs)) not in (0, designs):
         raise InputError(f'costs is {costs!r:.80}; list a number for each of the {designs:,} designs, or say "seconds"')
-    require("costs", numbers := real_array("costs", costs), numbers > 0, "a run's cost must be positive")
-    return tuple(numbers.tolist())
+    return tuple(positive_costs(costs).tolist())
 
 
 class Durations:

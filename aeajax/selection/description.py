@@ -130,8 +130,8 @@ class Description:
 
     def with_front(self, objectives: tuple[Objective, ...]) -> "Description":
         """The description that seeks the front of these. What spoke of one objective alone does not carry over."""
-        (name, minimize), afresh = objectives[0], {"top": 1, "family": Gaussian(), "goal": None, "select": False}
-        afresh["baseline"] = None
+        name, minimize = objectives[0]
+        afresh = {"top": 1, "family": Gaussian(), "goal": None, "select": False, "baseline": None}
         return self.replace(objectives=objectives, objective=name, minimize=minimize, edition=new_edition(), **afresh)
 
     @property

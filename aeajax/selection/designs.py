@@ -2,11 +2,11 @@
 
 import functools
 import warnings
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from itertools import islice
 from typing import Any
 
-from aeajax._checks import MAX_DESIGNS, InputError, design_count
+from aeajax._checks import MAX_DESIGNS, InputError, design_count, unknown
 from aeajax.selection.storage.fingerprints import first_fingerprint
 
 
@@ -34,6 +34,13 @@ def checked_names(names: Iterable[str], designs: int) -> tuple[str, ...]:
     if len(given) != designs or not all(isinstance(name, str) for name in given) or len(set(given)) < designs:
         raise InputError(f"names is {names!r:.80}; it must list {designs} different texts, one for each design")
     return tuple(map(str, given))
+
+
+def baseline_among(names: Sequence[str], name: str | None) -> int | None:
+    """The position of the design that a command names as its baseline, if it names one."""
+    if name is not None and name not in names:
+        raise InputError(f"the baseline must be one of the designs: {unknown('design', name, names)!s:.400}")
+    return None if name is None else names.index(name)
 
 
 class Finder:

@@ -42,12 +42,14 @@ def _factors(held: Description, before: Roster, after: Roster, given: Any) -> An
 
 
 def _costs(held: Description, given: Any, new: int) -> Any:
-    if has_numbers := bool(held.costs) and held.costs != SECONDS:
-        given = given is not None and checked_costs(given, new)
-    if not (isinstance(given, tuple) and given if has_numbers else given is None):
-        wanted = "pass costs, with a number for each new design" if has_numbers else "leave out costs"
-        raise InputError(f"this study has {'a' if has_numbers else 'no'} fixed cost for each design; {wanted}")
-    return (*(held.costs or ()), *given) if has_numbers else None
+    """The costs of all designs, if the study has a number for each."""
+    if not held.costs or held.costs == SECONDS:
+        if given is not None:
+            raise InputError("this study has no fixed cost for each design; leave out costs")
+        return None
+    if not (costs := checked_costs(given, new)) or costs == SECONDS:
+        raise InputError("this study has a fixed cost for each design; pass costs, with a number for each new design")
+    return *held.costs, *costs
 
 
 def _variance(held: Description) -> float | None:
@@ -76,7 +78,9 @@ def joining(
             remedy = "add dropped designs in a call of their own" if ledger.dropped & {*own} else "list it once"
             raise InputError(f"design {new.shown[position]!r:.80} would be in the study twice; {remedy}")
     size, after = len(roster.designs), roster.joined(new.designs, new.texts)
-    (check_front if held.objectives else lambda designs, _: design_count(designs))(len(after.designs), 1)
+    design_count(len(after.designs))
+    if held.objectives:
+        check_front(len(after.designs), held.top)
     check_first_runs(ledger, ledger.budget, len(new.designs), first_runs)
     asked = Description(factors=_factors(held, roster, after, factors), costs=_costs(held, costs, len(new.designs)))
     if journal.store.path is None:

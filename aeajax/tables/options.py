@@ -38,9 +38,7 @@ class Options:
     successes_column: str | None = None
     missing_as: tuple[str, ...] = ()
     factors: bool = False  # whether designs may be listed with no run, and their factors are wanted
-    outputs: tuple[
-        str, ...
-    ] = ()  # further columns to read: the objectives of a front after its first, and limited ones
+    outputs: tuple[str, ...] = ()  # further columns to read: a front's other objectives, and limited ones
     preferred: tuple[str, ...] = ()  # for each of those, a column that is read in its place if the table has it
     objectives: int = 1
 

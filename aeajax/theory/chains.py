@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeajax._numerics.arrays import AnyArray, namespace
+from aeajax._numerics.arrays import AnyArray, namespace, positions
 from aeajax.theory.paired import PairSums, contrast
 from aeajax.theory.questions.best_m import SeveralLeaders
 
@@ -47,13 +47,12 @@ class Chains(NamedTuple):
 def chained(pairs: PairSums, regresses: bool = True) -> Chains:
     """The chains of these runs. Of designs with equal counts, the first counts as having more."""
     (count, mean, squares), xp = pairs.moments, namespace(pairs.origins)
-    designs = xp.broadcast_to(xp.arange(len(count), dtype=np.int32).reshape(-1, *[1] * (count.ndim - 1)), count.shape)
+    designs = positions(count)
     busiest = designs if len(count) <= _ANCHORS else xp.argsort(-count, axis=0, stable=True)[:_ANCHORS].astype(np.int32)
     shared, more = pairs.against(sides := SeveralLeaders(busiest)), sides.first(count) - sides.other(count)
     is_ahead = ((more > 0) | ((more == 0) & (sides.first(designs) < sides.other(designs)))) & (shared.count > 1)
-    is_ahead &= (shared.anchor_squares > 1e-9 * sides.first(squares)) & (
-        sides.other(squares) > 0
-    )  # else nothing shows a likeness
+    # Unless both have varied, nothing shows a likeness.
+    is_ahead &= (shared.anchor_squares > 1e-9 * sides.first(squares)) & (sides.other(squares) > 0)
     unlikeness = sides.rows(xp.where(is_ahead, shared.squares / xp.maximum(shared.count - 1, 1), math.inf))
     nearest, has_anchor = unlikeness.argmin(0)[None], unlikeness.min(0) < math.inf
 

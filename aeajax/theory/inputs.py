@@ -139,13 +139,18 @@ def checked_shares(name: str, p: Any, problem: Problem) -> Any:
     return p
 
 
+def positive_costs(costs: Any) -> Any:
+    """The costs of runs, as an array."""
+    costs = real_array("costs", costs)
+    require("costs", costs, costs > 0, "a run's cost must be positive")
+    return costs
+
+
 def checked_costs(costs: Any, problem: Problem) -> Array:
     """The cost of one run of each design [K], by default 1, in the dtype of a checked problem."""
     if costs is None:
         return jnp.ones_like(problem.means)
-    costs = per_design("costs", real_array("costs", costs), problem)
-    require("costs", costs, costs > 0, "a run's cost must be positive")
-    return jnp.asarray(costs, problem.means.dtype)
+    return jnp.asarray(per_design("costs", positive_costs(costs), problem), problem.means.dtype)
 
 
 def checked_inputs(problem: Problem, p: Any, t: Any = 1.0, log_weights: Any = None) -> Inputs:

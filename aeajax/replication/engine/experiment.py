@@ -8,7 +8,7 @@ import numpy as np
 
 from aeajax._checks import MAX_BUDGET, InputError, least_budget, sufficient_budget, whole_number
 from aeajax._numerics import axis
-from aeajax._numerics.pytree import Part, real_array, require
+from aeajax._numerics.pytree import Part
 from aeajax.evidence.certifier import Certifier
 from aeajax.evidence.goal import Goal
 from aeajax.evidence.laws import TEST_NAMES, Edition, Law, new_edition
@@ -23,7 +23,7 @@ from aeajax.policies.rule import Need, Rule
 from aeajax.problem import Problem, check_problem, outputs_of, signs_of
 from aeajax.replication.priors import Prior
 from aeajax.sources import Source
-from aeajax.theory.inputs import per_design
+from aeajax.theory.inputs import per_design, positive_costs
 from aeajax.theory.questions import Question, question_of
 
 MAX_CHECKPOINTS = 10_000
@@ -161,11 +161,8 @@ def _priced(costs: Any, problem: Problem, first_runs: int, budget: object) -> tu
     """The costs, the least budget, which pays for the first runs, and the budget."""
     if isinstance(costs, str):
         raise InputError(f"costs is {costs!r:.40}; in compare, give a number for each design")
-    costs, most = (
-        per_design("costs", real_array("costs", costs), problem).astype(float),
-        whole_number("budget", budget, 1, MAX_BUDGET),
-    )
-    require("costs", costs, costs > 0, "a run's cost must be positive")
+    costs = per_design("costs", positive_costs(costs), problem).astype(float)
+    most = whole_number("budget", budget, 1, MAX_BUDGET)
     if most < (least := math.ceil(max(first_runs * costs.sum(), costs.max()) * (1 - 1e-12))):
         raise InputError(f"budget is {most}, below the {least:,} that the first runs cost; raise it or lower n0")
     if most / costs.min() > MAX_BUDGET:

@@ -91,10 +91,8 @@ class Output:
 
     def estimate(self, kept: Kept, counts: Array, is_paired: bool) -> Estimate:
         """What a question is shown. Paired means may leave the range of any family but the Gaussian."""
-        own, pairs = (
-            Estimate(axis.aligned(self.shown, counts), Moments(counts, *kept[:2]), self.sign),
-            self.pairs(kept, counts),
-        )
+        own = Estimate(axis.aligned(self.shown, counts), Moments(counts, *kept[:2]), self.sign)
+        pairs = self.pairs(kept, counts)
         return own.scoring(chained(pairs).scores) if is_paired and pairs and self.shown.name == "gaussian" else own
 
     def pairs(self, kept: Kept, counts: Array) -> PairTable | None:

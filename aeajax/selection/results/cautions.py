@@ -108,9 +108,8 @@ def _signs(selection: Findings, contest: Contest, is_void: np.ndarray) -> Iterat
     # The guarded test waits for a rare event as soon as any pair has shown one.
     is_steady = (shared.squares == 0) & (shared.count >= UNVARIED_RUNS)
     is_steady &= shared.difference + allowed(claim, now.verdict.goal.tolerance) != 0  # nothing is claimed of a tie
-    is_steady &= (contest.test is student or not shared.squares.any()) and not now.records[
-        claim.output
-    ].observed.is_constant
+    is_constant = now.records[claim.output].observed.is_constant
+    is_steady &= (contest.test is student or not shared.squares.any()) and not is_constant
     where = f"in {now.description.outputs[claim.output].name!r:.60}, " * bool(now.description.objectives)
     for sign, pairs in ((f"mostly through {_LOPSIDED}", is_lopsided(shared)), (_UNVARIED, is_steady)):
         for pair in np.flatnonzero(pairs & claim.applies & ~is_void)[:1]:

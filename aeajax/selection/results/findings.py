@@ -2,17 +2,12 @@
 
 import dataclasses
 import functools
-import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, Generic
 
 import numpy as np
 
-from aeajax._numerics.moments import Moments
-from aeajax._output import Record
 from aeajax.evidence.limits import Limit
-from aeajax.selection.costs import SECONDS, Durations
-from aeajax.selection.outputs import restored
 from aeajax.selection.results.gains import Gains, gains_over
 from aeajax.selection.results.scale import Scale
 from aeajax.selection.state.assessment import Assessment
@@ -20,20 +15,6 @@ from aeajax.selection.state.beliefs import Beliefs
 from aeajax.selection.state.ledger import History
 from aeajax.selection.trial import Design
 from aeajax.theory.questions.base import Words
-
-
-def _with_items(row: dict[str, Any], *others: object) -> dict[str, Any]:
-    """The row with the items of those others that are mappings. A name that is taken gains an underscore."""
-    for name, item in (pair for other in others if isinstance(other, Mapping) for pair in other.items()):
-        while str(name) in row:
-            name = f"{name}_"
-        row[str(name)] = item
-    return row
-
-
-def standard_errors(runs: Moments) -> np.ndarray:
-    """The standard errors of the sample means; NaN below two runs."""
-    return np.sqrt(runs.squares / np.where(runs.count > 1, runs.count * (runs.count - 1.0), np.nan))
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -85,14 +66,10 @@ class Findings(Generic[Design]):
         """Whether you have dropped a design. It is left out of the comparison."""
         return np.isin(np.arange(len(self.designs)), list(self._history.dropped))
 
-    @functools.cached_property
+    @property
     def mean_seconds(self) -> np.ndarray:
         """How long each design's runs took on average; NaN if none was timed."""
-        durations, seconds = Durations(len(self.designs)), self._history.seconds
-        for _, (_, design, trial, *_) in self._history.finished:
-            if design is not None and trial is not None and trial in seconds:
-                durations.note(design, trial, seconds[trial])
-        return durations.means
+        return np.full(len(self.designs), self._history.mean_seconds)
 
     @property
     def best(self) -> Design | None:
@@ -190,9 +167,8 @@ class Findings(Generic[Design]):
         now = self._assessment
         if now.baseline is None:
             return Gains(*np.full((2, 3, len(self.designs)), np.nan))
-        return Gains(
-            *(self._spread(own.T, np.nan).T for own in gains_over(now, now.baseline, True, self._scale.is_log))
-        )
+        gains = gains_over(now, now.baseline, True, self._scale.is_log)
+        return Gains(*(self._spread(own.T, np.nan).T for own in gains))
 
     @property
     def gains(self) -> np.ndarray:
@@ -312,73 +288,3 @@ class Findings(Generic[Design]):
         """Whether tables show differences."""
         now = self._assessment
         return now.reports_pairs or (now.description.goal is not None and not now.by_model)
-
-    def records(self) -> list[Record]:
-        """One dictionary per design, with its name as text. In a paired study, or with a tolerance, it also has
-        the difference from `best`, that difference's interval, and whether the design is on the shortlist.
-        If runs have failed, it has `failures` and `retired`; with `top` above 1, `chosen`. With constraints it
-        has `feasible`, `probability_feasible`, and `mean_of_` with each output's name. For a table that was
-        ranked by logarithms it has `geometric_mean`, and its `ratio` to that of `best`. With factors it has
-        `fitted_mean` and `fitted_error`, and `fitted_mean_of_` with each constrained output's name. A front's has
-        `mean_of_` and `standard_error_of_` with each objective's name, `chosen` and `shortlist`. With a baseline it has
-        `gain` and `percent_gain`, and for timed commands `ratio`, each also with `_low` and `_high`. A design that is a
-        mapping adds its items, as in `runs`."""
-        columns = self._columns()
-        rows = zip(self.names, *(column.tolist() for column in columns.values()), strict=True)
-        each = zip(rows, self.designs, strict=True)
-        return [_with_items(dict(zip(["name", *columns], row, strict=True)), design) for row, design in each]
-
-    def _columns(self) -> dict[str, np.ndarray]:
-        columns = {"count": self.counts, "mean": self.means, "standard_error": self.standard_errors}
-        columns["probability_best"] = self.probability_best
-        if self._assessment.description.factors:
-            columns |= {"fitted_mean": self.fitted_means, "fitted_error": self.fitted_errors}
-            columns |= {f"fitted_mean_of_{each.output}": self._fitted(n)[0] for n, each in self._limited}
-        if self._scale.is_log:
-            columns |= {"geometric_mean": np.exp(self.means), "ratio": np.exp(self.differences)}
-        if self.top > 1:
-            columns["chosen"] = np.isin(np.arange(len(self.designs)), self.chosen_indices)
-        if self._limits:
-            columns |= {f"mean_of_{name}": means for name, means in self.constraint_means.items()}
-            columns |= {"feasible": self.feasible, "probability_feasible": self.probability_feasible}
-        if self._compares:
-            low, high = self.intervals.T
-            columns |= {"difference": self.differences, "difference_low": low, "difference_high": high}
-            columns["shortlist"] = self._contenders
-        ranged = {"ratio": self._time_ratios}
-        if self._history.description.baseline is not None:
-            ranged |= {"gain": self._gains.units, "percent_gain": 100 * self._gains.fractions}
-        for name, figures in ranged.items():
-            columns |= {} if figures is None else dict(zip((name, f"{name}_low", f"{name}_high"), figures, strict=True))
-        if self._history.description.costs == SECONDS:
-            columns["mean_seconds"] = self.mean_seconds
-        if self._history.dropped:
-            columns["dropped"] = self.dropped
-        if self.failures.any():
-            columns |= {"failures": self.failures, "retired": self.retired}
-        return columns
-
-    def runs(self, *, seconds: bool = False) -> list[dict[str, object]]:
-        """One dictionary per finished run, for `pandas.DataFrame`: the design's name, the run's number and seeds,
-        the design's items if it is a mapping, and the outputs, or `value`. A name that is taken gains an underscore.
-
-        Args:
-            seconds: Add how long each run took, or None where that is not known. It differs from study to study.
-        """
-        rows, description = list[dict[str, object]](), self._history.description
-        if description.is_table:
-            return [
-                {"design": name, "run": run, "value": value}
-                for name, values in zip(self.names, self.observations, strict=True)
-                for run, value in enumerate(values.tolist())
-            ]
-        numeric = [output.source for output in description.outputs]
-        for run, (kind, index, trial, value, outputs) in self._history.finished:
-            assert index is not None
-            seed, short = description.seeds(index, run) if kind == "tell" else (None, None)
-            row: dict[str, object] = {"design": self.names[index], "run": run, "seed": seed, "seed32": short}
-            design, extras = self.designs[index], json.loads(outputs) if outputs else {"value": value}
-            extras |= {name: restored(extras[name]) for name in numeric if name in extras}
-            took = {"seconds": self._history.seconds.get(-1 if trial is None else trial)} if seconds else None
-            rows.append(_with_items(row, extras, design, took))
-        return rows

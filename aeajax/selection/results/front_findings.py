@@ -5,11 +5,9 @@ import math
 
 import numpy as np
 
-from aeajax.selection.results.findings import Findings, standard_errors
+from aeajax.selection.results.findings import Findings
 from aeajax.selection.results.likelihood import POSSIBLE
 from aeajax.selection.trial import Design
-
-_OF_ONE_OBJECTIVE = ("mean", "standard_error", "fitted_mean", "fitted_error")
 
 
 class FrontFindings(Findings[Design]):
@@ -56,9 +54,9 @@ class FrontFindings(Findings[Design]):
 
     def _standard_errors(self, output: int) -> np.ndarray:
         now = self._assessment
-        errors = standard_errors(moments := now.records[output].observed.moments)
+        moments = now.records[output].observed.moments
         is_exact = now.description.outputs[output].law.is_known & (moments.count > 0)
-        return self._spread(np.where(is_exact, 0, errors), np.nan)
+        return self._spread(np.where(is_exact, 0, moments.standard_errors), np.nan)
 
     @functools.cached_property
     def _figures(self) -> np.ndarray:
@@ -95,14 +93,3 @@ class FrontFindings(Findings[Design]):
     @functools.cached_property
     def _ranking(self) -> list[int]:
         return [*self.chosen_indices, *self._others]
-
-    def _columns(self) -> dict[str, np.ndarray]:
-        columns = {"count": self.counts, "chosen": np.isin(np.arange(len(self.designs)), self.chosen_indices)}
-        for output, (name, means) in enumerate(self.objective_means.items()):
-            columns |= {f"mean_of_{name}": means, f"standard_error_of_{name}": self._standard_errors(output)}
-            if self._assessment.description.factors:
-                columns |= dict(
-                    zip((f"fitted_mean_of_{name}", f"fitted_error_of_{name}"), self._fitted(output), strict=True)
-                )
-        general = {name: own for name, own in super()._columns().items() if name not in (*columns, *_OF_ONE_OBJECTIVE)}
-        return columns | {"shortlist": self._contenders} | general

@@ -7,12 +7,10 @@ import numpy as np
 
 from aeajax.evidence.certifier import Sample
 from aeajax.evidence.goal import Goal
-from aeajax.evidence.levels import size_bounds
+from aeajax.evidence.levels import seems_signed, size_bounds
 from aeajax.evidence.proof import Proof, untested
 from aeajax.selection.state.assessment import Assessment
 from aeajax.theory.questions import ranking
-
-_PLAIN = 3.0  # the standard errors from which a mean has a size to take a fraction of
 
 
 class Gains(NamedTuple):
@@ -39,14 +37,14 @@ def gains_over(now: Assessment, anchor: int, is_fixed: bool, is_log: bool) -> Ga
     assert sides is not None
     verdict = certifier(Goal(0.0, now.verdict.goal.confidence), table, [Sample(runs.moments, runs.against(sides))])
     verdict = verdict.changed(untested) if now.is_void else verdict.on_all_runs()
-    count, mean, squares = now.observed.moments
+    count, mean, _ = now.observed.moments
     leads = runs.contrast(sides).lead if now.description.common else runs.sign * (mean[anchor] - mean)
     units = np.vstack([0.0 - leads, Proof(verdict, np.arange(designs) == anchor).ranges.T])
     units[:, sides.fewer(count) == 0] = np.nan
     if is_log:
         return Gains(units, runs.sign * np.expm1(runs.sign * units))
     least, most = size_bounds(certifier, runs, anchor, float(verdict.threshold))
-    has_size = least > 0 or abs(mean[anchor]) * count[anchor] > _PLAIN * np.sqrt(squares[anchor])
+    has_size = least > 0 or seems_signed(now.observed.moments)[anchor]
     size = np.full(designs, abs(mean[anchor]) if has_size else np.nan)
     if now.description.common and not runs.regresses:
         # A gain is then of the shared runs alone, whose level may be another. The bounds take in both levels.

@@ -184,45 +184,6 @@ def as_table(shown: dict[str, list[str]]) -> str:
     return table(list(shown), zip(*shown.values(), strict=True))
 
 
-def as_json(selection: Findings, extra: dict[str, list[Any]]) -> dict[str, Any]:
-    """Plain data, with `extra` columns for the designs. What is unknown or infinite is None."""
-
-    def finite(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: finite(own) for key, own in value.items()}
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    designs = [
-        finite(record | {key: column[i] for key, column in extra.items()})
-        for i, record in enumerate(selection.records())
-    ]
-    found: dict[str, Any] = {
-        "best": None if selection.best_index is None else selection.names[selection.best_index],
-        "designs": designs,
-    }
-    found["chosen"] = [selection.names[i] for i in selection.chosen_indices]
-    found["shortlist"] = [selection.names[i] for i in selection._shortlisted]
-    found |= {"constraints": selection.constraints} if selection.constraints else {}
-    if objectives := selection._assessment.description.objectives:
-        found["objectives"] = [objective._asdict() for objective in objectives]
-    if factors := selection._assessment.description.factors:
-        found["by_model"] = selection._assessment.by_model
-        found["factors_that_matter"] = {
-            output.name or "value": [factors.each[n].name for n in pattern.matters]
-            for output, pattern in zip(
-                selection._assessment.description.outputs, selection._assessment.model.patterns, strict=True
-            )
-        }
-    if (baseline := selection._history.description.baseline) is not None:
-        found |= {"baseline": selection.names[baseline], "beats_baseline": selection.beats_baseline}
-    keys = "certified", "gap", "confidence", "tolerance", "runs_needed"
-    return (
-        found
-        | finite({key: getattr(selection, key) for key in keys})
-        | {"warnings": list(cautions.warnings(selection))}
-    )
-
-
 def listed_designs(selection: Findings, everyone: list[int], also: np.ndarray | None = None) -> list[int]:
     """The designs of a command's table. Of those with no run, a model's result shows only the leading ones."""
     if not selection._assessment.by_model:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from aeajax._checks import InputError
-from aeajax.selection.results.findings import standard_errors
 from aeajax.selection.results.scale import Scale
 from aeajax.selection.results.selection import Selection
 from aeajax.selection.results.trade_off import TradeOff
@@ -24,21 +23,10 @@ def summarize(
         lack = f"fewer than {top} designs have a run" if now.counts.any() else "no run has finished"
         raise InputError(f"there is no result yet, as {lack}{''.join(failures[:1])}")
     now = now.reported()
-    (counts, means, _), kind = history.observed.moments, TradeOff if now.description.objectives else Selection
-    has_best = len(now.chosen) == 1 or (now.chosen and kind is Selection)
-    best, values = (
-        int(history.active[now.chosen[0]]) if has_best else None,
-        tuple(map(np.asarray, history.observed.values)),
-    )
-    figures = counts.astype(int), np.where(counts > 0, means, np.nan), standard_errors(history.observed.moments), values
-    return kind(
-        tuple(designs),
-        best,
-        *figures,
-        now.description.minimize,
-        stopped_early,
-        now,
-        history,
-        names,
-        Scale(now.description.is_timed),
-    )
+    asked, runs = now.description, history.observed.moments
+    has_best = len(now.chosen) == 1 if asked.objectives else bool(now.chosen)
+    best = int(history.active[now.chosen[0]]) if has_best else None
+    values = tuple(map(np.asarray, history.observed.values))
+    figures = runs.count.astype(int), np.where(runs.count > 0, runs.mean, np.nan), runs.standard_errors, values
+    kind, scale = TradeOff if asked.objectives else Selection, Scale(asked.is_timed)
+    return kind(tuple(designs), best, *figures, asked.minimize, stopped_early, now, history, names, scale)

@@ -1,6 +1,8 @@
 """The `Selection` of a study that has several objectives."""
 
-from aeajax.selection.results import front_words, report
+import numpy as np
+
+from aeajax.selection.results import exports, front_words, report
 from aeajax.selection.results.front_findings import FrontFindings
 from aeajax.selection.results.selection import Selection
 from aeajax.selection.trial import Design
@@ -10,6 +12,9 @@ _MOST_OF_THE_FRONT, _MOST_OTHERS, _FEW = 60, 10, 20
 
 class TradeOff(FrontFindings[Design], Selection[Design]):
     """A front, and the evidence for it. `Selection` describes the fields."""
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        return exports.front_columns(self)
 
     def _summary(self) -> list[str]:
         return report.summary(self, front_words.WORDING)

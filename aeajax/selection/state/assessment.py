@@ -201,12 +201,7 @@ class Assessment:
     @functools.cached_property
     def certifier(self) -> Certifier:
         certifier = editions.certifier_of(self.description, self.records)
-        if self.census is None:
-            return certifier
-        # An earlier edition keeps its level when designs join. It knew no dropping.
-        has_dropped = len(self.retired | {*self.members.tolist()}) < self.census[0]
-        is_raised = has_dropped or self.description.edition is Edition.CURRENT
-        return dataclasses.replace(certifier, census=self.census) if is_raised else certifier
+        return certifier if self.census is None else dataclasses.replace(certifier, census=self.census)
 
     @functools.cached_property
     def goal(self) -> Goal | None:
@@ -214,8 +209,8 @@ class Assessment:
         it is certified, later runs must not seem to have proved more, so the most stands."""
         if (percent := self.description.percent) is None or (goal := self.description.goal) is None:
             return self.description.goal
-        designs, sets = self.certifier.census or (len(self.counts), 0)
-        threshold = np.log(self.certifier.parts * 2 * designs * max(sets * (sets + 1), 1) / (1 - goal.confidence))
+        designs = len(self.counts) if self.census is None else self.census[0]
+        threshold = np.log(self.certifier.level(2 * designs, goal.confidence))
         least, most = size_bounds(self.certifier, self.runs, self.leading[-1], threshold)
         size = least if self.certified is None or most == np.inf else most
         return goal._replace(tolerance=percent.value / 100 * size)

@@ -1,5 +1,6 @@
 """Whether designs have joined a study or left it since its first run. The certifier's level must allow for that."""
 
+from aeajax.evidence.laws import Edition
 from aeajax.selection.state.events import Event
 
 
@@ -19,6 +20,10 @@ class Census:
         self._is_adding &= event.kind not in ("ask", "add")
         self._has_dropped |= has_begun and event.kind == "drop"
 
-    def of(self, designs: int) -> tuple[int, int] | None:
-        """`Certifier.census`, for a study that has had this many designs."""
-        return (designs, 1 + self._additions) if self._additions or self._has_dropped else None
+    def of(self, designs: int, edition: Edition) -> tuple[int, int] | None:
+        """`Certifier.census`, for a study that has had this many designs.
+
+        An earlier edition keeps its level when designs join. It knew no dropping.
+        """
+        counts = self._has_dropped or (self._additions and edition is Edition.CURRENT)
+        return (designs, 1 + self._additions) if counts else None

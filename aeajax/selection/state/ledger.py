@@ -1,7 +1,6 @@
 """The state of a study, which changes only by applying events."""
 
 import json
-import operator
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
@@ -55,9 +54,15 @@ class History(NamedTuple):
     withdrawn: Sequence[Event] = ()  # as they were told
     dropped: frozenset[int] = frozenset()
     seconds: Mapping[int, float] = MappingProxyType({})  # by trial
+    mean_seconds: np.ndarray | float = np.nan  # by design
     budget: int = 0
     command: str | None = None
     cost: float = 0.0
+
+
+def _recorded(description: Description) -> list[tuple[object, ...]]:
+    """What the records of a study depend on: all of each output but its law."""
+    return [(own.name, own.limit, own.minimize, own.is_rounded) for own in description.outputs]
 
 
 class Ledger:
@@ -155,8 +160,7 @@ class Ledger:
         if run and description.limits:
             names = stored_outputs(run.detail)
             description = description.replace(limits=tuple(limit.among(names) for limit in description.limits))
-        each = ([output._replace(law=None) for output in own.outputs] for own in (description, self.description))  # type: ignore[arg-type]
-        has_other_outputs = operator.ne(*each)
+        has_other_outputs = _recorded(description) != _recorded(self.description)
         self.description = description
         if has_other_outputs:
             self.records = Records(description, len(self.counts))
@@ -278,12 +282,25 @@ class Ledger:
             family = jax.tree.map(lambda leaf: leaf[active], description.family)
             description = description.replace(family=family, top=min(description.top, len(active)))
             certified = certified and tuple(active.searchsorted(certified).tolist())
+        census = self._census.of(len(self.counts), description.edition)
         more: dict[str, Any] = {"is_revoked": self._is_revoked, "active": active, "retired": frozenset(self.retired)}
-        more |= {"costs": self.durations.costs(description.costs), "census": self._census.of(len(self.counts))}
+        more |= {"costs": self.durations.costs(description.costs), "census": census}
         return Assessment(description, records, reads_pairs, certified, numbers, **more)
 
     def history(self) -> History:
         """A copy that later events leave unchanged."""
-        runs = frozenset(self.retired), self.finished[:], list(self.withdrawn.values()), frozenset(self.dropped)
-        more = dict(self.durations.of_trial), self.budget, self.command, self.cost
-        return History(self.description, self.observed.copy(), self.active, self.messages, *runs, *more)
+        return History(
+            self.description,
+            self.observed.copy(),
+            self.active,
+            self.messages,
+            retired=frozenset(self.retired),
+            finished=self.finished[:],
+            withdrawn=list(self.withdrawn.values()),
+            dropped=frozenset(self.dropped),
+            seconds=dict(self.durations.of_trial),
+            mean_seconds=self.durations.means,
+            budget=self.budget,
+            command=self.command,
+            cost=self.cost,
+        )

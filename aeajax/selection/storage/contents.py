@@ -44,8 +44,4 @@ def from_text(text: str | None, name: str, fingerprint: str | None) -> list[Any]
     found = [] if text else [name]
     with contextlib.suppress(ValueError, TypeError, SyntaxError, RecursionError, MemoryError):
         found.insert(0, ast.literal_eval(text or name))
-    return (
-        found[:1]
-        if text
-        else [design for design in found if fingerprint and first_fingerprint(design) == fingerprint][:1]
-    )
+    return [design for design in found if text or (fingerprint and first_fingerprint(design) == fingerprint)][:1]

@@ -22,7 +22,7 @@ from jax import Array, lax
 
 from aeajax._checks import whole_number
 from aeajax._numerics import axis
-from aeajax._numerics.arrays import AnyArray, namespace
+from aeajax._numerics.arrays import AnyArray, namespace, positions
 from aeajax._numerics.moments import Moments
 from aeajax.families.gaussian import Student, estimates_variance, sample_variances
 from aeajax.families.known import Known
@@ -54,12 +54,6 @@ def _least(one: AnyArray, other: AnyArray) -> AnyArray:
     return namespace(one).where(one < other, one, other)
 
 
-def _designs(like: AnyArray) -> AnyArray:
-    """Each entry's design, in the shape of `like`."""
-    xp = namespace(like)
-    return xp.broadcast_to(xp.arange(len(like), dtype=np.int32).reshape(-1, *[1] * (like.ndim - 1)), like.shape)
-
-
 def undominated(scores: Sequence[AnyArray], is_in: AnyArray, priorities: AnyArray) -> AnyArray:
     """The front of some designs [K, ...]. Of designs that are equal in all scores, it has the one with most priority.
 
@@ -71,7 +65,7 @@ def undominated(scores: Sequence[AnyArray], is_in: AnyArray, priorities: AnyArra
     def one_more(at: tuple[AnyArray, AnyArray]) -> tuple[AnyArray, AnyArray]:
         (left, front), tops = at, []
         best = left
-        for values in (*scores, priorities, -_designs(left).astype(priorities.dtype)):
+        for values in (*scores, priorities, -positions(left).astype(priorities.dtype)):
             among = xp.where(best, values, -np.inf)
             tops.append(among.max(0, keepdims=True) if xp is np else axis.spread(axis.largest(among)))
             best = best & (values == tops[-1])
@@ -205,7 +199,7 @@ class Front(Question):
         sureness, is_due = functools.reduce(_least, leads), of_leaders(is_chosen)
         if with_rivals:
             sureness = xp.where(is_chosen[None], sum(_least(lead, 0) for lead in leads), sureness)
-            is_due = is_due & (leaders[:, None] != _designs(counts)[None])
+            is_due = is_due & (leaders[:, None] != positions(counts)[None])
         sureness = xp.where(is_due, xp.where(sureness > -_SURE, sureness, -_SURE), -np.inf)
         if xp is np:
             return sureness.argmax(0)
@@ -221,10 +215,10 @@ class Front(Question):
         if xp is np:
             leaders = SeveralLeaders(np.flatnonzero(is_chosen) if is_chosen.any() else np.zeros(1, int))
         else:  # compiled code needs pairs of one shape
-            leaders = SeveralLeaders(_designs(like))
-        applies, places = leaders.first(is_chosen), _designs(leaders.b)[:, None]
+            leaders = SeveralLeaders(positions(like))
+        applies, places = leaders.first(is_chosen), positions(leaders.b)[:, None]
         counts = self.seen and xp.broadcast_to(self.seen[0].moments.count, like.shape)
-        partners = self._partners(is_chosen, leaders.b, counts, False) if self.seen else 0 * _designs(like)
+        partners = self._partners(is_chosen, leaders.b, counts, False) if self.seen else 0 * positions(like)
         is_partner = (places == partners[None]).reshape(applies.shape) & ~leaders.other(is_chosen)
         fails, meets = self.limits.levels(self.objectives, is_chosen, 0, designs) if self.limits else ((), ())
         matched = (
@@ -253,7 +247,7 @@ class Front(Question):
     @staticmethod
     def _beaten(sides: Sides, meetings: list[_Meeting], is_chosen: Array) -> _Kind:
         """The ways in which the first design of a pair comes to beat the other."""
-        firsts, others = (side(_designs(is_chosen)) for side in (sides.first, sides.other))
+        firsts, others = (side(positions(is_chosen)) for side in (sides.first, sides.other))
         first, other = (
             functools.reduce(operator.add, (jnp.where(own.lead < 0, own[side], 0) for own in meetings))
             for side in (1, 2)
@@ -266,7 +260,7 @@ class Front(Question):
         self, partners: Array, meetings: list[_Meeting], is_chosen: Array, p: Array, divergence: str
     ) -> list[_Kind]:
         """The ways in which a design escapes its partner, and those in which a chosen one breaks a limit."""
-        own, none, beyond, is_out, breaches = _designs(p), jnp.zeros_like(p), jnp.zeros_like(p), is_chosen, []
+        own, none, beyond, is_out, breaches = positions(p), jnp.zeros_like(p), jnp.zeros_like(p), is_chosen, []
         each = zip(self.limits.constraints, self.limits.distances(divergence), strict=True) if self.limits else ()
         for limit, distance in each:
             is_known = isinstance(limit.family, Known)
@@ -289,8 +283,8 @@ class Front(Question):
     def ways(self, problem: Problem, p: Array, divergence: str = "cramer") -> Ways:
         """For a policy, partners follow the counts, and a design of the front meets only its nearest rival."""
         is_chosen = self._own_front()
-        partners = axis.stored(self._partners(is_chosen, _designs(p), p, True))
-        meetings = self._meetings(sides := Sides(partners, _designs(p), len(p)), p, divergence, Pairs)
+        partners = axis.stored(self._partners(is_chosen, positions(p), p, True))
+        meetings = self._meetings(sides := Sides(partners, positions(p), len(p)), p, divergence, Pairs)
         kinds = (
             self._beaten(sides, meetings, is_chosen),
             *self._of_designs(partners, meetings, is_chosen, p, divergence),
@@ -299,7 +293,7 @@ class Front(Question):
 
     def true_ways(self, problem: Problem, p: Array) -> Ways:
         """Partners are those at equal shares, so that every rate is concave in p."""
-        is_chosen, everyone = self._own_front(), _designs(p)
+        is_chosen, everyone = self._own_front(), positions(p)
         partners, pairs = self._partners(is_chosen, everyone, jnp.ones_like(p), False), SeveralLeaders(everyone)
         meet = functools.partial(self._meetings, p=p, divergence="cramer", kind=TruePairs)
         own = self._of_designs(partners, meet(Sides(partners, everyone, len(p))), is_chosen, p, "cramer")
