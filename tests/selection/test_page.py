@@ -1,6 +1,8 @@
 """Results as records and as a page of HTML."""
 
 import csv
+import json
+import math
 from html.parser import HTMLParser
 
 import aeajax
@@ -44,3 +46,11 @@ def test_records_and_the_csv_have_each_factor(tmp_path):
     assert [(row["mean_"], row["=rule"]) for row in result.records()] == [(0, "=1+1"), (5, "=1+1")]
     row = next(csv.DictReader((tmp_path / "designs.csv").read_text(encoding="utf-8-sig").splitlines()))
     assert (row["mean_"], row["'=rule"]) == ("0", "'=1+1")
+
+
+def test_the_items_of_any_plain_design_are_valid_json(cli, tmp_path):
+    designs = [{"key": b"x", "pairs": {(1, 2): 3}, "caps": (math.inf, 1), "failures": n} for n in (5, 6)]
+    aeajax.select(lambda design, rng: rng.normal(), designs, 12, path=tmp_path / "study.db")
+    first = json.loads(cli("show", tmp_path / "study.db", "--json")[1])["designs"][0]
+    assert (first["key"], first["pairs"], first["caps"]) == ("b'x'", {"(1, 2)": 3}, [None, 1])
+    assert (first["failures"], first["failures_"]) == (0, 5)

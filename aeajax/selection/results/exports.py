@@ -103,12 +103,14 @@ def run_rows(found: Findings, with_seconds: bool) -> list[dict[str, object]]:
 
 
 def _for_json(value: Any) -> Any:
-    """A value in the types of JSON. What is unknown or infinite is None."""
+    """A value in the types of JSON. What is unknown or infinite is None, and what JSON lacks is text."""
     if isinstance(value, dict):
-        return {key: _for_json(own) for key, own in value.items()}
-    if isinstance(value, list):
+        return {str(key): _for_json(own) for key, own in value.items()}
+    if isinstance(value, list | tuple):
         return list(map(_for_json, value))
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if isinstance(value, str | int | None) else str(value)
 
 
 def as_json(found: Findings, rows: list[dict[str, Any]]) -> dict[str, Any]:
