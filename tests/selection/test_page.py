@@ -54,3 +54,14 @@ def test_the_items_of_any_plain_design_are_valid_json(cli, tmp_path):
     first = json.loads(cli("show", tmp_path / "study.db", "--json")[1])["designs"][0]
     assert (first["key"], first["pairs"], first["caps"]) == ("b'x'", {"(1, 2)": 3}, [None, 1])
     assert (first["failures"], first["failures_"]) == (0, 5)
+
+
+def test_a_sentence_names_a_long_design_whole_or_shows_the_cut():
+    def said(rule):
+        designs = [{"rule": rule, "buffer": buffer} for buffer in (4, 40)]
+        result = aeajax.select(lambda design, rng: rng.normal(design["buffer"]), designs, 60, baseline=designs[0])
+        return str(result).splitlines()[1]
+
+    assert said("x" * 36).startswith(f"{ {'rule': 'x' * 36, 'buffer': 40} } is shown to beat")
+    assert "x … x" in (line := said("x" * 500))
+    assert "'buffer': 40} is shown to beat" in line

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from aeajax._output import printable
+from aeajax._output import clipped, printable
 from aeajax.selection.results.findings import Findings
+
+_LONGEST = 160  # letters: room for a mapping of about eight factors
 
 
 def name_of(selection: Findings, design: int) -> str:
-    """A design's name, safe to print and not too long."""
-    return printable(selection.names[design])[:60]
+    """A design's name, safe to print. A cut is shown, as the start of one name may read as the whole of another."""
+    return clipped(printable(selection.names[design]), _LONGEST)
 
 
 def active_name(selection: Findings, row: int) -> str:
