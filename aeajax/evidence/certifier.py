@@ -10,7 +10,7 @@ from aeajax._numerics.arrays import AnyArray, namespace
 from aeajax._numerics.moments import Moments
 from aeajax.evidence import guarded
 from aeajax.evidence.goal import Goal
-from aeajax.evidence.guarded import Guarded, is_unvaried, jumps
+from aeajax.evidence.guarded import Guarded, Sizes, is_unvaried, jumps
 from aeajax.evidence.laws import Edition, Law
 from aeajax.evidence.sequential import exact, student
 from aeajax.evidence.verdict import Contest, Verdict
@@ -27,11 +27,13 @@ class Sample(NamedTuple):
     Attributes:
         paired: Against the table's leaders, if a claim sets them against others on this output.
         alone: Each design's own higher moments, if a claim has a level on this output.
+        aside: What designs that have been dropped showed in such moments.
     """
 
     own: Moments
     paired: Shared | None = None
     alone: Shared | None = None
+    aside: Sizes = Sizes()
 
 
 def _exactly(claim: Claim, count: AnyArray, lead: AnyArray) -> Contest:
@@ -73,11 +75,12 @@ class Certifier:
         sets = 1 if self.census is None else self.census[1] * (self.census[1] + 1)
         return self.parts * sets * claims / (1 - confidence)
 
-    def weigh(self, goal: Goal, stats: Statistics, shared: Shared) -> AnyArray:
+    def weigh(self, goal: Goal, aside: Sizes, stats: Statistics, shared: Shared) -> AnyArray:
         """The surplus of each way to err in a ranking, if its leaders' pairs had these moments."""
         assert stats._pairing is not None
         table = question_of(stats).claims(stats._pairing.answer, stats.counts)
-        return self(goal, table, [Sample(Moments(stats.counts, stats.scores, stats.squares), shared)]).surplus
+        own = Moments(stats.counts, stats.scores, stats.squares)
+        return self(goal, table, [Sample(own, shared, aside=aside)]).surplus
 
     @property
     def _is_as_in_1_2(self) -> bool:
@@ -104,8 +107,10 @@ class Certifier:
             assert leaders is not None
             return self._against_leaders(claim, law, leaders, sample)
         if leaders is not None and leaders.count > 1:
-            level, own, alone = jax.tree.map(leaders.other, (claim.level + 0 * sample.own.count, *sample[::2]))
-            claim, sample = claim._replace(level=level), Sample(own, alone=alone)
+            level, own, alone = jax.tree.map(
+                leaders.other, (claim.level + 0 * sample.own.count, sample.own, sample.alone)
+            )
+            claim, sample = claim._replace(level=level), Sample(own, None, alone, sample.aside)
         return self._against_level(claim, law, sample)
 
     def _against_leaders(self, claim: Beats, law: Law, leaders: Leaders, sample: Sample) -> Contest:
@@ -121,10 +126,11 @@ class Certifier:
         if self.edition is Edition.CURRENT:
             unvaried = is_unvaried(own)
             unvaried = leaders.first(unvaried) | leaders.other(unvaried)
-            contest = self._guarded(claim, own, shared, unvaried, share, leaders.count if claim.is_spread else 1)
+            contest = self._guarded(claim, sample, shared, unvaried, share, leaders.count if claim.is_spread else 1)
         else:
             waits = xp.where(shared.squares.max(0, keepdims=True) == 0, guarded.QUIET_RUNS, 0)
-            guard = Guarded(jumps(shared).max(0, keepdims=True), waits, guarded.Wariness(), share)
+            jump = xp.maximum(jumps(shared).max(0, keepdims=True), sample.aside.jump)
+            guard = Guarded(jump, waits, guarded.Wariness(), share)
             contest = Contest(claim, guard, shared)
         return contest._replace(all_runs=own if all_runs else None)
 
@@ -150,10 +156,10 @@ class Certifier:
                     offset, (law.bounds[1] - law.bounds[0]) * (1 - 4 * float(xp.finfo(means.dtype).eps))
                 )
             return Contest(claim, test, shared, offset)
-        return self._guarded(claim, own, shared, is_unvaried(own), 1.0)
+        return self._guarded(claim, sample, shared, is_unvaried(own), 1.0)
 
     def _guarded(
-        self, claim: Claim, own: Moments, shared: Shared, unvaried: AnyArray, share: float, groups: int = 1
+        self, claim: Claim, sample: Sample, shared: Shared, unvaried: AnyArray, share: float, groups: int = 1
     ) -> Contest:
         """The contest of an output of which nothing is declared. `unvaried` says which claims have such a design.
 
@@ -161,14 +167,13 @@ class Certifier:
         not varied may hide any step that another has shown. If none has, nothing bounds what is hidden.
         With `groups`, the claims of each leader go by its own pairs alone.
         """
-        xp = namespace(own.count)
+        own, aside, xp = sample.own, sample.aside, namespace(shared.count)
 
-        def largest(sizes: AnyArray) -> AnyArray:
-            if groups == 1:
-                return sizes.max(0, keepdims=True)
-            return xp.repeat(sizes.reshape(groups, -1, *sizes.shape[1:]).max(1), len(own.count), axis=0)
+        def largest(sizes: AnyArray, least: AnyArray) -> AnyArray:
+            each = xp.maximum(sizes.reshape(groups, -1, *sizes.shape[1:]).max(1), least)
+            return each if groups == 1 else xp.repeat(each, len(own.count), axis=0)
 
-        jump = xp.where(unvaried, largest(guarded.steps(shared)), largest(jumps(shared)))
+        jump = xp.where(unvaried, largest(guarded.steps(shared), aside.step), largest(jumps(shared), aside.jump))
         is_constant = is_unvaried(own).all(0, keepdims=True)
         # One value in all runs of all designs is what a rare event looks like, so the study goes on looking for it.
         is_flat = is_constant & (own.mean == own.mean[:1]).all(0, keepdims=True)

@@ -32,6 +32,13 @@ class Wariness(NamedTuple):
     beyond: float = 0.0
 
 
+class Sizes(NamedTuple):
+    """The largest `steps` and `jumps` of some designs: one of each, or one for each leader."""
+
+    step: AnyArray = 0.0
+    jump: AnyArray = 0.0
+
+
 # Like tails cancel in a pair's differences, and never do against a level.
 OF_PAIRS, OF_LEVELS = Wariness(30, 1.5), Wariness(5, 0.5)
 

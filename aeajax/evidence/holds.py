@@ -25,13 +25,13 @@ class Hold(NamedTuple):
 
     Attributes:
         contest: The claims that it holds back.
-        row: The design, or the pair, whose runs are the cause.
+        row: The design, or the pair, whose runs are the cause; None for a dropped design.
         size: The size of the jumps, or the skewness in standard errors.
     """
 
     reason: Reason
     contest: Contest
-    row: int
+    row: int | None
     size: float = 0.0
 
 
@@ -52,8 +52,9 @@ def _holds(verdict: Verdict, contest: Contest, is_open: np.ndarray) -> Iterator[
     is_skewed = would_clear & ~is_waiting & ~is_jumpy
     yield Hold(Reason.UNVARIED, contest, int(is_waiting.argmax())), is_waiting
     size = np.broadcast_to(guard.jump, lead.shape)[is_jumpy.argmax()]
-    row = int(abs((jumps(shared) if (jumps(shared) == size).any() else steps(shared)) - size).argmin())
-    yield Hold(Reason.JUMPS, contest, row, float(steps(shared)[row])), is_jumpy
+    rows = [*np.flatnonzero(jumps(shared) == size).tolist(), *np.flatnonzero(steps(shared) == size).tolist()]
+    row, size = (rows[0], steps(shared)[rows[0]]) if rows else (None, size)
+    yield Hold(Reason.JUMPS, contest, row, float(size)), is_jumpy
     errors = np.where(is_skewed, np.divide(*adverse_skewness(shared)), -np.inf)
     yield Hold(Reason.SKEW, contest, int(errors.argmax()), float(errors.max())), is_skewed
 

@@ -3,7 +3,11 @@
 import csv
 import json
 
+import numpy as np
 import pytest
+
+import aeajax
+from aeajax.selection.state.events import Event
 
 PLAN = """
 command = ["sh", "-c", "echo {pause} >> order; echo no number; sleep {pause}"]
@@ -40,3 +44,13 @@ def test_a_command_is_timed_in_rounds_after_a_warm_up(cli, tmp_path):
 def test_what_is_at_odds_with_timing_is_refused(setting, message, cli, tmp_path):
     status, _, error = cli("run", planned(tmp_path, "budget", f"{setting}\nbudget"))
     assert (status, message in error, (tmp_path / "study.db").exists()) == (2, True, False)
+
+
+@pytest.mark.parametrize(("slowed", "is_certified"), [((1.3, 1.3), True), ((1.0, 1.3), False)])
+def test_times_may_drift_if_their_ratio_does_not(slowed, is_certified):
+    study = aeajax.Study([1, 2], 80, minimize=True, policy="shuffled", common_random_numbers=True)
+    study._journal.change(lambda _: [Event("timed")])
+    rng = np.random.default_rng(0)
+    for trial in iter(study.ask, None):
+        study.tell(trial, trial.design * rng.normal(1, 0.02) * (slowed[trial.index] if trial.run >= 20 else 1))
+    assert study.result().certified == is_certified

@@ -99,3 +99,10 @@ def test_a_percentage_of_a_mean_with_no_sign_is_refused(means, message):
 def test_what_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         aeajax.Study([0, 1], 40, **options)
+
+
+def test_many_means_near_0_do_not_seem_to_differ_in_sign_by_chance():
+    runs = np.random.default_rng(0).normal(0.05, 1, (200, 10))
+    runs[:2] += 10
+    assert (runs.mean(1) < -3 * runs.std(1, ddof=1) / 10**0.5).any()
+    assert holding(runs, tolerance="0.001%").ask() is not None

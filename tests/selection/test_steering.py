@@ -163,3 +163,40 @@ def test_a_stored_study_that_was_steered_opens_whole(tmp_path):
     assert (result.names[0], result.best, result.dropped.tolist()) == ("today", {"x": 3}, [False] * 3 + [True])
     assert (result.certified, result.beats_baseline, "3%" in str(result)) == (True, True, True)
     assert_allclose(result.mean_seconds, [1, 2, 3, 4])
+
+
+def test_a_drift_outlasts_the_design_that_showed_it():
+    noise, study = plain_noise(3, 40), Study(range(3), 120, policy="equal")
+    for trial in iter(study.ask, None):
+        study.tell(trial, 5 * trial.index + noise[trial.index, trial.run] + 4 * (trial.index == 0) * (trial.run >= 20))
+    study.drop(0)
+    assert not (result := study.result()).certified
+    assert "drift" in str(result)
+
+
+@pytest.mark.parametrize("options", [{"baseline": 1}, {"objective": ["x", "y"], "known": ["y"], "tolerance": 0.1}])
+def test_a_jump_outlasts_the_design_that_showed_it(options):
+    def after_dropping(jump):
+        runs = plain_noise(3, 20) / 4 + np.c_[[1.5, 0, -1.5]]
+        runs[2, 7] -= jump
+        study = Study(range(3), 2000, **options)
+        for design, own in enumerate(runs):
+            study.add(design, [{"x": x, "y": 1} for x in own] if "objective" in options else own)
+        study.drop(2)
+        return study.result()
+
+    quiet, jumpy = after_dropping(0), after_dropping(50)
+    assert (quiet.certified, jumpy.certified, jumpy.beats_baseline) == (True, False, False)
+    assert quiet.beats_baseline == ("baseline" in options)
+    assert "baseline" in options or "a dropped design has jumped by about" in str(jumpy)
+
+
+def test_a_dropped_design_keeps_its_means_of_all_outputs():
+    study = Study([4, 6, 3, 2], 100, objective="cost", constraints="wait <= 5")
+    for design in (4, 6, 3):
+        study.add(design, [{"cost": step, "wait": design + step} for step in (-0.5, 0.5)])
+    study.drop(4)
+    study.drop(6)
+    result = study.result()
+    assert (result.constraint_means["wait"][:2].tolist(), result.feasible[:2].tolist()) == ([4, 6], [True, False])
+    assert result._table([0, 1, 3])["feasible"] == ["yes", "no", "-"]

@@ -15,6 +15,7 @@ from aeajax._numerics.moments import Moments
 from aeajax._numerics.pytree import cast
 from aeajax._random.streams import Stream
 from aeajax.evidence.certifier import Sample
+from aeajax.evidence.guarded import Sizes
 from aeajax.evidence.laws import Edition
 from aeajax.evidence.verdict import Verdict
 from aeajax.policies.protocol import Pairing, Statistics
@@ -61,7 +62,7 @@ class Stepper:
         everyone = np.ones(len(self.zeros), self.zeros.dtype)
         sharing = jnp.asarray(everyone) if experiment.source.common else None
         self._sites = None if problem.factors is None else Sites(problem._places, jnp.asarray(everyone > 0), sharing)
-        self.weigh = self.goal and functools.partial(self._certifier.weigh, self.goal)
+        self.weigh = self.goal and functools.partial(self._certifier.weigh, self.goal, Sizes())
 
     def ask(self, method: Callable[..., Any], state: Any, stats: Statistics, *key: Array) -> Any:
         """Call a method of the rule, mapped over the block if a user's functions take one replication."""

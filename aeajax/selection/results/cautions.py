@@ -42,7 +42,7 @@ _FOR_TABLES = f"{_STEPS}. If all designs were run in every round, pair the round
 _REORDER = (
     "If the rows are unrelated cases in some order, shuffle that order; otherwise find what changed, and start again"
 )
-_UNLIKE = f"the differences between designs change from the first runs to the last. {_REORDER}"
+_UNLIKE = "the differences between designs change from the first runs to the last. "
 
 
 def fault(selection: Findings) -> str | None:
@@ -56,10 +56,10 @@ def fault(selection: Findings) -> str | None:
         return f"{where}{REPEATS}. {declare.rstrip('. ')}"
     if kind is not Fault.DRIFT:
         return where + _FAULTS[kind]
+    remedy = _REORDER if asked.is_table else "Find what changed, and start again"
     if any(limit.source == asked.outputs[output].source for limit in asked.limits or ()):
-        remedy = _REORDER if asked.is_table else "Find what changed, and start again"
         return f"{where}the runs drift with time, so there is no one mean to limit. {remedy}"
-    return _UNLIKE if asked.in_step else _DRIFT + (_FOR_TABLES if asked.is_table else _FOR_STUDIES)
+    return _UNLIKE + remedy if asked.in_step else _DRIFT + (_FOR_TABLES if asked.is_table else _FOR_STUDIES)
 
 
 def _failures(selection: Findings) -> Iterator[str]:
@@ -142,11 +142,13 @@ def _strangers(selection: Findings) -> Iterator[str]:
     now, means = selection._assessment, selection._assessment.observed.moments.mean
     if now.description.in_rounds and now.selects_pairs and now.counts.all():
         is_apart = (now.runs.against(now.sides).count == 0)[-len(now.counts) :] & (now.runs.moments.count > 1)
+        seems_ahead = (now.question.merits(now.runs.sign * means) > now.runs.sign * means[now.leading[0]]).any()
+        has_gains = now.description.is_timed or now.baseline is not None
         if names := [active_name(selection, design) for design in np.flatnonzero(is_apart).tolist()]:
             yield f"no round has both the leader and {listed(names)}, so they cannot be compared; raise the budget"
         elif now.description.objectives:
             return
-        elif (now.question.merits(now.runs.sign * means) > now.runs.sign * means[now.leading[0]]).any() and now.chosen:
+        elif now.chosen and (seems_ahead or (has_gains and (now.runs.moments.count < now.runs.lengths).any())):
             yield "the means are over different rounds; the leader and the differences go by shared rounds"
 
 

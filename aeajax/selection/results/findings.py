@@ -226,7 +226,11 @@ class Findings(Generic[Design]):
     @functools.cached_property
     def _sample_means(self) -> list[np.ndarray]:
         now = self._assessment
-        return [self._spread(means, np.nan) for means in Beliefs(now.description, now.records).means]
+        each = [self._spread(means, np.nan) for means in Beliefs(now.description, now.records).means]
+        for means, record in zip(each, now.witnesses.records if now.witnesses else (), strict=False):
+            count, own, _ = record.observed.moments
+            np.copyto(means, own, where=self.dropped & (count > 0))
+        return each
 
     @property
     def _limited(self) -> list[tuple[int, Limit]]:
@@ -241,8 +245,10 @@ class Findings(Generic[Design]):
     @property
     def feasible(self) -> np.ndarray:
         """Whether each design's sample means meet the constraints. Under a model its fitted means count."""
-        limits = self._assessment.question.limits
-        return self._spread(limits.feasible, False) if limits else np.ones(len(self.designs), bool)
+        if not (limits := self._assessment.question.limits):
+            return np.ones(len(self.designs), bool)
+        meets = (limit.sign * (self._sample_means[number] - limit.value) <= 0 for number, limit in self._limited)
+        return self._spread(limits.feasible, False) | (self.dropped & np.all(list(meets), axis=0))
 
     @property
     def probability_feasible(self) -> np.ndarray:

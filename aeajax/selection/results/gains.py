@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeajax.evidence.certifier import Sample
 from aeajax.evidence.goal import Goal
 from aeajax.evidence.levels import seems_signed, size_bounds
 from aeajax.evidence.proof import Proof, untested
@@ -35,7 +34,7 @@ def gains_over(now: Assessment, anchor: int, is_fixed: bool, is_log: bool) -> Ga
     table = ranking(1).claims(np.asarray(anchor), now.counts)
     table, sides = table._replace(rivals=designs * (2 if is_fixed else designs + 1)), table.leaders
     assert sides is not None
-    verdict = certifier(Goal(0.0, now.verdict.goal.confidence), table, [Sample(runs.moments, runs.against(sides))])
+    verdict = certifier(Goal(0.0, now.verdict.goal.confidence), table, [now.sample(0, sides)])
     verdict = verdict.changed(untested) if now.is_void else verdict.on_all_runs()
     count, mean, _ = now.observed.moments
     leads = runs.contrast(sides).lead if now.description.common else runs.sign * (mean[anchor] - mean)
@@ -43,7 +42,7 @@ def gains_over(now: Assessment, anchor: int, is_fixed: bool, is_log: bool) -> Ga
     units[:, sides.fewer(count) == 0] = np.nan
     if is_log:
         return Gains(units, runs.sign * np.expm1(runs.sign * units))
-    least, most = size_bounds(certifier, runs, anchor, float(verdict.threshold))
+    least, most = size_bounds(certifier, now.sample(0, None, True), anchor, float(verdict.threshold))
     has_size = least > 0 or seems_signed(now.observed.moments)[anchor]
     size = np.full(designs, abs(mean[anchor]) if has_size else np.nan)
     if now.description.common and not runs.regresses:

@@ -87,20 +87,21 @@ def held_back(selection: Findings) -> str | None:
     now = selection._assessment
     if (hold := now.hold) is None:
         return None
-    output, design = _Output(now, hold.contest.claim.output), active_name(selection, hold.row)
-    is_pair = isinstance(hold.contest.claim, Beats)
+    output, size = _Output(now, hold.contest.claim.output), rounded(hold.size, 2, decimal.ROUND_HALF_UP)
+    where, allows = f"in {output.name}, " * (len(now.records) > 1), "so the test allows for such jumps in every design"
+    if hold.row is None:
+        return f"Held back: {where}a dropped design has jumped by about {size:g}, {allows}. {output.if_bounded}"
+    design, is_pair = active_name(selection, hold.row), isinstance(hold.contest.claim, Beats)
     subject = (
         f"the differences between {design} and {leader_in(selection, hold.row)}" if is_pair else f"the runs of {design}"
     )
-    where = f"in {output.name}, " * (len(now.records) > 1)
-    size = rounded(hold.size, 2, decimal.ROUND_HALF_UP)
     without = "leave it out of the table" if now.description.is_table else "start a study without it"
     pause = "A pause within a round can cause such a jump. " * now.description.in_rounds
     seen = {
         Reason.UNVARIED: f"{subject}{', or the runs of either,' * is_pair} have not varied, which counts only from "
         f"{QUIET_RUNS} runs, as a rare event may be unseen",
-        Reason.JUMPS: f"{subject} jump by about {size:g}, so the test allows for such jumps in every design. That "
-        f"takes more runs. {pause}If {design} is no candidate, {without}",
+        Reason.JUMPS: f"{subject} jump by about {size:g}, {allows}. That takes more runs. "
+        f"{pause}If {design} is no candidate, {without}",
         Reason.SKEW: f"{subject} are skewed, so more extreme runs may be unseen. That takes more runs",
     }
     if hold.reason is Reason.CONSTANT:

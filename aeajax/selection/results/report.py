@@ -119,7 +119,8 @@ def limit_columns(selection: Findings, designs: list[int]) -> dict[str, list[str
             shown[f"{printable(name)} by the model"] = [figure(fitted[i], ".4g") for i in designs]
     if selection.constraints:
         feasible, chances = selection.feasible, selection.probability_feasible
-        shown["feasible"] = ["yes" if feasible[i] else "no" for i in designs]
+        is_unknown = np.isnan(np.sum(list(selection._estimates[1].values()), axis=0))
+        shown["feasible"] = ["-" if is_unknown[i] else "yes" if feasible[i] else "no" for i in designs]
         shown["P(feasible)"] = [chance(chances[i]) for i in designs]
     return shown
 

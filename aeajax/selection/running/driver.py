@@ -220,6 +220,8 @@ def drive(
             result = _paused(study, study.result(), stops.reason)
         except BaseException as error:
             vars(error)["study"] = study
+            if stops.reason:
+                _note(error, f"The study had been stopped {stops.reason}.")
             _note(error, "The finished runs are in this error's .study.")
             raise
     if result._assessment.description.goal or result._assessment.repeats:

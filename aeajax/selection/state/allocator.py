@@ -71,7 +71,7 @@ def _unpacked(fixed: _Fixed, shown: _Shown, packed: Array) -> tuple[Any, ...]:
     if shown.pairs is not None:
         finished, scores, squares = (sums := Unpacked(jnp.asarray(shown.pairs), fixed.top)).moments
         means, pairing = -scores if fixed.minimize else scores, Pairing(sums.leaders.b, sums.shared, None)
-        weigh = fixed.certifier and functools.partial(fixed.certifier.weigh, sums.goal)
+        weigh = fixed.certifier and functools.partial(fixed.certifier.weigh, sums.goal, sums.aside)
     seen = finished, means, squares, finished.sum(), budget, shown.family, fixed.minimize
     (factors, sites), question = shown.factors, shown.question
     stats = Statistics(

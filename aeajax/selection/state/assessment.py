@@ -10,6 +10,7 @@ from aeajax._numerics.settings import on_host
 from aeajax.evidence.assumptions import Fault
 from aeajax.evidence.certifier import Certifier, Sample
 from aeajax.evidence.goal import Goal
+from aeajax.evidence.guarded import Sizes
 from aeajax.evidence.holds import Hold, holds
 from aeajax.evidence.laws import Edition
 from aeajax.evidence.levels import lack_of_sign, size_bounds
@@ -23,6 +24,7 @@ from aeajax.selection.state.beliefs import Beliefs, seems_a_chance
 from aeajax.selection.state.faults import Flaw, first_flaw
 from aeajax.selection.state.model import Model
 from aeajax.selection.state.records import Record
+from aeajax.selection.state.witnesses import Witnesses
 from aeajax.selection.trial import derive_seed
 from aeajax.theory.claims import Beats, Passes
 from aeajax.theory.questions import Question, ranking
@@ -45,6 +47,7 @@ class Assessment:
         retired: The positions of those that keep failing, among the study's.
         costs: What a policy is to take one run of each of the study's designs to cost.
         census: See `Certifier`.
+        witnesses: If designs have been dropped.
         by_model: Whether the answer and what is likely go by the model of the factors. No proof does.
     """
 
@@ -59,6 +62,7 @@ class Assessment:
     retired: frozenset[int] = frozenset()
     costs: np.ndarray | None = None
     census: tuple[int, int] | None = None
+    witnesses: Witnesses | None = None
     by_model: bool = False
 
     @property
@@ -141,7 +145,7 @@ class Assessment:
         if not (self.selects_pairs and runs.moments.count.any()):
             return np.where(self.counts > 0, runs.sign * self.observed.moments.mean, -np.inf)
         with on_host():
-            scores = np.asarray(packed.paired_scores(runs.regresses, packed.pack(runs, [int(runs.busiest)], None)))
+            scores = np.asarray(packed.paired_scores(runs.regresses, packed.pack(runs, [int(runs.busiest)])))
         compared = runs.sums(runs.busiest)[0] if self.description.in_rounds else runs.moments.count
         return np.where(compared > 0, scores, np.where(self.counts > 0, _LAST, -np.inf))
 
@@ -182,7 +186,7 @@ class Assessment:
     @functools.cached_property
     def packed_pairs(self) -> np.ndarray:
         """A ranking's pairs, for a compiled call."""
-        return packed.pack(self.runs, self.chosen, self.goal)
+        return packed.pack(self.runs, self.chosen, self.goal, self._aside(0, self.sides))
 
     @property
     def has_result(self) -> bool:
@@ -211,7 +215,7 @@ class Assessment:
             return self.description.goal
         designs = len(self.counts) if self.census is None else self.census[0]
         threshold = np.log(self.certifier.level(2 * designs, goal.confidence))
-        least, most = size_bounds(self.certifier, self.runs, self.leading[-1], threshold)
+        least, most = size_bounds(self.certifier, self.sample(0, None, True), self.leading[-1], threshold)
         size = least if self.certified is None or most == np.inf else most
         return goal._replace(tolerance=percent.value / 100 * size)
 
@@ -223,15 +227,26 @@ class Assessment:
                 f"the tolerance is {percent} of the leader's mean, but {lack}; give it in the output's units"
             )
 
+    def _aside(self, output: int, leaders: Leaders | None) -> Sizes:
+        if self.witnesses is None:
+            return Sizes()
+        anchors = self.members[np.ravel(leaders.b)] if leaders else None
+        return self.witnesses.sizes(output, anchors, by_leader=bool(leaders and self.description.objectives))
+
+    def sample(self, output: int, leaders: Leaders | None, has_levels: bool = False) -> Sample:
+        """An output's runs, for claims about the pairs of these leaders, or about levels."""
+        runs = self.records[output].runs
+        aside = self._aside(output, leaders) if leaders or has_levels else Sizes()
+        paired = runs.against(leaders) if leaders else None
+        return Sample(runs.moments, paired, runs.alone() if has_levels else None, aside)
+
     @functools.cached_property
     def verdict(self) -> Verdict:
         """What the tests say on the shared runs, if their assumptions hold."""
         table, samples = self.question.claims(self._answers[0], self.counts), []
-        for number, (law, record) in enumerate(zip(self.certifier.laws, self.records, strict=True)):
-            runs = record.runs
+        for number, law in enumerate(self.certifier.laws):
             leaders = table.leaders if table.has(Beats, number) and not law.is_known else None
-            alone = runs.alone() if table.has(Passes, number) else None
-            samples.append(Sample(runs.moments, runs.against(leaders) if leaders else None, alone))
+            samples.append(self.sample(number, leaders, table.has(Passes, number)))
         return self.certifier(self.goal or Goal(), table, samples)
 
     def passes(self) -> bool:
@@ -249,7 +264,8 @@ class Assessment:
         """The way in which the runs visibly break the tests' assumptions, if they do."""
         if self.repeats and not self.observed.is_binary and not all(law.is_declared for law in self.certifier.laws):
             return Flaw(Fault.CONSTANT, [law.is_declared for law in self.certifier.laws].index(False))
-        return first_flaw(self.description, self.records, self.numbers, self.leading[-1])
+        flaw = first_flaw(self.description, self.records, self.numbers, self.leading[-1])
+        return flaw or (self.witnesses and self.witnesses.drift(self.description, self.members[self.leading[-1]]))
 
     @property
     def is_void(self) -> bool:
@@ -308,6 +324,7 @@ class Assessment:
     def frozen(self) -> "Assessment":
         """A copy that later runs leave unchanged."""
         records, numbers = tuple(record.copy() for record in self.records), self.numbers and self.numbers.copy()
-        copy = dataclasses.replace(self, records=records, numbers=numbers)
+        witnesses = self.witnesses and self.witnesses.copy()
+        copy = dataclasses.replace(self, records=records, numbers=numbers, witnesses=witnesses)
         vars(copy).update({name: kept for name, kept in vars(self).items() if name in ("_answers", "chances", "flaw")})
         return copy

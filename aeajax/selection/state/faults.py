@@ -29,12 +29,18 @@ def courses(observed: Series, numbers: Series | None) -> Iterator[Course]:
             yield from (Course(values[is_added]), Course(values[~is_added], times[~is_added]))
 
 
+def _relative(differences: list[Course], scores: np.ndarray) -> list[Course]:
+    """Differences from a design, as fractions of its own scores in the same rounds."""
+    return [Course(own.values / abs(scores[: len(own.values)])) for own in differences]
+
+
 def first_flaw(
     description: Description, records: tuple[Record, ...], numbers: Series | None, anchor: int
 ) -> Flaw | None:
     """The first way in which a noisy output's runs are visibly not independent and alike.
 
     Where runs are made in step, an output that is only compared between designs may drift, if its differences do not.
+    A slower machine stretches all times alike, so for timed commands it is enough that their ratios do not.
     """
     outputs = reversed(list(enumerate(description.outputs)))
     noisy = sorted({output.source: number for number, output in outputs if not output.law.is_known}.values())
@@ -48,9 +54,13 @@ def first_flaw(
         if not runs.lengths.any():  # a table of summaries
             continue
         uses = [n for n, other in enumerate(description.outputs) if other.source == output.source]
+        own = list(courses(raw, numbers))
         if description.in_step and not any(description.has_levels(n, len(runs.lengths)) for n in uses):
             varied = np.flatnonzero(runs.against(OneLeader(np.asarray(anchor))).squares)
             tested = [Course(runs.differences(anchor, design)) for design in (anchor, *varied)]
-        if fault := first_fault(list(courses(raw, numbers)), description.common, tested, len(noisy)):
+        fault = first_fault(own, description.common, tested, len(noisy))
+        if fault and tested and description.is_timed:
+            fault = first_fault(own, description.common, _relative(tested, runs.scores(anchor)), len(noisy))
+        if fault:
             return Flaw(fault, number)
     return None

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from aeajax._checks import LARGEST, MAX_BUDGET
+from aeajax._checks import LARGEST, MAX_BUDGET, InputError
 from aeajax.evidence.series import Series
 from aeajax.selection.costs import Durations
 from aeajax.selection.description import Description
@@ -21,6 +21,7 @@ from aeajax.selection.state.editions import is_unearned
 from aeajax.selection.state.events import Damage, Event
 from aeajax.selection.state.places import Places, Rounds
 from aeajax.selection.state.records import Records
+from aeajax.selection.state.witnesses import Witnesses
 
 # A design is retired after this many failures in a row, or twice as many if it has ever succeeded. They
 # must span several rounds of asking, so that one lost batch retires nothing.
@@ -179,6 +180,8 @@ class Ledger:
 
     def amendments(self, asked: Description, names: Sequence[object]) -> list[Event]:
         """The events that enter what is new in a call's description, if the finished runs allow it."""
+        if asked.baseline in self.dropped:
+            raise InputError("the baseline has been dropped from this study; give another, or add it again first")
         return amendments(self.description, asked, [list(own.values()) for own in self.runs], names)
 
     def fate(self, number: int) -> str:
@@ -285,6 +288,8 @@ class Ledger:
         census = self._census.of(len(self.counts), description.edition)
         more: dict[str, Any] = {"is_revoked": self._is_revoked, "active": active, "retired": frozenset(self.retired)}
         more |= {"costs": self.durations.costs(description.costs), "census": census}
+        if self.dropped:
+            more["witnesses"] = Witnesses(self.records.outputs, self.records.numbers, sorted(self.dropped))
         return Assessment(description, records, reads_pairs, certified, numbers, **more)
 
     def history(self) -> History:

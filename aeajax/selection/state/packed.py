@@ -12,24 +12,26 @@ from aeajax._numerics.moments import Moments
 from aeajax._numerics.platforms import jit_soon
 from aeajax.evidence.certifier import Certifier, Sample
 from aeajax.evidence.goal import Goal
+from aeajax.evidence.guarded import Sizes
 from aeajax.evidence.runs import Runs
 from aeajax.theory.paired import SUMS, PairSums
 from aeajax.theory.questions import ranking
 
 
-def pack(runs: Runs, anchors: Sequence[int], goal: Goal | None) -> np.ndarray:
-    """The designs' moments, their pairs with these anchors, and the goal."""
-    return np.concatenate([*runs.moments, runs.origins, runs.sums(anchors).ravel(), [*anchors, *(goal or Goal())]])
+def pack(runs: Runs, anchors: Sequence[int], goal: Goal | None = None, aside: Sizes | None = None) -> np.ndarray:
+    """The designs' moments, their pairs with these anchors, the goal, and what dropped designs have shown."""
+    scalars = [*anchors, *(goal or Goal()), *(aside or Sizes())]
+    return np.concatenate([*runs.moments, runs.origins, runs.sums(anchors).ravel(), scalars])
 
 
 class Unpacked(PairSums):
     """What `pack` made with this many anchors. It has the sums of those alone."""
 
     def __init__(self, packed: Array, top: int) -> None:
-        rows, anchors = packed[: -2 - top].reshape(4 + SUMS * top, -1), packed[-2 - top : -2].astype(jnp.int32)
+        rows, anchors = packed[: -4 - top].reshape(4 + SUMS * top, -1), packed[-4 - top : -4].astype(jnp.int32)
         self.moments, self.origins, self._sums = Moments(*rows[:3]), rows[3], rows[4:].reshape(SUMS, -1)
-        self.leaders, self.goal = ranking(top).sides(anchors.squeeze()), Goal(*packed[-2:])
-        self.shared = self.against(self.leaders)
+        self.leaders, self.goal = ranking(top).sides(anchors.squeeze()), Goal(*packed[-4:-2])
+        self.shared, self.aside = self.against(self.leaders), Sizes(*packed[-2:])
 
     def sums(self, anchors: AnyArray) -> Array:
         return self._sums
@@ -46,4 +48,4 @@ def least_surplus(certifier: Certifier, top: int, packed: Array) -> Array:
     """The surplus of the ranking's weakest way to err."""
     pairs = Unpacked(packed, top)
     table = ranking(top).claims(pairs.leaders.b, pairs.origins)
-    return certifier(pairs.goal, table, [Sample(pairs.moments, pairs.shared)]).surplus.min()
+    return certifier(pairs.goal, table, [Sample(pairs.moments, pairs.shared, aside=pairs.aside)]).surplus.min()

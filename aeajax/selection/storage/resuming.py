@@ -265,8 +265,6 @@ def resumed(
         check_first_runs(
             ledger, max(ours.budget, ledger.budget), len(entries) - len(stored.entries), rule_of(policy).first_runs
         )
-        if ours.baseline in ledger.dropped:
-            raise InputError("the baseline has been dropped from this study; give another, or add it again first")
         return [
             *changes,
             *[Event("budget", value=float(ours.budget))] * (ours.budget > ledger.budget),
