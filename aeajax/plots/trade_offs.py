@@ -146,16 +146,15 @@ def _mark(ax: Axes, places: np.ndarray, texts: list[str], towards: np.ndarray) -
         ax.annotate(text, tuple(place), tuple(offset), fontsize="x-small", arrowprops=line, path_effects=_HALO, **where)
 
 
-def _key(selection: Selection, ax: Axes, numbered: dict[int, int], kinds: list[str]) -> list[str]:
+def _key(selection: Selection, ax: Axes, numbered: dict[int, int], kinds: list[str], unseen: int) -> list[str]:
     """Draw the key, and return what to write beside each numbered design: its label, if all are as short as numbers."""
-    labels, marks = (
-        labels_of(selection, list(numbered)),
-        [Line2D([], [], linestyle="", **_STYLES[kind]) for kind in kinds],
-    )
+    labels = labels_of(selection, list(numbered))
+    marks = [Line2D([], [], linestyle="", **_STYLES[kind]) for kind in kinds]
     texts, are_short = [labels.heading] * bool(labels.heading), max(map(len, labels.each)) <= _SHORT
     texts += [f"{n}: {label}" for n, label in zip(numbered.values(), labels.each, strict=True) if not are_short]
     marks += [Line2D([], [], linestyle="")] * len(texts)
     title = "bars: 95% intervals" + " of the model" * selection._assessment.by_model
+    title += "\nlabels: the designs' names" * are_short + f"\n{unseen:,} beyond the axes" * bool(unseen)
     sizes: dict[str, Any] = {"fontsize": "small", "title_fontsize": "small", "labelspacing": 0.25, "handlelength": 0.8}
     ax.legend(
         marks,
@@ -226,10 +225,13 @@ def trade_off(selection: Selection, ax: Axes | None = None, *, top: int = 16) ->
     for panel in panels[1::2]:
         panel.set_ylabel("")
         panel.tick_params(labelleft=False)
-    each = zip(panels, others, strict=True)
+    each = list(zip(panels, others, strict=True))
     places = [_places(panel, up, across, marked) for panel, across in each]
+    everyone = np.hstack([_places(panel, up, across, list(range(len(up.means)))) for panel, across in each])
+    unseen = int((abs(everyone - 0.5) > 0.5).any(1).sum())
     kept = _spread_out(np.hstack(places), marked.index(selection._leading[0]), min(most, len(marked)))
-    texts = _key(selection, ax, {marked[n]: n + 1 for n in kept}, [kind for kind in reversed(_STYLES) if kind in kinds])
+    numbered = {marked[n]: n + 1 for n in kept}
+    texts = _key(selection, ax, numbered, [kind for kind in reversed(_STYLES) if kind in kinds], unseen)
     for panel, across, own in zip(panels, others, places, strict=True):
         _mark(panel, own[kept], texts, np.array([across.sign, up.sign]))
     ax.set_title(_title(selection))

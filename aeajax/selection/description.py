@@ -47,7 +47,8 @@ class Output(NamedTuple):
     """One entry of a run's vector: an objective, or what a limit is on.
 
     Attributes:
-        is_rounded: Whether it is cut to 14 digits. A cost that is less by rounding alone would earn a place on a front.
+        is_rounded: Whether it counts to 14 digits. By rounding alone, a cost could earn a place on a front, or break a
+            limit that it lies on.
     """
 
     name: Name
@@ -73,7 +74,11 @@ class Output(NamedTuple):
 
     def measured(self, values: AnyArray) -> AnyArray:
         """The output, given values of its source."""
-        return self.limit.measured(values) if self.limit else _rounded(values) if self.is_rounded else values
+        if not self.is_rounded:
+            return self.limit.measured(values) if self.limit else values
+        if self.limit:
+            return np.where(np.isclose(values, self.limit.value, rtol=1e-14, atol=0), self.limit.value, values)
+        return _rounded(values)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -155,12 +160,12 @@ class Description:
             own = law(name, self.family.name, bounds.get(name), minimize)
             return Output(name, own, None, minimize, own.is_known and bool(self.objectives))
 
-        laws = (
-            ("bernoulli", None) if each.chance else ("gaussian", bounds.get(each.source)) for each in self.limits or ()
-        )
-        pairs = zip(self.limits or (), laws, strict=True)
-        limited = (Output(limit.output, law(limit.source, *declared), limit) for limit, declared in pairs)
-        return *(objective(*own) for own in self.compared), *limited
+        def limited(limit: Limit) -> Output:
+            declared = ("bernoulli", None) if limit.chance else ("gaussian", bounds.get(limit.source))
+            own = law(limit.source, *declared)
+            return Output(limit.output, own, limit, is_rounded=own.is_known and not limit.chance)
+
+        return *(objective(*own) for own in self.compared), *map(limited, self.limits or ())
 
     @functools.cached_property
     def question(self) -> Question:

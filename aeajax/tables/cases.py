@@ -78,7 +78,7 @@ def note_repeats(found: Found, cases: list[Column]) -> Found:
     return found._replace(notes=[*found.notes, note], scope=scope)
 
 
-def note_unequal(found: Found, has_cases: bool = False) -> Found:
+def note_unequal(found: Found, has_cases: bool = False, objectives: int = 1) -> Found:
     """The paired runs, with a note if their designs have not all met the same cases or seeds."""
     assert found.places is not None
     cases = len(np.unique(np.concatenate(found.places)))
@@ -87,9 +87,11 @@ def note_unequal(found: Found, has_cases: bool = False) -> Found:
         return found
     note = (
         f"not every design has every case or seed: {found.names[fewest]!r:.60} has {len(found.series[fewest]):,} of "
-        f"{cases:,}. Designs are compared on those that they share, so read the differences and not the means"
+        f"{cases:,}. Designs are compared on those that they share"
+        + ", so read the differences and not the means"
+        * (objectives == 1)
     )
-    if not (has_cases and found.outputs):
+    if not (has_cases and found.outputs[objectives - 1 :]):
         return found._replace(notes=[*found.notes, note])
     caveat = (
         f"Limits are tested on each design's own cases, and {found.names[fewest]!r:.60} has only "

@@ -176,4 +176,6 @@ def read_long(table: Table, columns: list[Column], options: Options, vet: Vet) -
     found = found._replace(columns=(roles.value.name, *options.outputs), keys=designs.keys)
     cases = repeated_cases(roles, designs.levels, grouping.runs or grouping.copies)
     found = note_repeats(found, cases or hidden_launches(roles))
-    return note_unequal(found._replace(places=np.split(places[order], ends)), bool(roles.cases)) if paired else found
+    if not paired:
+        return found
+    return note_unequal(found._replace(places=np.split(places[order], ends)), bool(roles.cases), options.objectives)

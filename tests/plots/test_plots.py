@@ -103,3 +103,11 @@ def test_labels_keep_what_tells_designs_apart(ax):
         assert [label.get_text() for label in plots.design_means(result, ax).get_yticklabels()] == labels
     with pytest.raises(aeajax.InputError, match="one output"):
         plots.trade_off(result)
+
+
+def test_a_trade_off_counts_the_designs_that_its_axes_leave_out(ax):
+    def simulate(design, rng):
+        return {"x": rng.normal([0, 1, 500][design], 0.01), "y": rng.normal([1, 0, 500][design], 0.01)}
+
+    aeajax.plots.trade_off(aeajax.select(simulate, range(3), 15, minimize=True, objective=["x", "y"]), ax)
+    assert "1 beyond the axes" in ax.get_legend().get_title().get_text()

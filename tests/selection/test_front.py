@@ -221,3 +221,32 @@ def test_the_order_of_objectives_and_their_signs_change_no_verdict():
     other = holding(vectors(x=-8 * x, y=y), objective=["y", "x"], minimize=[False, True], tolerance=[0.9, 5.6]).result()
     assert (one.chosen, one.certified, {*one.shortlist}) == (other.chosen[::-1], other.certified, {*other.shortlist})
     assert_array_equal(one.objective_means["x"], other.objective_means["x"] / -8)
+
+
+@pytest.mark.parametrize(("limit", "last"), [("cost <= 0.3", 3), (f"cost <= {2 / 3}", 2)])
+def test_a_known_value_that_lies_on_its_limit_meets_it(limit, last):
+    costs = [0.1, 0.2, 0.1 * 3, 0.7] if last == 3 else [0.1, 2 / 3, 0.7, 0.8]
+    result = held(costs, [40, 30, 20, 10], constraints=limit)
+    assert (result.chosen, result.certified) == (list(range(last)), True)
+    assert result.probability_feasible.tolist() == [1] * last + [0] * (4 - last)
+
+
+def test_a_blurred_front_does_not_count_the_designs_that_it_lacks():
+    rng = np.random.default_rng(0)
+    report = str(held(range(100), np.linspace(9, 1, 100) + rng.normal(0, 0.4, 100), runs=6))
+    assert "Lucky designs hide others" in report
+    assert "of the others do" not in report
+
+
+@pytest.mark.slow
+def test_a_models_errors_allow_for_a_designs_own_runs():
+    def noisy_at_one_end(staff, rng):
+        return {"cost": staff, "wait": rng.normal(1, 0.3) * 90 / staff}
+
+    result = aeajax.select(noisy_at_one_end, range(1, 41), 90, factors=True, **FRONT)
+    rows = pd.DataFrame(result.records()).query("count > 1")
+    assert (rows.fitted_error_of_wait >= rows.standard_error_of_wait).all()
+    prices = result._table(chosen := result.chosen_indices)["cost per wait"][1:]
+    is_few = np.minimum(result.counts[chosen[1:]], result.counts[chosen[:-1]]) < 5
+    assert is_few.any()
+    assert_array_equal(np.equal(prices, "few runs"), is_few)

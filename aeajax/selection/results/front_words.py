@@ -38,11 +38,14 @@ def _misplaced(found: FrontFindings) -> tuple[float, float]:
     return float((1 - chances[chosen]).sum()), float(np.delete(chances, chosen).sum())
 
 
+def _is_blurred(found: FrontFindings) -> bool:
+    """Whether so many designs may be misplaced that the front says little."""
+    return not sum(_misplaced(found)) <= max(0.5, len(found.chosen_indices) / 4)
+
+
 def _opening(found: FrontFindings) -> list[str]:
     now, count = found._assessment, len(found.chosen_indices)
-    is_unclear = not found.certified and (
-        now.is_void or bool(_odd(found)) or not sum(_misplaced(found)) <= max(0.5, count / 4)
-    )
+    is_unclear = not found.certified and (now.is_void or bool(_odd(found)) or _is_blurred(found))
     if not count:
         return [report.UNCLEAR * is_unclear + report.none_feasible(found)]
     each = zip(_names(found), now.description.compared, strict=True)
@@ -121,6 +124,11 @@ def _likely(found: FrontFindings) -> list[str]:
         weakest = chosen[int(chances[chosen].argmin())]
         least = ", the least sure," * (len(chosen) > 1)
         ours = f"{name_of(found, weakest)}{least} is on the front with probability {chance(chances[weakest], 2)}"
+    elif _is_blurred(found) and surplus >= 2:
+        ours = (
+            f"on average, {surplus:.1f} of these do not belong on the front. Lucky designs hide others, so many more "
+            "may belong than P(front) suggests"
+        )
     else:
         ours = f"on average, {surplus:.1f} of these do not belong on the front, and {missing:.1f} of the others do"
     maybe = [
@@ -163,8 +171,11 @@ def _with_error(value: float, error: float, *, sign: str = "") -> str:
     return " ± ".join(f"{round(x, places):{s}.{max(places, 0)}f}" for x, s in ((value, sign), (error, "")))
 
 
-def _price(steps: np.ndarray, errors: np.ndarray) -> str:
-    """What one unit of the second objective costs in the first."""
+def _price(found: FrontFindings, design: int) -> str:
+    """What one unit of the second objective costs in the first, in the step to a design of the front."""
+    (steps, errors), now, chosen = found._steps[design], found._assessment, found.chosen_indices
+    if now.by_model and found.counts[[chosen[chosen.index(design) - 1], design]].min() < now.model.own_runs:
+        return "few runs"
     if not (abs(steps) > _PLAIN * errors).all():
         return "unclear"
     price = abs(steps[0] / steps[1])
@@ -188,7 +199,7 @@ def columns(found: FrontFindings, designs: list[int]) -> dict[str, list[str]]:
     for n, name in enumerate(names if steps else ()):
         shown[f"step in {name}"] = [_with_error(*steps[i][:, n], sign="+") if i in steps else "" for i in designs]
     if len(names) == 2 and steps:
-        shown[" per ".join(headings)] = [_price(*steps[i]) if i in steps else "" for i in designs]
+        shown[" per ".join(headings)] = [_price(found, i) if i in steps else "" for i in designs]
     shown["P(front)"] = [chance(found.probability_best[i], 2) for i in designs]
     return shown | {
         heading: column

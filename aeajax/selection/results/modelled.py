@@ -51,7 +51,7 @@ def found(selection: Findings) -> list[str]:
     if lack := now.model.lack:
         return [f"{line}The model can say nothing of how good the answer is, as {lack}.", *notes]
     each = list(zip(_output_names(selection), now.description.outputs, now.model.patterns, strict=True))
-    said = (
+    said = dict.fromkeys(
         _pattern(own, factors.each, name) for name, output, own in each if not (output.law.is_known and own.is_seen)
     )
     line += f"The model found {'; and '.join(said) or 'a pattern'}."
@@ -127,6 +127,8 @@ def cautions(selection: Findings) -> Iterator[str]:
         runs, name = int(selection.counts[few[0]]), name_of(selection, few[0])
         others = f". {len(few) - 1:,} more of the chosen designs have under {model.own_runs}" * (len(few) > 2)
         yield f"{name} has only {runs} run{'s' * (runs > 1)} of its own, so it may be chosen by luck{others}"
+        if now.description.objectives:
+            yield "a few runs do not show a design's noise, so the errors of its means and steps may be much too small"
     for design, row in list(zip(selection.chosen_indices, now.chosen, strict=True))[:5]:
         yield from _at_odds(selection, design, row)
     yield from _skews(selection)

@@ -73,9 +73,10 @@ class Beliefs:
 
     @property
     def _sources(self) -> list[int]:
-        """For each output, the first that has its name. A limit on an objective goes by that objective's estimates."""
-        names = [output.name for output in self.description.outputs]
-        return [names.index(name) if self.description.objectives else number for number, name in enumerate(names)]
+        """For each output, the first that has its name. A limit on a noisy objective goes by its estimates."""
+        names, is_front = [output.name for output in self.description.outputs], bool(self.description.objectives)
+        each = enumerate(self.description.outputs)
+        return [names.index(output.name) if is_front and not output.law.is_known else n for n, output in each]
 
     def seeing(self, means: Sequence[np.ndarray]) -> Question:
         """The question with these means of the outputs."""

@@ -163,7 +163,16 @@ class Model(Beliefs):
         scores, variances, _, unit = self._belief[0]
         signs = (record.runs.sign for record in self.records)
         each = zip(signs, scores[:, self.active], unit[:, None] * np.sqrt(variances[:, self.active]), strict=True)
-        return [_Normal(sign * means + 0.0, errors) for sign, means, errors in each]
+        fitted = [_Normal(sign * means + 0.0, errors) for sign, means, errors in each]
+        return list(map(self._widened, range(len(fitted)), fitted)) if self.description.objectives else fitted
+
+    def _widened(self, output: int, fitted: _Normal) -> _Normal:
+        """The belief with errors that allow for each design's own runs. A front reaches the ends of the surface, where
+        the model is poorest. So an error takes in any misfit beyond noise, and is at least that of the runs."""
+        runs, (means, errors) = self.records[output].observed.moments, fitted
+        noise = self._belief[0].noise[output, self.active] * self._belief[0].unit[output] ** 2
+        misfit = np.where(runs.count > 0, (runs.mean - means) ** 2 - noise / runs.count.clip(1), 0)
+        return _Normal(means, np.fmax(np.sqrt(errors**2 + misfit.clip(0)), runs.standard_errors))
 
     def skewness(self, output: int) -> float:
         """The skewness of an output's repeated runs about the fitted means; 0 unless it is plain."""
