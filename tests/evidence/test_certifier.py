@@ -135,7 +135,8 @@ def test_racing_runs_those_in_doubt_in_rounds_and_keeps_the_leader_level():
     assert [trial.index for trial in holding(columns, policy="racing", tolerance=0).ask(8)] == [0, 0, 0, 1, 1, 0, 2, 1]
 
 
-@pytest.mark.parametrize("top", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("top", [1, 2])
+@pytest.mark.slow
 def test_racing_follows_a_literal_transcription_to_its_certificate(top):
     """With bounds there is no safeguard and no second test, so a pair is open until the bets on it clear it."""
 

@@ -29,10 +29,11 @@ def test_means_whose_first_newton_step_underflows(x64, means, expected):
     assert_allclose(rates(means, TWINS["poisson"][0]), expected, atol=1e-4)
 
 
-@pytest.mark.parametrize("dtype", [pytest.param(np.float32, marks=pytest.mark.slow), np.float64])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("name", TWINS)
 @settings(max_examples=300)
 @given(size=st.floats(-1, 1), gaps=st.lists(st.floats(-3, 0.5), min_size=2, max_size=2))
+@pytest.mark.slow
 def test_custom_rates_match_built_in_ones(name, dtype, size, gaps):
     """Means run over all sizes whose rates are floats, and Bernoulli ones up to 0.99."""
     info = np.finfo(dtype)

@@ -55,6 +55,7 @@ def choices(name, family, minimize=False):
 
 
 @pytest.mark.parametrize("family", [*PROBLEMS, "unknown"])
+@pytest.mark.slow
 def test_ts_follows_the_posterior(x64, family):
     chosen, law = choices("ts", family)
     assert_frequencies(chosen, chance_best(law))
@@ -65,9 +66,10 @@ def test_ts_follows_the_posterior(x64, family):
     [
         ("gaussian", 1),
         ("exponential", -1),
-        *(pytest.param(family, 1, marks=pytest.mark.slow) for family in list(PROBLEMS)[1:]),
+        *((family, 1) for family in list(PROBLEMS)[1:]),
     ],
 )
+@pytest.mark.slow
 def test_ttts_follows_russos_formula(x64, family, sign):
     chosen, law = choices("ttts:beta=0.3", family, minimize=sign < 0)
     best = chance_best(law, sign)

@@ -220,6 +220,7 @@ def test_paired_probability_best_is_the_multivariate_t(minimize):
 
 
 @pytest.mark.parametrize("options", [{}, {"tolerance": 0.4}])
+@pytest.mark.slow
 def test_a_paired_study_makes_the_choices_of_compare(x64, options):
     problem, key, noise = PROBLEMS["gaussian"], jax.random.key(5), {"correlation": 0.7}
     path = aeajax.replicate(problem, "equal:n0=1", key, 1600, checkpoints=range(4, 1601, 4), **noise)

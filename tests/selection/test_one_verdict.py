@@ -64,6 +64,7 @@ def runs_of(problem, options, policy):
 
 
 @pytest.mark.parametrize("name", with_slow(CASES, *CASES.keys() - {"best", "a limit"}))
+@pytest.mark.slow
 def test_a_study_a_table_and_compare_give_one_verdict(x64, name):
     (problem, noise, options), marks = CASES[name], [60, 90, BUDGET]
     tolerance = 1.2 if (is_front := problem.means.ndim > 1) else 0.4
@@ -114,6 +115,7 @@ def outputs(seed, law, runs):
 
 @settings(max_examples=40)
 @drawn
+@pytest.mark.slow
 def test_units_a_shift_and_the_order_of_designs_change_no_verdict(seed, law, runs, is_limited):
     (g, y), order = outputs(seed, law, runs), np.random.default_rng(seed).permutation(4)
 

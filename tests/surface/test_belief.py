@@ -68,6 +68,7 @@ def first_output(surface):
 
 
 @pytest.mark.parametrize(("common", "pending"), [(False, False), (False, True), (True, True)])
+@pytest.mark.slow
 def test_the_posterior_is_that_of_a_dense_gaussian_process(common, pending):
     surface = fitted_surface(view := view_with(common, pending))
     means, covariance = dense_posterior(view, *first_output(surface))

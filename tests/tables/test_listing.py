@@ -80,6 +80,7 @@ def test_a_summary_may_list_designs(tmp_path):
     assert (found.names, found.summaries[0].tolist()) == (["1", "2", "3", "4"], [4, 0, 5, 0])
 
 
+@pytest.mark.slow
 def test_from_a_bare_list_to_a_good_design(tmp_path, cli):
     path, rng = table(tmp_path, "a,b,rep,cost " + "".join(f"{a},{b},, " for a, b in GRID)), np.random.default_rng(0)
     for turn in range(4):

@@ -137,9 +137,8 @@ def check(layout, seed, folder):
     return True
 
 
-@pytest.mark.parametrize(
-    "seeds", [range(25), pytest.param(range(25, 300), marks=pytest.mark.slow)], ids=["few", "many"]
-)
+@pytest.mark.parametrize("seeds", [range(25), range(25, 300)], ids=["few", "many"])
 @pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.slow
 def test_the_answer_is_that_of_pandas_or_a_refusal(tmp_path, layout, seeds):
     assert np.mean([check(layout, seed, tmp_path) for seed in seeds]) > 0.1

@@ -73,6 +73,7 @@ def identities(problem, p, t):
 
 
 @pytest.mark.parametrize("name", with_slow(FAMILIES, "bernoulli", "gamma", "negative binomial"))
+@pytest.mark.slow
 def test_identities_at_extremes(name):
     for case in extreme_cases(name):
         for identity, (left, right) in identities(*case).items():
