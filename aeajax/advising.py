@@ -21,7 +21,7 @@ from aeajax.families.named import FAMILIES, check_family
 from aeajax.policies.names import DEFAULT
 from aeajax.selection.declared import checked_bounds, checked_known, checked_objectives
 from aeajax.selection.next_runs import plan_batch
-from aeajax.selection.results import page, report
+from aeajax.selection.results import exports, page, report
 from aeajax.selection.results.scale import Scale
 from aeajax.selection.results.selection import Selection
 from aeajax.table_request import Request
@@ -66,12 +66,8 @@ class Advice:
         )
 
     def _with_parameters(self, records: list[Any]) -> list[Record]:
-        for record, parameters in zip(records, self.parameters, strict=True):
-            for name, text in parameters.items() if len(parameters) > 1 else ():
-                while name in record:
-                    name += "_"
-                record[name] = text
-        return records
+        each = zip(records, self.parameters, strict=True)
+        return [exports.with_items(record, own) if len(own) > 1 else record for record, own in each]
 
     def records(self) -> list[Record]:
         """The result's records with `add`, and for designs of several columns, those columns."""

@@ -52,6 +52,10 @@ class Limit(NamedTuple):
         """What is averaged, given values of the source."""
         return 1.0 * _RELATIONS[self.chance.relation](values, self.chance.level) if self.chance else values
 
+    def excess(self, means: AnyArray) -> AnyArray:
+        """By how much these means break the limit; at most 0 for those that meet it."""
+        return self.sign * (means - self.value)
+
     def among(self, names: Container[str]) -> "Limit":
         """The limit for runs with these outputs. If one is itself called "P(late > 0)", that one is meant."""
         if self.output in names:

@@ -64,6 +64,11 @@ class Runs(Series, PairSums):
             self._powers = np.transpose([np.nansum(powers(own), axis=1) for own in centred])
         return alone(self.moments.count, self._powers, self.origins)
 
+    @property
+    def has_gaps(self) -> bool:
+        """Whether some design lacks a run below its last, as after a failure or a missed round."""
+        return bool((self.moments.count < self.lengths).any())
+
     def contrast(self, anchors: Leaders) -> Contrast:
         """The anchors' estimated leads over each design."""
         return contrast(self.moments, anchors, self.against(anchors), self.regresses)

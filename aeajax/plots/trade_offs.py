@@ -61,7 +61,7 @@ def _shown(selection: Selection) -> list[_Shown]:
 def _curve(selection: Selection, up: _Shown, across: _Shown, others: list[_Shown]) -> list[int]:
     """What a change in one limit would buy: the front of its output and the objective, within the other limits."""
     is_in = (selection.counts > 0) & ~np.isnan(up.means + across.means)
-    meets = [limit.sign * (own.means - limit.value) <= 0 for own in others for limit in own.limits]
+    meets = [limit.excess(own.means) <= 0 for own in others for limit in own.limits]
     is_in &= np.all(meets, axis=0) if (is_in & np.all(meets, axis=0)).any() else True
     scores = [own.sign * own.means for own in (up, across)]
     front = np.flatnonzero(undominated(scores, is_in, 1.0 + np.isin(np.arange(len(is_in)), selection._leading)))
@@ -109,9 +109,9 @@ def _panel(ax: Axes, up: _Shown, across: _Shown, groups: dict[str, list[int]], i
         ax.plot(across.means[designs], up.means[designs], linestyle="", **style)
 
 
-def _places(ax: Axes, up: _Shown, across: _Shown, designs: list[int]) -> np.ndarray:
-    """Where some designs are in a panel, from 0 to 1 [n, 2]."""
-    return (ax.transScale + ax.transLimits).transform(np.column_stack([across.means[designs], up.means[designs]]))
+def _places(ax: Axes, up: _Shown, across: _Shown) -> np.ndarray:
+    """Where the designs are in a panel, which runs from 0 to 1 [K, 2]."""
+    return (ax.transScale + ax.transLimits).transform(np.column_stack([across.means, up.means]))
 
 
 def _spread_out(places: np.ndarray, first: int, most: int) -> list[int]:
@@ -225,14 +225,12 @@ def trade_off(selection: Selection, ax: Axes | None = None, *, top: int = 16) ->
     for panel in panels[1::2]:
         panel.set_ylabel("")
         panel.tick_params(labelleft=False)
-    each = list(zip(panels, others, strict=True))
-    places = [_places(panel, up, across, marked) for panel, across in each]
-    everyone = np.hstack([_places(panel, up, across, list(range(len(up.means)))) for panel, across in each])
-    unseen = int((abs(everyone - 0.5) > 0.5).any(1).sum())
-    kept = _spread_out(np.hstack(places), marked.index(selection._leading[0]), min(most, len(marked)))
+    places = [_places(panel, up, across) for panel, across in zip(panels, others, strict=True)]
+    unseen = int((abs((everyone := np.hstack(places)) - 0.5) > 0.5).any(1).sum())
+    kept = _spread_out(everyone[marked], marked.index(selection._leading[0]), min(most, len(marked)))
     numbered = {marked[n]: n + 1 for n in kept}
     texts = _key(selection, ax, numbered, [kind for kind in reversed(_STYLES) if kind in kinds], unseen)
     for panel, across, own in zip(panels, others, places, strict=True):
-        _mark(panel, own[kept], texts, np.array([across.sign, up.sign]))
+        _mark(panel, own[list(numbered)], texts, np.array([across.sign, up.sign]))
     ax.set_title(_title(selection))
     return ax

@@ -17,7 +17,6 @@ from aeajax.problem import by_outputs, outputs_of
 from aeajax.replication.engine import jobs
 from aeajax.replication.engine.experiment import plan
 from tests.selection.simulators import holding, vectors
-from tests.support import with_slow
 
 MEANS, NOISE, BUDGET, STUDIES = [0.0, 1.0, 0.6, 1.6], Gaussian([1.0, 0.5, 2.0, 1.0]), 130, 8
 WAITS, LATE = Constraint([-2, -0.7, 0, 0.9], NOISE, at_most=0, slack=0.2), [0.05, 0.1, 0.15, 0.6]
@@ -63,7 +62,7 @@ def runs_of(problem, options, policy):
     return np.asarray(jax.jit(every)(jnp.arange(STUDIES), design, count)).reshape(STUDIES, -1, 4, BUDGET)
 
 
-@pytest.mark.parametrize("name", with_slow(CASES, *CASES.keys() - {"best", "a limit"}))
+@pytest.mark.parametrize("name", CASES)
 @pytest.mark.slow
 def test_a_study_a_table_and_compare_give_one_verdict(x64, name):
     (problem, noise, options), marks = CASES[name], [60, 90, BUDGET]

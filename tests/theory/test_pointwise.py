@@ -72,7 +72,7 @@ def identities(problem, p, t):
     }
 
 
-@pytest.mark.parametrize("name", with_slow(FAMILIES, "bernoulli", "gamma", "negative binomial"))
+@pytest.mark.parametrize("name", FAMILIES)
 @pytest.mark.slow
 def test_identities_at_extremes(name):
     for case in extreme_cases(name):

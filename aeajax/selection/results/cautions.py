@@ -137,18 +137,22 @@ def doubts(selection: Findings) -> Iterator[str]:
         yield from dict.fromkeys(sign for contest, is_void in each for sign in _signs(selection, contest, is_void))
 
 
+def _means_mislead(selection: Findings) -> bool:
+    """Whether the plain means of a study in rounds put another design first, or cannot be set beside its gains."""
+    now = selection._assessment
+    scores, has_gains = now.runs.sign * now.observed.moments.mean, now.description.is_timed or now.baseline is not None
+    seems_ahead = (now.question.merits(scores) > scores[now.leading[0]]).any()
+    return bool(seems_ahead or (has_gains and now.runs.has_gaps))
+
+
 def _strangers(selection: Findings) -> Iterator[str]:
     """The designs that were never run in a round with the leader, or in so few that their means mislead."""
-    now, means = selection._assessment, selection._assessment.observed.moments.mean
+    now = selection._assessment
     if now.description.in_rounds and now.selects_pairs and now.counts.all():
         is_apart = (now.runs.against(now.sides).count == 0)[-len(now.counts) :] & (now.runs.moments.count > 1)
-        seems_ahead = (now.question.merits(now.runs.sign * means) > now.runs.sign * means[now.leading[0]]).any()
-        has_gains = now.description.is_timed or now.baseline is not None
         if names := [active_name(selection, design) for design in np.flatnonzero(is_apart).tolist()]:
             yield f"no round has both the leader and {listed(names)}, so they cannot be compared; raise the budget"
-        elif now.description.objectives:
-            return
-        elif now.chosen and (seems_ahead or (has_gains and (now.runs.moments.count < now.runs.lengths).any())):
+        elif now.chosen and not now.description.objectives and _means_mislead(selection):
             yield "the means are over different rounds; the leader and the differences go by shared rounds"
 
 

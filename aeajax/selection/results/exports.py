@@ -16,7 +16,7 @@ from aeajax.selection.results.front_findings import FrontFindings
 _OF_ONE_OBJECTIVE = ("mean", "standard_error", "fitted_mean", "fitted_error")
 
 
-def _with_items(row: dict[str, Any], *others: object) -> dict[str, Any]:
+def with_items(row: dict[str, Any], *others: object) -> dict[str, Any]:
     """The row with the items of those others that are mappings. A name that is taken gains an underscore."""
     for name, item in (pair for other in others if isinstance(other, Mapping) for pair in other.items()):
         while str(name) in row:
@@ -78,7 +78,7 @@ def front_columns(found: FrontFindings) -> dict[str, np.ndarray]:
 def design_rows(found: Findings, figures: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     """A row for each design, with its name, these figures and its own items."""
     rows = zip(found.designs, found.names, *figures.values(), strict=True)
-    return [_with_items(dict(zip(["name", *figures], row, strict=True)), design) for design, *row in rows]
+    return [with_items(dict(zip(["name", *figures], row, strict=True)), design) for design, *row in rows]
 
 
 def run_rows(found: Findings, with_seconds: bool) -> list[dict[str, object]]:
@@ -98,7 +98,7 @@ def run_rows(found: Findings, with_seconds: bool) -> list[dict[str, object]]:
         extras = json.loads(outputs) if outputs else {"value": value}
         extras |= {name: restored(extras[name]) for name in numeric if name in extras}
         took = {"seconds": None if trial is None else history.seconds.get(trial)} if with_seconds else None
-        rows.append(_with_items(row, extras, found.designs[index], took))
+        rows.append(with_items(row, extras, found.designs[index], took))
     return rows
 
 

@@ -247,7 +247,7 @@ class Findings(Generic[Design]):
         """Whether each design's sample means meet the constraints. Under a model its fitted means count."""
         if not (limits := self._assessment.question.limits):
             return np.ones(len(self.designs), bool)
-        meets = (limit.sign * (self._sample_means[number] - limit.value) <= 0 for number, limit in self._limited)
+        meets = (limit.excess(self._sample_means[number]) <= 0 for number, limit in self._limited)
         return self._spread(limits.feasible, False) | (self.dropped & np.all(list(meets), axis=0))
 
     @property

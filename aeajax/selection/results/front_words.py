@@ -1,6 +1,7 @@
 """How a report speaks of a front."""
 
 import decimal
+import itertools
 import math
 from collections.abc import Iterable
 
@@ -171,15 +172,19 @@ def _with_error(value: float, error: float, *, sign: str = "") -> str:
     return " ± ".join(f"{round(x, places):{s}.{max(places, 0)}f}" for x, s in ((value, sign), (error, "")))
 
 
-def _price(found: FrontFindings, design: int) -> str:
-    """What one unit of the second objective costs in the first, in the step to a design of the front."""
-    (steps, errors), now, chosen = found._steps[design], found._assessment, found.chosen_indices
-    if now.by_model and found.counts[[chosen[chosen.index(design) - 1], design]].min() < now.model.own_runs:
-        return "few runs"
+def _price(steps: np.ndarray, errors: np.ndarray) -> str:
+    """What one unit of the second objective costs in the first."""
     if not (abs(steps) > _PLAIN * errors).all():
         return "unclear"
     price = abs(steps[0] / steps[1])
     return _with_error(price, price * float(np.hypot(*(errors / steps))) or math.nan)
+
+
+def _prices(found: FrontFindings) -> dict[int, str]:
+    """The price of the step to each design of the front. Under a model, both its ends need runs of their own."""
+    now, ends = found._assessment, itertools.pairwise(found.chosen_indices)
+    is_few = found.counts < (now.model.own_runs if now.by_model else 0)
+    return {to: "few runs" if is_few[start] or is_few[to] else _price(*found._steps[to]) for start, to in ends}
 
 
 def columns(found: FrontFindings, designs: list[int]) -> dict[str, list[str]]:
@@ -199,7 +204,8 @@ def columns(found: FrontFindings, designs: list[int]) -> dict[str, list[str]]:
     for n, name in enumerate(names if steps else ()):
         shown[f"step in {name}"] = [_with_error(*steps[i][:, n], sign="+") if i in steps else "" for i in designs]
     if len(names) == 2 and steps:
-        shown[" per ".join(headings)] = [_price(found, i) if i in steps else "" for i in designs]
+        prices = _prices(found)
+        shown[" per ".join(headings)] = [prices.get(i, "") for i in designs]
     shown["P(front)"] = [chance(found.probability_best[i], 2) for i in designs]
     return shown | {
         heading: column

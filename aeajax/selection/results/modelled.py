@@ -95,12 +95,12 @@ def _at_odds(selection: Findings, design: int, row: int) -> Iterator[str]:
     for called, output, record, (fitted, errors) in each:
         count, mean, squares = (moment[row] for moment in record.observed.moments)
         says = f"{mean:.4g} in the runs of {name} and {fitted[row]:.4g} by the model"
-        if output.limit and output.limit.sign * (mean - output.limit.value) > 0:
+        if output.limit and output.limit.excess(mean) > 0:
             yield f"{called} is {says}, so only the model has it within the limit"
         elif (
             count > 4
             and squares
-            and abs(mean - fitted[row]) > _AT_ODDS * np.hypot(np.sqrt(squares / (count - 1) / count), errors[row])
+            and abs(mean - fitted[row]) > _AT_ODDS * np.hypot(record.observed.moments.standard_errors[row], errors[row])
         ):
             yield f"{called} is {says}, which is further apart than noise explains"
 

@@ -56,5 +56,5 @@ def breaches(selection: Findings, design: int) -> list[str]:
         f"{printable(limit.output)} {_apart(mean, limit.value)}{unit} against {limit.value:.12g}{unit}"
         for limit in selection._limits
         for unit in [selection._scale.unit(limit.output)]
-        if limit.sign * ((mean := means[limit.output][design]) - limit.value) > 0
+        if limit.excess(mean := means[limit.output][design]) > 0
     ]

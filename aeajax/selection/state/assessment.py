@@ -122,7 +122,7 @@ class Assessment:
         asked = self.description
         if asked.objectives:
             return asked.common and not self.by_model
-        has_missed_rounds = asked.in_rounds and bool((self.runs.moments.count < self.runs.lengths).any())
+        has_missed_rounds = asked.in_rounds and self.runs.has_gaps
         is_paired = (
             self.reads_pairs or asked.goal is not None or bool(asked.limits and asked.default) or has_missed_rounds
         )
@@ -186,7 +186,7 @@ class Assessment:
     @functools.cached_property
     def packed_pairs(self) -> np.ndarray:
         """A ranking's pairs, for a compiled call."""
-        return packed.pack(self.runs, self.chosen, self.goal, self._aside(0, self.sides))
+        return packed.pack(self.runs, self.chosen, self.goal, self.witnesses and self._aside(0, self.sides))
 
     @property
     def has_result(self) -> bool:
