@@ -43,7 +43,8 @@ def gains_over(now: Assessment, anchor: int, is_fixed: bool, is_log: bool) -> Ga
     if is_log:
         return Gains(units, runs.sign * np.expm1(runs.sign * units))
     least, most = size_bounds(certifier, now.sample(0, None, True), anchor, float(verdict.threshold))
-    has_size = least > 0 or seems_signed(now.observed.moments)[anchor]
+    # A time is above 0, however noisy its mean.
+    has_size = least > 0 or now.description.is_timed or seems_signed(now.observed.moments)[anchor]
     size = np.full(designs, abs(mean[anchor]) if has_size else np.nan)
     if now.description.common and not runs.regresses:
         # A gain is then of the shared runs alone, whose level may be another. The bounds take in both levels.
