@@ -188,6 +188,7 @@ def test_allocate_says_when_equal_counts_are_better(cli, tmp_path):
     assert "worse" not in cli("allocate", tmp_path / "p.toml", "--budget", 20_000_000)[1]
 
 
+@pytest.mark.slow
 def test_compare_to_a_precision(cli, tmp_path):
     (tmp_path / "p.toml").write_text('family = "gaussian"\nmeans = [1, 0]\nvariance = 1\nbudget = 66\n')
     command = "compare", tmp_path / "p.toml", "--policy", "equal", "--checkpoints", 4, "--out", tmp_path / "out"

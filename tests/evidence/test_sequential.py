@@ -87,6 +87,7 @@ def test_kept_sums_match_numpy_whenever_they_are_asked_for():
         assert_allclose(higher, [((d - d.mean()) ** power).sum() for power in (3, 4)], rtol=1e-6, atol=1e-15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correlation", [0, 0.9])
 @pytest.mark.parametrize("anchor", [0, 1])
 def test_the_corrected_lead_is_as_sharp_as_theory_allows(correlation, anchor):

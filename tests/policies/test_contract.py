@@ -188,6 +188,7 @@ def test_bad_policies_are_refused_before_any_work(policy, family, message, tmp_p
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "option"), [("aea", "temperature"), ("aea-margin", "floor"), ("ttts", "beta")])
 def test_numeric_options_are_data(name, option, caplog):
     first, *others = (make_policy(name, **{option: value}) for value in (0.05, 0.1, 0.2))

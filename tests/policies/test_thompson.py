@@ -77,6 +77,7 @@ def test_ttts_follows_russos_formula(x64, family, sign):
     assert_frequencies(chosen, best * (0.3 + 0.7 * (odds.sum() - odds)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "exponential", "bernoulli"])
 def test_ts_kkt_ids_matches_its_transcription(x64, family):
     chosen, law = choices("ts-kkt-ids", family)

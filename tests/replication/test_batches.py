@@ -97,6 +97,7 @@ def test_the_budget_is_spent_exactly_and_checkpoints_do_not_change_the_path(x64,
     assert_array_equal(other.means[2], short.means[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"common_random_numbers": True}], ids=["sums", "runs"])
 def test_a_static_target_is_followed_and_errs_as_theory_says(options):
     result = compare(GAUSSIAN, STATIC, 220, 20_000, batch=40, checkpoints=1, **options)["static"]

@@ -50,6 +50,7 @@ def test_with_no_error_the_cost_is_bounded_by_the_worst_loss():
     assert found.opportunity_cost_high[0] == pytest.approx(100 * stats.gamma.ppf(0.975, 1) / 128)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset", [0, 1e9])
 def test_a_sampler_with_other_means_is_warned_of(offset):
     def backwards(key, design):
@@ -89,6 +90,7 @@ def test_rare_successes_are_judged_by_their_family_s_variance():
         compared([0.01, 0.02, 0.005], [0.02, 0.01, 0.005])
 
 
+@pytest.mark.slow
 def test_a_sampler_that_is_wrong_in_some_of_a_prior_s_problems_is_warned_of():
     def prior(key):
         return aeajax.Problem(1 + jax.random.normal(key, (3,)), aeajax.Gaussian(1.0))

@@ -60,6 +60,7 @@ def test_kn_is_its_literal_transcription(x64):
     assert (np.asarray(ours.counts).sum(1) <= np.asarray(ours.spent)[:, None]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("means", "correlation", "published"),
     [(ONE_AHEAD, 0.0, 970), (-np.arange(10), 0.0, 428), (ONE_AHEAD, 0.5, 496), (ONE_AHEAD, 0.9, 126)],

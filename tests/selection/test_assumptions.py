@@ -54,6 +54,7 @@ def test_overdispersed_counts_are_denied():
     assert holding(rng.poisson(5, (2, 100)), **options).result().certified
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "law", [lambda rng, n: rng.lognormal(size=n), lambda rng, n: rng.poisson(2, n), lambda rng, n: rng.random(n) < 0.02]
 )

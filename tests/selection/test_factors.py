@@ -39,6 +39,7 @@ def advance(study, simulate, runs=10**9, at_once=1):
     return study
 
 
+@pytest.mark.slow
 def test_fewer_runs_than_designs_find_a_good_one_and_say_what_that_rests_on():
     results = [aeajax.select(bowl, GRID, 60, seed=seed, **ASKED) for seed in range(8)]
     # The best five of 120 designs lose at most a third. The best of 60 at random, seen without noise, loses 0.19.
@@ -73,6 +74,7 @@ def test_enough_runs_overrule_the_model():
     assert advance(study, spiked).result().best == (5, 5)
 
 
+@pytest.mark.slow
 def test_a_model_that_is_sure_is_tested_on_other_designs():
     def two_wells(design, rng):
         return rng.normal(BOWL[GRID.index(design)] - 9 * (design == (5, 6)), 0.1)
@@ -154,6 +156,7 @@ def test_designs_and_factors_may_be_added_on_resuming(tmp_path):
     file.close()
 
 
+@pytest.mark.slow
 def test_a_region_that_fails_is_not_tried_design_by_design():
     def fragile(design, rng):
         return np.nan if design[0] > 6 else bowl(design, rng)

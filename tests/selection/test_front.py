@@ -97,6 +97,7 @@ def test_the_chances_and_the_steps_are_the_textbook_ones():
     assert table["cost per wait"][1:] == ["unclear", f"0.200 ± {np.hypot(*stats.sem(waits[1:], 1)) / 25:.3f}"]
 
 
+@pytest.mark.slow
 def test_paired_steps_have_the_errors_that_they_state():
     """The two ends of the front have noise of their own, and the busiest design is at the other end."""
     rng, counts, scores = np.random.default_rng(0), [20, 40, 30, 60], []

@@ -76,6 +76,7 @@ def test_all_but_one_is_the_worst_one():
     assert_allclose([*ours.allocation, ours.rate], [*mirrored.allocation, mirrored.rate], rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_random_optima_match_slsqp(family):
     for seed in range(6):
