@@ -44,9 +44,8 @@ def _shown(selection: Selection) -> list[_Shown]:
     for number, output in enumerate(now.description.outputs):
         if (name := str(output.name)) in found:
             continue
-        means, posterior = now.beliefs.means[number], now.beliefs.posteriors[number]
-        shift = 0 if now.by_model else means - now.records[number].observed.moments.mean
-        ends = selection._spread((posterior.quantiles([0.025, 0.975]) + shift).T, np.nan)
+        means = now.beliefs.means[number]
+        ends = selection._spread(now.beliefs.quantiles(number, [0.025, 0.975]).T, np.nan)
         limits = [limit for limit in selection._limits if limit.output == name]
         title = scale.heading(name, literal(name, 30), limits)
         if not (number or now.description.objectives):
@@ -155,6 +154,8 @@ def _key(selection: Selection, ax: Axes, numbered: dict[int, int], kinds: list[s
     marks += [Line2D([], [], linestyle="")] * len(texts)
     title = "bars: 95% intervals" + " of the model" * selection._assessment.by_model
     title += "\nlabels: the designs' names" * are_short + f"\n{unseen:,} beyond the axes" * bool(unseen)
+    for kind, count in (("dropped", selection.dropped.sum()), ("retired", selection.retired.sum())):
+        title += f"\n{count:,} {kind}, and not judged" * bool(count)
     sizes: dict[str, Any] = {"fontsize": "small", "title_fontsize": "small", "labelspacing": 0.25, "handlelength": 0.8}
     ax.legend(
         marks,
@@ -174,9 +175,9 @@ def _title(selection: Selection) -> str:
         return "No design seems feasible"
     if not isinstance(selection, FrontFindings):
         return f"Best feasible: {title_of(selection, chosen)}"
-    return (
-        f"Front: {len(chosen):,} of {len(selection.designs):,} designs, {'not ' * (not selection.certified)}certified"
-    )
+    status = "certified" + " within the tolerances" * bool(selection._tolerances.any())
+    status = status if selection.certified else "not certified"
+    return f"Front: {len(chosen):,} of {len(selection.designs):,} designs, {status}"
 
 
 def trade_off(selection: Selection, ax: Axes | None = None, *, top: int = 16) -> Axes:

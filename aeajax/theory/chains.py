@@ -39,6 +39,11 @@ class Chains(NamedTuple):
             own, slopes, anchors = own + slopes * above[0], slopes * above[1], above[2]
         return own
 
+    @property
+    def errors(self) -> AnyArray:
+        """The standard errors of the scores."""
+        return self._replace(slopes=self.slopes**2).handed_down(self.variances) ** 0.5
+
     def spread(self, own: np.ndarray) -> np.ndarray:
         """`handed_down`, for several sets of own parts of one study's designs [K, n]."""
         return Chains(*(each[:, None] for each in self)).handed_down(own)
@@ -59,15 +64,20 @@ def chained(pairs: PairSums, regresses: bool = True) -> Chains:
     def of_pair(values: AnyArray, alone: AnyArray) -> AnyArray:
         return xp.where(has_anchor, xp.take_along_axis(sides.rows(values), nearest, 0)[0], alone)
 
-    found, runs = contrast(pairs.moments, sides, shared, regresses), of_pair(shared.count, count)
+    found, runs = contrast(pairs.moments, sides, shared, regresses, is_held=True), of_pair(shared.count, count)
     freedom = xp.where(has_anchor, xp.maximum(runs - 2, 1), xp.maximum(runs - 1, 1))
-    # Runs that have not varied, or not differed, may hide a rare event. So one of them is taken to have strayed.
+    # Runs that have not varied, or that lie on a line, may hide a rare event. So one of them is taken to have strayed.
     noise = squares / xp.maximum(count - 1, 1)
+    stray = xp.minimum(shared.squares / xp.maximum(shared.count - 1, 1), sides.other(noise))
     residual = of_pair(
-        xp.where(shared.squares > 0, found.residual, sides.first(noise)),
+        xp.where(shared.squares > 0, found.residual + stray, sides.first(noise)),
         xp.where(squares > 0, squares, noise.mean(0, keepdims=True)),
     )
     variances = xp.where(runs > 1, residual / (freedom * xp.maximum(runs, 1)), math.nan)
     chains = Chains(mean, of_pair(sides.first(designs), designs), of_pair(1 - found.slope, 0), variances, freedom)
     corrections = of_pair(sides.first(mean) - sides.other(mean) - found.lead, 0)
-    return chains._replace(scores=mean + chains.handed_down(corrections))
+    scores = mean + chains.handed_down(corrections)
+    # The slope has an error too, which counts for more the further the anchor's shared runs are from its score.
+    shifts = xp.take_along_axis(scores, chains.anchors, 0) - of_pair(shared.anchor, scores)
+    leverages = regresses * runs * shifts**2 / of_pair(shared.anchor_squares, math.inf)
+    return chains._replace(scores=scores, variances=variances * (1 + leverages))

@@ -92,13 +92,16 @@ class Contrast(NamedTuple):
     residual: Any  # the squares of d that the slope leaves
 
 
-def contrast(own: Moments, anchors: Leaders, shared: Shared, regresses: bool = True) -> Contrast:
+def contrast(own: Moments, anchors: Leaders, shared: Shared, regresses: bool = True, is_held: bool = False) -> Contrast:
     """The mean difference on the shared runs, corrected by regression on the design that has more.
 
         lead = mean(d) + slope (that design's mean over all its runs - its mean over the shared ones)
 
     With equal counts, or noise that cancels, this is the paired difference. With independent runs
     the slope tends to 1 in size, and the lead to the difference of the means. Unless it `regresses`, the slope is 0.
+
+    The slope is shrunk towards that of the other pairs, which may be quite unlike this one. If it `is_held`, it stays
+    within a standard error of the pair's own.
     """
     xp = own.mean.__array_namespace__()
     first, own = (Moments(*map(side, own)) for side in (anchors.first, anchors.other))
@@ -116,6 +119,10 @@ def contrast(own: Moments, anchors: Leaders, shared: Shared, regresses: bool = T
     typical = _ratio(correlation.sum(0, keepdims=True), varied.sum(0, keepdims=True))
     expected = typical * xp.sqrt(variance) * xp.sqrt(shared.squares / freedom)
     slope = _ratio(products + _SHRINKAGE * expected, squares + _SHRINKAGE * variance)
+    if is_held:
+        fitted = _ratio(products, squares)
+        error = xp.sqrt(_ratio(xp.maximum(shared.squares - fitted * products, 0), (shared.count - 2) * squares))
+        slope = xp.where(shared.count > 3, xp.clip(slope, fitted - error, fitted + error), slope)
     slope = slope if regresses else 0 * slope
 
     # A pair that has not varied may hide a rare event, so every pair gets a run's worth of the average.

@@ -7,6 +7,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -109,6 +110,44 @@ def test_paired_steps_have_the_errors_that_they_state():
         scores += [(steps[design][0, 1] + 2) / steps[design][1, 1] for design in (1, 3)]
         assert max(steps[1][1, 1], steps[3][1, 1]) < 0.4  # unpaired, it is over 1
     assert stats.kstest(scores, "t", args=(20,)).pvalue > ALPHA
+
+
+def test_a_quiet_design_takes_no_noise_from_its_anchor():
+    rng, found = np.random.default_rng(0), []
+    for _ in range(40):
+        waits = np.c_[[10, 9, 1]] + np.c_[[5, 5, 0.01]] * (rng.normal(size=40) + rng.normal(size=(3, 40)))
+        runs = vectors(cost=np.c_[[1, 2, 3]] + 0 * waits, wait=waits)
+        row = holding([*runs[:2], runs[2][:5]], **FRONT, **PAIRED).result().records()[2]
+        found.append([row["mean_of_wait"] - 1, row["standard_error_of_wait"], waits[2, :5].mean() - 1])
+    missed, errors, raw = np.transpose(found)
+    assert np.median(abs(missed)) < 2 * np.median(abs(raw))
+    assert stats.kstest(missed / errors, "t", args=(3,)).pvalue > ALPHA
+
+
+def test_a_paired_mean_has_the_error_of_the_runs_that_correct_it():
+    """The second design follows the first closely, so its mean is as good as one of 100 runs."""
+    waits = np.random.default_rng(0).normal(size=100) + plain_noise(2, 100) / 100 + np.c_[[5, 3]]
+    runs = vectors(cost=np.c_[[1, 2]] + 0 * waits, wait=waits)
+    result = holding([runs[0], runs[1][:10]], **FRONT, **PAIRED).result()
+    error = stats.sem(waits[1])
+    assert result.records()[1]["standard_error_of_wait"] == pytest.approx(error, rel=0.03)
+    (low, _), (high, _) = aeajax.plots.trade_off(result, Figure().subplots()).collections[0].get_segments()[1]
+    assert (high - low) / 2 == pytest.approx(stats.t.ppf(0.975, 8) * error, rel=0.03)
+
+
+def test_of_equal_designs_the_chosen_one_is_on_the_front():
+    runs = vectors(cost=np.ones((2, 5)), wait=np.ones((2, 5)))
+    results = [holding(runs, seed=seed, **FRONT | {"known": ["cost", "wait"]}).result() for seed in range(6)]
+    assert {(result.chosen[0], result.probability_best[result.chosen[0]]) for result in results} == {(0, 1), (1, 1)}
+
+
+def test_a_plot_says_what_its_certificate_leaves_open():
+    waits = plain_noise(3) + np.c_[[9, 5, 1]]
+    study = holding(vectors(cost=np.c_[[1, 2, 3]] + 0 * waits, wait=waits), tolerance={"wait": 1}, **FRONT)
+    study.drop(1)
+    ax = aeajax.plots.trade_off(study.result(), Figure().subplots())
+    assert ax.get_title() == "Front: 2 of 3 designs, certified within the tolerances"
+    assert "1 dropped, and not judged" in ax.get_legend().get_title().get_text()
 
 
 def test_a_paired_design_that_has_always_been_0_borrows_no_mean():

@@ -224,9 +224,14 @@ class Findings(Generic[Design]):
         return {name or "value": means for (name, _), means in each}
 
     @functools.cached_property
+    def _by_runs(self) -> Beliefs:
+        """The beliefs that need no model."""
+        return Beliefs(self._assessment.description, self._assessment.records)
+
+    @functools.cached_property
     def _sample_means(self) -> list[np.ndarray]:
         now = self._assessment
-        each = [self._spread(means, np.nan) for means in Beliefs(now.description, now.records).means]
+        each = [self._spread(means, np.nan) for means in self._by_runs.means]
         for means, record in zip(each, now.witnesses.records if now.witnesses else (), strict=False):
             count, own, _ = record.observed.moments
             np.copyto(means, own, where=self.dropped & (count > 0))

@@ -54,6 +54,8 @@ class FrontFindings(Findings[Design]):
 
     def _standard_errors(self, output: int) -> np.ndarray:
         now = self._assessment
+        if output in (chains := self._by_runs.chains):
+            return self._spread(chains[output].errors, np.nan)
         moments = now.records[output].observed.moments
         is_exact = now.description.outputs[output].law.is_known & (moments.count > 0)
         return self._spread(np.where(is_exact, 0, moments.standard_errors), np.nan)

@@ -319,7 +319,7 @@ class Assessment:
     def chances(self) -> np.ndarray:
         """Each design's probability of being best, or in the true answer."""
         is_paired = self.reports_pairs and editions.pairs_its_chances(self.description)
-        return self.beliefs.chances(self.leading[-1] if is_paired else None)
+        return self.beliefs.chances(self.leading[-1] if is_paired else None, self.chosen)
 
     def frozen(self) -> "Assessment":
         """A copy that later runs leave unchanged."""

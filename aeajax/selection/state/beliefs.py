@@ -101,6 +101,14 @@ class Beliefs:
             for o, family, r in each
         ]
 
+    def quantiles(self, output: int, levels: list[float]) -> np.ndarray:
+        """Quantiles of an output's true means [levels, K]."""
+        from scipy.special import stdtrit
+
+        if (chains := self.chains.get(output)) is None:
+            return self.posteriors[output].quantiles(levels)
+        return self.means[output] + stdtrit(chains.freedom, np.c_[levels]) * chains.errors
+
     @functools.cached_property
     def chances_feasible(self) -> np.ndarray:
         """Each design's probability of meeting the limits, if its outputs are independent."""
@@ -137,20 +145,22 @@ class Beliefs:
     def _seeing_draws(self, scores: Sequence[np.ndarray]) -> Any:
         return self.description.question.seeing([Estimate(_KNOWN, Moments(own, own, own)) for own in scores])
 
-    def share_of_draws(self, scores: Sequence[np.ndarray], is_out: np.ndarray | bool = False) -> np.ndarray:
-        """How often each design is in the answer, in draws of each output's scores [K, draws]."""
+    def share_of_draws(
+        self, scores: Sequence[np.ndarray], chosen: Sequence[int], is_out: np.ndarray | bool = False
+    ) -> np.ndarray:
+        """How often each design is in the answer, in draws of each output's scores [K, draws]. The chosen win ties."""
         question, first = self._seeing_draws(scores), np.where(is_out, -np.inf, scores[0].T).T
-        answers = question.answer(first, np.ones_like(first))
+        answers = question.answer(first, np.ones_like(first) + np.isin(np.arange(len(first)), chosen)[:, None])
         return question.members(answers, first).mean(1) + 0 * np.sum([own[:, 0] for own in scores])
 
-    def chances(self, anchor: int | None) -> np.ndarray:
+    def chances(self, anchor: int | None, chosen: Sequence[int]) -> np.ndarray:
         """Each design's probability of being in the true answer: by paired differences, if given an anchor."""
         description, question = self.description, self.question
         observed, runs = self.records[0].observed, self.records[0].runs
         is_known = description.outputs[0].law.is_known or isinstance(self.families[0], Known)
         presences = self.chances_feasible if description.limits else None
         if not isinstance(question, Ranking | Feasible):
-            return self.share_of_draws(self._draws_of_scores)
+            return self.share_of_draws(self._draws_of_scores, chosen)
         if anchor is not None and not is_known:
             from aeajax.evidence.paired_posterior import paired_probability_best
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -241,13 +241,13 @@ class Model(Beliefs):
         ]
         return np.array(merits)
 
-    def chances(self, anchor: int | None) -> np.ndarray:
+    def chances(self, anchor: int | None, chosen: Sequence[int]) -> np.ndarray:
         from aeajax.evidence.posterior import chances_in_draws
 
         if self.lack:
             return np.full(len(self.active), np.nan)
         if self.description.objectives:
-            return self.share_of_draws(list(self._draws[:, :1000].swapaxes(1, 2)), self.untried)
+            return self.share_of_draws(list(self._draws[:, :1000].swapaxes(1, 2)), chosen, self.untried)
         merits = self._merits.T - self._draws[0, 0].max()  # a large offset would make all seem tied
         return chances_in_draws(merits.__getitem__, len(self.active), self.description.top)
 
