@@ -48,7 +48,7 @@ def size_bounds(certifier: Certifier, sample: Sample, design: int, threshold: fl
 
 def seems_signed(moments: Moments) -> np.ndarray:
     """Whether each design's mean is plainly away from 0. That is no proof."""
-    return abs(moments.mean) > _PLAIN * np.nan_to_num(moments.standard_errors)
+    return abs(moments.mean) > _PLAIN * moments.standard_errors
 
 
 def lack_of_sign(moments: Moments, leader: int, values: Sequence[float]) -> str | None:

@@ -106,3 +106,8 @@ def test_many_means_near_0_do_not_seem_to_differ_in_sign_by_chance():
     runs[:2] += 10
     assert (runs.mean(1) < -3 * runs.std(1, ddof=1) / 10**0.5).any()
     assert holding(runs, tolerance="0.001%").ask() is not None
+
+
+def test_one_run_of_a_baseline_gives_no_percentage():
+    result = holding([[0.07], [10.0, 11.0]], baseline=0).result()
+    assert (result.gains[1], np.isnan(result.percent_gains[1])) == (pytest.approx(10.43), True)

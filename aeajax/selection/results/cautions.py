@@ -190,7 +190,7 @@ def warnings(selection: Findings) -> Iterator[str]:
         other = active_name(selection, now.favoured)
         yield f"paired differences favour {other}; the policy that was asked for selects by the means alone"
     if asked.percent and not (selection.tolerance or selection.certified) and now.counts.min() > 1:
-        yield f"the leader's mean is not yet shown to differ from 0, so {asked.percent} of it counts as 0"
+        yield f"the runs do not yet prove how large the leader's mean is, so {asked.percent} of it counts as 0"
     yield from modelled.cautions(selection)
     yield from _unvaried(selection)
     yield from doubts(selection)
