@@ -11,7 +11,6 @@ from aeajax.evidence.limits import Limit
 from aeajax.selection.results.gains import Gains, gains_over
 from aeajax.selection.results.scale import Scale
 from aeajax.selection.state.assessment import Assessment
-from aeajax.selection.state.beliefs import Beliefs
 from aeajax.selection.state.ledger import History
 from aeajax.selection.trial import Design
 from aeajax.theory.questions.base import Words
@@ -224,14 +223,9 @@ class Findings(Generic[Design]):
         return {name or "value": means for (name, _), means in each}
 
     @functools.cached_property
-    def _by_runs(self) -> Beliefs:
-        """The beliefs that need no model."""
-        return Beliefs(self._assessment.description, self._assessment.records)
-
-    @functools.cached_property
     def _sample_means(self) -> list[np.ndarray]:
         now = self._assessment
-        each = [self._spread(means, np.nan) for means in self._by_runs.means]
+        each = [self._spread(means, np.nan) for means in now.sample_beliefs.means]
         for means, record in zip(each, now.witnesses.records if now.witnesses else (), strict=False):
             count, own, _ = record.observed.moments
             np.copyto(means, own, where=self.dropped & (count > 0))

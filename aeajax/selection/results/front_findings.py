@@ -54,7 +54,7 @@ class FrontFindings(Findings[Design]):
 
     def _standard_errors(self, output: int) -> np.ndarray:
         now = self._assessment
-        if output in (chains := self._by_runs.chains):
+        if output in (chains := now.sample_beliefs.chains):
             return self._spread(chains[output].errors, np.nan)
         moments = now.records[output].observed.moments
         is_exact = now.description.outputs[output].law.is_known & (moments.count > 0)

@@ -93,7 +93,12 @@ class Assessment:
 
     @functools.cached_property
     def beliefs(self) -> Beliefs:
-        return self.model if self.by_model else Beliefs(self.description, self.records)
+        return self.model if self.by_model else self.sample_beliefs
+
+    @functools.cached_property
+    def sample_beliefs(self) -> Beliefs:
+        """The beliefs that the runs give with no model."""
+        return Beliefs(self.description, self.records)
 
     @functools.cached_property
     def model(self) -> Model:
