@@ -11,13 +11,20 @@ import numpy as np
 from jax import Array, lax
 
 from aeajax._numerics import special
-from aeajax._numerics.platforms import barrier
+from aeajax._numerics.platforms import barrier, on_cpu
 
 Tree = TypeVar("Tree")
 Values = Sequence[Array]
 
 # XLA vectorises a reduction across replications only if LLVM unrolls its loop over designs.
 _UNROLLED = 12
+
+
+def _grouped(values: Array) -> tuple[Array, int]:
+    """Many designs' values as [few, groups, ...], and how many designs that holds. A few may be left over."""
+    width = min(range(_UNROLLED, _UNROLLED // 2, -1), key=lambda width: len(values) % width > 0)
+    whole = len(values) - len(values) % width
+    return values[:whole].reshape(width, -1, *values.shape[1:]), whole
 
 
 def _fold(combine: Callable[[Values, Values], Values], operands: Values, empty: Sequence[float]) -> Values:
@@ -29,10 +36,8 @@ def _fold(combine: Callable[[Values, Values], Values], operands: Values, empty: 
     size = len(operands[0])
     if size <= _UNROLLED:
         return lax.reduce(list(operands), identities, combine, (0,))
-    width = min(range(_UNROLLED, _UNROLLED // 2, -1), key=lambda width: size % width > 0)
-    whole = size - size % width
-    groups = [operand[:whole].reshape(width, -1, *operand.shape[1:]) for operand in operands]
-    partial = stored(lax.reduce(groups, identities, combine, (0,)))
+    groups, (whole, *_) = zip(*map(_grouped, operands), strict=True)
+    partial = stored(lax.reduce(list(groups), identities, combine, (0,)))
     result = _fold(combine, partial, empty)
     if whole < size:
         result = combine(result, _fold(combine, [operand[whole:] for operand in operands], empty))
@@ -77,12 +82,6 @@ def totals(*arrays: Array) -> Values:
     return _fold(lambda a, b: [x + y for x, y in zip(a, b, strict=True)], arrays, [0] * len(arrays))
 
 
-def geometric_mean(values: Array) -> Array:
-    """That of positive values, over designs [1, ...]."""
-    (logs,) = totals(stored(special.log(values)))
-    return spread(jnp.exp(logs / len(values)))
-
-
 def running_totals(values: Array) -> Array:
     """The sum of each design's value and those before it, in any order of addition. XLA's own is not vectorised."""
     size = len(values)
@@ -104,30 +103,61 @@ def largest(scores: Array) -> Array:
     return _fold(lambda a, b: [jnp.where(b[0] > a[0], b[0], a[0])], [scores], [-np.inf])[0]
 
 
-def at_largest(scores: Array, payload: Tree, *, any_tied: bool = False) -> tuple[Array, Tree]:
-    """The first design with the largest score, and the leaves of `payload` at that design.
+def _winner(beats: Callable[[Values, Values], Array]) -> Callable[[Values, Values], Values]:
+    """What combines two candidates, each a score, an index and any payload. The later one wins if it `beats`."""
+    return lambda a, b: [jnp.where(beats(b, a), y, x) for x, y in zip(a, b, strict=True)]
 
-    The index is K, which no design has, if every score is NaN. Where it does not matter which of
-    several tied designs wins, `any_tied` shortens the chain of comparisons.
-    """
-    if scores.ndim == 1:
-        index = jnp.argmax(scores)
-        picked = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, scores.shape)[index], payload)
-        return jnp.where(jnp.isnan(scores).all(), len(scores), index).astype(jnp.int32), picked
 
-    def combine(a: Values, b: Values) -> Values:
-        replace = b[0] > a[0] if any_tied else (b[0] > a[0]) | ((b[0] == a[0]) & (b[1] < a[1]))
-        return [jnp.where(replace, y, x) for x, y in zip(a, b, strict=True)]
+_ANY = _winner(lambda b, a: b[0] > a[0])
+_LAST = _winner(lambda b, a: b[0] >= a[0])
+_FIRST = _winner(lambda b, a: (b[0] > a[0]) | ((b[0] == a[0]) & (b[1] < a[1])))
 
-    leaves, structure = jax.tree.flatten(payload)
-    operands = [scores, indices(scores), *(jnp.broadcast_to(leaf, scores.shape) for leaf in leaves)]
-    _, index, *picked = _fold(combine, operands, [-np.inf, len(scores), *[1] * len(leaves)])
-    return index.astype(jnp.int32), jax.tree.unflatten(structure, picked)
+
+def _any_of_few(scores: Array, none: Array) -> Values:
+    return lax.reduce([scores, indices(scores)], [np.array(-np.inf, scores.dtype), none], _ANY, (0,))
+
+
+def _first_in_any_order(scores: Array, none: Array) -> Values:
+    return lax.reduce([scores, indices(scores)], [np.array(-np.inf, scores.dtype), none], _FIRST, (0,))
+
+
+@on_cpu(elsewhere=_first_in_any_order)
+def _first_of_few(scores: Array, none: Array) -> Values:
+    """A CPU combines so few in turn. Going backwards, the last one that is no smaller wins: a third of the work."""
+    operands = [scores[::-1], len(scores) - 1 - indices(scores)]
+    return lax.reduce(operands, [np.array(-np.inf, scores.dtype), none], _LAST, (0,))
 
 
 def argmax(scores: Array, *, any_tied: bool = False) -> Array:
-    """The first design with the largest score."""
-    return at_largest(scores, (), any_tied=any_tied)[0]
+    """The first design with the largest score, or K, which no design has, if every score is NaN.
+
+    Where it does not matter which of several tied designs wins, `any_tied` shortens the chain of comparisons.
+    """
+    scores, size = lax.stop_gradient(scores), len(scores)
+    if scores.ndim == 1:
+        return jnp.where(jnp.isnan(scores).all(), size, jnp.argmax(scores)).astype(jnp.int32)
+    of_few, combine = (_any_of_few, _ANY) if any_tied else (_first_of_few, _FIRST)
+    none = jnp.full((), size, scores.dtype)
+    if size <= _UNROLLED:
+        return of_few(scores, none)[1].astype(jnp.int32)
+    groups, whole = _grouped(scores)
+    best, place = stored(of_few(groups, none))
+    result = _fold(combine, [best, place * len(best) + indices(best)], [-np.inf, size])
+    if whole < size:
+        best, place = of_few(scores[whole:], none)
+        result = combine(result, [best, whole + place])
+    return result[1].astype(jnp.int32)
+
+
+def at_largest(scores: Array, payload: Tree, *, any_tied: bool = False) -> tuple[Array, Tree]:
+    """The `argmax`, and the leaves of `payload` at that design."""
+    payload = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, scores.shape), payload)
+    if scores.ndim == 1 or len(scores) > _UNROLLED:  # a reduction would read all of the payload
+        return (index := argmax(scores, any_tied=any_tied)), take(payload, index)
+    leaves, structure = jax.tree.flatten(payload)
+    operands = [scores, indices(scores), *leaves]
+    _, index, *picked = _fold(_ANY if any_tied else _FIRST, operands, [-np.inf, len(scores), *[1] * len(leaves)])
+    return index.astype(jnp.int32), jax.tree.unflatten(structure, picked)
 
 
 def best_at_random(scores: Any, priorities: Any) -> Any:

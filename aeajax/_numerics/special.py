@@ -23,6 +23,8 @@ HAS_AVX512 = any(
 
 # log 2, in a part whose multiples are exact and the rest
 _LOG_2_HIGH, _LOG_2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+# Padé's exp(r) = P(r) / P(-r), of degree 6
+_PADE = [math.comb(6, k) / math.perm(12, k) for k in range(7)]
 
 
 def polynomial(x: Array, coefficients: Sequence[float]) -> Array:
@@ -91,15 +93,20 @@ def log(x: Array) -> Array:
     return log_ratio(x - 1, x)
 
 
+@jax.custom_jvp
 @on_cpu(elsewhere=jnp.exp)
 def exp(x: Array) -> Array:
     """exp(x) for x up to 0, as 2^k exp(r) with |r| <= log(2)/2. It is 0 below -700."""
     if x.dtype != jnp.float64:
         return jnp.exp(x)
-    k = jnp.round(jnp.maximum(x, -700) * (1 / math.log(2)))
+    k = jnp.round(x * (1 / math.log(2)))
     r = (x - k * _LOG_2_HIGH) - k * _LOG_2_LOW
+    even, odd = polynomial(r * r, _PADE[::2]), r * polynomial(r * r, _PADE[1::2])
     power = lax.bitcast_convert_type(lax.bitcast_convert_type(k + (2.0**52 + 1023), np.int64) << 52, x.dtype)
-    return jnp.where(x < -700, 0, power * (1 + r * polynomial(r, [1 / math.factorial(n) for n in range(1, 14)])))
+    return jnp.where(x < -700, 0, power * (even + odd) / (even - odd))
+
+
+exp.defjvps(lambda tangent, value, _: tangent * value)
 
 
 @on_cpu(elsewhere=lax.rsqrt)

@@ -16,7 +16,7 @@ from jax import Array, lax
 from jax.extend.random import threefry2x32_p
 from jax.typing import ArrayLike
 
-from aeajax._numerics import special
+from aeajax._numerics import axis, special
 
 _SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
 
@@ -74,8 +74,10 @@ class Stream(NamedTuple):
 
     def uniform(self, like: Array, tag: int = 0) -> Array:
         """Uniform on the open interval (0, 1), with a random bit for each bit of the mantissa."""
-        per_design = like.ndim > len(self.shape)
-        word = self.fork(tag, lax.broadcasted_iota(np.uint32, like.shape, 0) if per_design else 0).words[0]
+        if like.ndim > len(self.shape):  # the stream's own hash is not to be repeated for each design
+            word = axis.stored(axis.spread(self)).fork(tag, lax.broadcasted_iota(np.uint32, like.shape, 0)).words[0]
+        else:
+            word = self.fork(tag).words[0]
         info, one = jnp.finfo(like.dtype), np.ones((), like.dtype)
         bits = (word >> (8 * word.dtype.itemsize - info.nmant)).astype(f"uint{info.bits}")
         from_one_to_two = lax.bitcast_convert_type(bits | one.view(bits.dtype), like.dtype)

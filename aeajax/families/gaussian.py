@@ -8,10 +8,16 @@ from jax import Array
 
 from aeajax._numerics import axis, special
 from aeajax._numerics.pytree import Numbers, real_array, require
+from aeajax._numerics.terms import design_term, geometric_mean
 from aeajax._random import variates
 from aeajax._random.streams import Stream
 from aeajax.families import laws
 from aeajax.families.base import Family
+
+
+@design_term
+def _precisions(counts: Array, variance: Array) -> Array:
+    return counts * (1 / variance)
 
 
 class Gaussian(Family):
@@ -63,7 +69,7 @@ class Gaussian(Family):
     def posterior(self, stream: Stream, counts: Array, means: Array, squares: Array) -> laws.Normal:
         """Flat prior. An unknown variance is drawn first, which makes the mean Student's t."""
         if self.variance is not None:
-            return laws.Normal(means, counts * (1 / self.variance))
+            return laws.Normal(means, _precisions(counts, self.variance))
         shape = (counts - 1) / 2  # may be below 1, so use Gamma(a) = Gamma(a + 1) U^(1/a)
         chi = variates.gamma(stream.fork(0), shape + 1) * jnp.exp(-stream.fork(1).exponential(shape) / shape)
         return laws.Normal(means, counts * chi / (shape * sample_variances(counts, means, squares)))
@@ -107,7 +113,7 @@ def sample_variances(
     variances = jnp.where(squares > 0, squares, pooled) / (counts - 1)
     if pooling is None:
         return variances
-    prior = axis.geometric_mean(variances) if geometric else pooled
+    prior = geometric_mean(variances) if geometric else pooled
     return (variances * (counts - 1) + pooling * prior) / (counts - 1 + pooling)
 
 

@@ -13,8 +13,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from aeajax._numerics import special
+from aeajax._numerics.terms import design_term
 from aeajax._random import variates
 from aeajax._random.streams import Stream
+
+_deviation = design_term(special.rsqrt)
 
 
 class Normal(NamedTuple):
@@ -24,7 +27,7 @@ class Normal(NamedTuple):
     strength: Array
 
     def draw(self, stream: Stream) -> Array:
-        return self.centre + stream.normal(self.centre) * special.rsqrt(self.strength)
+        return self.centre + stream.normal(self.centre) * _deviation(self.strength)
 
     def peak(self) -> Array:
         return 0.5 * special.log(self.strength / (2 * math.pi))

@@ -3,51 +3,46 @@
 from typing import ClassVar
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from aeajax._numerics import axis, special
-from aeajax._numerics.platforms import on_cpu
 from aeajax._random.streams import Stream
-from aeajax.families.gaussian import Gaussian, sample_variances
+from aeajax.families.gaussian import Gaussian, estimates_variance, sample_variances
 from aeajax.policies.protocol import Statistics, plug_in, ways_of
 from aeajax.policies.rule import Need, Rule
 from aeajax.problem import Problem
 from aeajax.theory.pairs import Pairs
 
 
-def _gaussian_pairs(stats: Statistics, variances: Array) -> Pairs:
-    estimates = Problem._build(means=stats.means, family=Gaussian._build(variance=variances), minimize=stats.minimize)
-    return ways_of(estimates, stats.counts)
+class _Sampled(Gaussian):
+    """Gaussian with sample variances, and the general formulas for its pairs. Whole-number runs often give rivals
+    equal rates, and stored results go by how those formulas round them."""
 
 
-def _break_ties(design: Array, tied: Array, masked: Array, counts: Array) -> Array:
-    return jnp.where(tied > 1, axis.argmax(jnp.where(masked, -counts, -jnp.inf)), design)
+def _gaussian_pairs(stats: Statistics, variances: Array | None) -> Pairs:
+    """The pairs with these sample variances, or else with the known ones."""
+    family = stats.family if variances is None else _Sampled._build(variance=variances)
+    return ways_of(Problem._build(means=stats.means, family=family, minimize=stats.minimize), stats.counts)
 
 
-@on_cpu(elsewhere=_break_ties)
-def _break_any_ties(design: Array, tied: Array, *designs: Array) -> Array:
-    """Continuous runs never tie, so the pass is usually skipped."""
-    return lax.cond(jnp.any(tied > 1), lambda: _break_ties(design, tied, *designs), lambda: design)
-
-
-def _unless_tied(pairs: Pairs, design: Array, tied: Array | None = None) -> Array:
-    """`design`, or on a tie for the lead, where the rules are 0/0, the tied design run least.
+def _first(pairs: Pairs, priority: Array, tied: Array | None = None) -> Array:
+    """The design of highest priority, or on a tie for the lead, where the rules are 0/0, the tied design run least.
 
     `tied` counts the leaders.
     """
-    tied = axis.totals(pairs.masked.astype(pairs.designs.mean.dtype))[0] if tied is None else tied
-    return _break_any_ties(design, tied, pairs.masked, pairs.designs.p)
+    tied = axis.totals(pairs.masked.astype(priority.dtype))[0] if tied is None else tied
+    least_run = jnp.where(pairs.masked, -pairs.designs.p, -jnp.inf)
+    return axis.argmax(axis.stored(jnp.where(axis.spread(tied) > 1, least_run, priority)))
 
 
 def _balanced_choice(pairs: Pairs, priority: Array) -> Array:
     """The leader if the balance test holds, else the rival of highest priority."""
-    leader_term, own_term = pairs.parts
-    ratios = axis.stored(jnp.where(pairs.masked, 0, leader_term * pairs.designs.p / own_term))
+    ratios = jnp.where(pairs.masked, 0, pairs.odds * pairs.designs.p)
     balance, tied = axis.totals(ratios, pairs.masked.astype(ratios.dtype))
-    rival = axis.argmax(jnp.where(pairs.masked, -jnp.inf, priority))
     # Whole counts often put the sum at exactly 1, where rounding must not decide.
     holds = balance > pairs.leader.p[0] * (1 + 64 * float(jnp.finfo(balance.dtype).eps))
-    return _unless_tied(pairs, jnp.where(holds, pairs.sides.b, rival), tied)
+    rival = _first(pairs, jnp.where(pairs.masked, -jnp.inf, priority), tied)
+    return jnp.where(holds & (tied == 1), pairs.sides.b, rival)
 
 
 def _bold(pairs: Pairs) -> Array:
@@ -93,7 +88,7 @@ class GaussianRule(Rule):
     needs: ClassVar = {*Rule.needs, Need.GAUSSIAN}
 
     def choose(self, stats: Statistics, key: Array) -> Array:
-        return self.decide(_gaussian_pairs(stats, stats.variances), stats)
+        return self.decide(_gaussian_pairs(stats, stats.variances if estimates_variance(stats.family) else None), stats)
 
     def decide(self, pairs: Pairs, stats: Statistics) -> Array:
         raise NotImplementedError
@@ -119,7 +114,7 @@ class Ocba(GaussianRule):
         rivals, squared = axis.spread(axis.totals(ratios, ratios * closeness))
         leader = jnp.sqrt(pairs.leader.family.variance * squared)
         due = jnp.where(pairs.masked, leader, ratios) * axis.spread((stats.spent + 1) / (leader + rivals)[0])
-        return _unless_tied(pairs, axis.argmax(due - stats.counts))
+        return _first(pairs, due - stats.counts)
 
 
 class OcbaM(Rule):
@@ -157,4 +152,5 @@ class Aoap(GaussianRule):
         # Equal counts and variances make the two gains equal; the first design then wins.
         even = jnp.abs(by_leader - by_rival) <= 16 * float(jnp.finfo(now.dtype).eps) * by_leader
         design = jnp.where(by_leader > by_rival, pairs.sides.b, weakest)
-        return _unless_tied(pairs, jnp.where(even, jnp.minimum(pairs.sides.b, weakest), design))
+        design = jnp.where(even, jnp.minimum(pairs.sides.b, weakest), design)
+        return _first(pairs, jnp.where(axis.is_design(design, now), 0, jnp.nan).astype(now.dtype))

@@ -3,7 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from aeajax._numerics import axis, special
+from aeajax._numerics import axis
+from aeajax._numerics.terms import logarithm
 from aeajax._random.streams import Stream
 from aeajax.policies.protocol import Statistics, plug_in, ways_of
 from aeajax.policies.rule import Rule
@@ -15,6 +16,6 @@ class EbTci(Rule):
     def choose(self, stats: Statistics, key: Array) -> Array:
         pairs = ways_of(plug_in(stats), stats.counts, "posterior")
         is_leader = axis.is_design(pairs.sides.b, stats.counts)
-        urgency = jnp.where(is_leader, -jnp.inf, -pairs.rate - special.log(stats.counts))
+        urgency = jnp.where(is_leader, -jnp.inf, -pairs.rate - logarithm(stats.counts))
         rival, h = axis.at_largest(*axis.stored((urgency, pairs.h)))
         return jnp.where(Stream.of(key).uniform(h) < h, pairs.sides.b, rival)

@@ -4,9 +4,16 @@ import jax.numpy as jnp
 from jax import Array
 
 from aeajax._numerics import axis
+from aeajax._numerics.terms import design_term
+from aeajax.families.base import Family
 from aeajax.policies.protocol import Statistics
 from aeajax.policies.rule import Rule
 from aeajax.theory.gain import log_gain
+
+
+@design_term
+def _deviations(family: Family, means: Array, counts: Array) -> Array:
+    return axis.stored(jnp.sqrt(family.variance_of(means) / (counts * (counts + 1))))
 
 
 class KnowledgeGradient(Rule):
@@ -18,5 +25,5 @@ class KnowledgeGradient(Rule):
         is_leader = axis.is_design(b, scores)
         second = axis.largest(jnp.where(is_leader, -jnp.inf, scores))
         gaps = axis.spread(best) - jnp.where(is_leader, axis.spread(second), scores)
-        s = axis.stored(jnp.sqrt(stats.variances / (counts * (counts + 1))))
+        s = _deviations(*stats._spreads, counts)
         return axis.argmax(axis.stored(log_gain(s, gaps / s)))

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from aeajax._numerics import axis, special
+from aeajax._numerics.terms import inverse_root
 from aeajax.policies.protocol import Statistics, plug_in, ways_of
 from aeajax.policies.tracking import TargetRule, rounded
 from aeajax.theory.ways import gibbs, share_out
@@ -27,7 +28,7 @@ class Constants(NamedTuple):
 
 def _typical(counts: Array) -> Array:
     """N~, the square of the counts' mean root [1, ...]."""
-    return axis.spread(axis.totals(axis.stored(jnp.sqrt(counts)))[0] / len(counts)) ** 2
+    return axis.spread(axis.totals(counts * axis.stored(inverse_root(counts)))[0] / len(counts)) ** 2
 
 
 def margin_target(stats: Statistics, temperature: Any, constants: Constants) -> Array:
@@ -36,10 +37,9 @@ def margin_target(stats: Statistics, temperature: Any, constants: Constants) -> 
     e_j = (sqrt(2 c_j) + sqrt(min(h_j, 1 - h_j)))^2 / 2 - 0.75 N~ / min(N_b, N_j)
     """
     ways = ways_of(plug_in(stats, constants.pooling, geometric=True), stats.counts, "posterior")
-    h = axis.stored(ways.h)
-    z = jnp.sqrt(2 * jnp.maximum(ways.rate, 0)) + constants.margin * jnp.sqrt(jnp.minimum(h, 1 - h).clip(0))
-    evidence = axis.stored(z * z / 2 - constants.discount * _typical(stats.counts) / ways.sides.fewer(stats.counts))
-    return share_out(gibbs(evidence, ways.void, constants.sharpness / temperature), h, ways.sides, ways.void)
+    discount = ways.per_run(constants.discount * _typical(stats.counts), stats.counts)
+    alpha = gibbs(ways.widened(constants.margin) - discount, ways.void, constants.sharpness / temperature)
+    return share_out(alpha, axis.stored(ways.h), ways.sides, ways.void)
 
 
 class Margin(TargetRule):

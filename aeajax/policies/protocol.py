@@ -76,10 +76,16 @@ class Statistics:
     @property
     def variances(self) -> Array:
         """The variance of one run: known, implied by the mean, or estimated. Always positive."""
+        family, means = self._spreads
+        return family.variance_of(means)
+
+    @property
+    def _spreads(self) -> tuple[Family, Array]:
+        """A family, and the means at which it has the `variances`."""
         if self.factors is not None and estimates_variance(self.family):
-            return borrowed_variances(self.counts, self.means, self.squares)
+            return Student._build(variance=borrowed_variances(self.counts, self.means, self.squares)), self.means
         estimates = plug_in(self)
-        return estimates.family.variance_of(estimates.means)
+        return estimates.family, estimates.means
 
 
 @dataclasses.dataclass(frozen=True)

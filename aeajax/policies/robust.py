@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from aeajax._numerics import axis, special
+from aeajax._numerics.terms import geometric_mean
 from aeajax.families.gaussian import estimates_variance
 from aeajax.policies.protocol import Statistics, plug_in, ways_of
 from aeajax.policies.tracking import TrackingRule
@@ -19,7 +20,7 @@ def _target(stats: Statistics, temperature: Any) -> Array:
     """
     ways = ways_of(plug_in(stats, pooling=1.0), stats.counts, "posterior")
     runs = ways.sides.fewer(stats.counts) if ways.sides.is_symmetric else ways.sides.other(stats.counts)
-    bonus = (1 + 0.5 * axis.geometric_mean(stats.counts) / runs) ** 2
+    bonus = (1 + 0.5 * geometric_mean(stats.counts) / runs) ** 2
     if not estimates_variance(stats.family):  # Student's divergence already protects a design with few runs
         bonus = bonus * bonus
     alpha = gibbs(ways.rate, ways.masked, 1 / temperature * 2.0) * bonus

@@ -61,9 +61,11 @@ def _gaussian(b: Designs, j: Designs) -> Projection:
 
 
 def _exponential(b: Designs, j: Designs) -> Projection:
-    x, to_b, to_j = _average(b, j, b.p * j.mean, j.p * b.mean)
-    u_squared = b.p * (to_b * (1 / b.mean)) ** 2 + j.p * (to_j * (1 / j.mean)) ** 2
-    return Projection(x, b.family.divergence(b.mean, x, to_b), j.family.divergence(j.mean, x, to_j), u_squared)
+    """x is a harmonic mean. In units of either design's mean, it and its offset need the same one quotient."""
+    inverse = 1 / (b.p * j.mean + j.p * b.mean)
+    step, scale = (b.mean - j.mean) * inverse, (b.p + j.p) * inverse
+    d_b, d_j = j.family.divergence(1, scale * j.mean, -j.p * step), j.family.divergence(1, scale * b.mean, b.p * step)
+    return Projection(scale * j.mean * b.mean, d_b, d_j, (j.p * step) * (b.p * step) * (b.p + j.p))
 
 
 def _lattice(b: Designs, j: Designs) -> Projection:

@@ -45,9 +45,9 @@ class Sides:
         mapped = by_design if first.ndim == 1 else jax.vmap(by_design, -1, -1)
         return mapped(jnp.concatenate([first, other]), jnp.concatenate([self._first, self._other]))
 
-    def shares(self, first: Array, other: Array, ways: "Ways", unused: Array | bool) -> Array:
-        """Each design's total as a share of all, unless some are tied."""
-        weights = axis.stored(self.gather(first, other))
+    def shares(self, ways: "Ways", q: Array, unused: Array | bool) -> Array:
+        """Each design's total of the `weighted` parts as a share of all, unless some are tied."""
+        weights = axis.stored(self.gather(*ways.weighted(q)))
         tied = jnp.zeros_like(weights) if ways.tied is None else ways.tied.astype(weights.dtype)
         total, ties = axis.spread(axis.totals(weights, tied))
         clear = (ties == 0) & jnp.logical_not(unused)
@@ -120,6 +120,21 @@ class Ways:
         """The square of the distance to an error, in standard deviations."""
         return 2 * self.rate
 
+    @property
+    def odds(self) -> Array:
+        """h / (1 - h)."""
+        return self.parts[0] / self.parts[1]
+
+    def widened(self, margin: Any) -> Array:
+        """C, had the gap been wider by `margin` standard errors of the better known of the two means."""
+        h = axis.stored(self.h)
+        z = jnp.sqrt(2 * jnp.maximum(self.rate, 0)) + margin * jnp.sqrt(jnp.minimum(h, 1 - h).clip(0))
+        return z * z / 2
+
+    def per_run(self, amount: Array, counts: Array) -> Array:
+        """An amount [1, ...] over the smaller of each way's two counts."""
+        return amount / self.sides.fewer(counts)
+
     def with_parts(self, parts: tuple[Array, Array]) -> "Ways":
         """The same ways with these parts."""
         return Listed(self.sides, self.void, self.masked, self.tied, parts)
@@ -131,8 +146,12 @@ class Ways:
         sum of the weights if the result is `unused`.
         """
         chex.assert_equal_shape([q, self.masked])
-        q = axis.stored(q)
-        return self.sides.shares(*(jnp.where(self.masked, 0, q * part) for part in self.parts), self, unused)
+        return self.sides.shares(self, axis.stored(q), unused)
+
+    def weighted(self, q: Array) -> tuple[Array, Array]:
+        """The parts times q, and 0 where masked."""
+        first, other = (jnp.where(self.masked, 0, q * part) for part in self.parts)
+        return first, other
 
 
 @dataclasses.dataclass(frozen=True)

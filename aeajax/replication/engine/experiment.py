@@ -53,11 +53,6 @@ class Experiment(Part):
     def question(self) -> Question:
         return question_of(self.problem)
 
-    @property
-    def assumed(self) -> Family:
-        """The family that the rule is shown."""
-        return self.shown(self.problem.family)
-
     def shown(self, family: Family) -> Family:
         """What the rule is shown of an output's family. Of several outputs, one that has no noise or is 0 or 1
         counts as declared, as a study's `known` and chances are."""
@@ -93,6 +88,12 @@ class Experiment(Part):
     def keeps_pairs(self) -> bool:
         """Whether a replication holds numbers for every pair of designs."""
         return self.goal is not None or Need.PAIRS in self.rule.needs or self.pairs_means
+
+    @property
+    def keeps_terms(self) -> bool:
+        """Whether a replication holds the design terms that its rule asks for. A batch changes every design, and
+        finding the terms would trace a user's step, or a surface's fit, a second time."""
+        return not (self.batch or self.rule.given or self.fits_surfaces)
 
     @property
     def pairs_means(self) -> bool:

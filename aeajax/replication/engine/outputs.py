@@ -38,7 +38,8 @@ class Output:
         self.truth, self._zeros = outputs_of(experiment.problem)[number], zeros
         self._source, self._stream = experiment.own_source.of_output(number, stream)
         self.sign = signs_of(experiment.problem)[number]
-        self.shown, self._drawn_from = experiment.shown(self.truth.family), self._source.family(self.truth)
+        self.shown = axis.aligned(experiment.shown(self.truth.family), zeros)
+        self._drawn_from = self._source.family(self.truth)
         self._origins = axis.aligned(self.sign * self.truth.means, zeros)
         self._everyone, self._reads_squares = axis.indices(zeros).astype(jnp.int32), experiment.reads_squares
 
@@ -67,8 +68,9 @@ class Output:
         """With these moments, but for squares that nothing reads, which XLA then leaves out."""
         return kept._replace(mean=mean, squares=squares if self._reads_squares else kept.squares)
 
-    def after_run(self, kept: Kept, counts: Array, design: Array, own: Moments) -> Kept:
-        """With one more run of a design, given the counts before it and that design's `own` moments."""
+    def after_run(self, kept: Kept, counts: Array, design: Array, own: Moments) -> tuple[Kept, tuple[Array, Array]]:
+        """What is kept after one more run of a design, given the counts before it and that design's `own` moments;
+        and that design's new mean and squares."""
         value = self.runs(own.count, design)
         if kept.table is not None:
             kept = kept._replace(table=pair_table.entered(self._centred_scores, kept.table, counts, design))
@@ -77,7 +79,8 @@ class Output:
             totals = zip(kept.sums, axis.take(kept.sums, design), terms, strict=True)
             kept = kept._replace(sums=[axis.put(all_of, design, total + term) for all_of, total, term in totals])
         _, mean, squares = own.after(value, self._drawn_from.lattice_at(design))
-        return self._holding(kept, axis.put(kept.mean, design, mean), axis.put(kept.squares, design, squares))
+        kept = self._holding(kept, axis.put(kept.mean, design, mean), axis.put(kept.squares, design, squares))
+        return kept, (mean, squares if self._reads_squares else own.squares)
 
     def after_sums(self, kept: Kept, counts: Array, more: Array) -> Kept:
         """With `more` runs of each design, drawn as sums."""
@@ -91,7 +94,7 @@ class Output:
 
     def estimate(self, kept: Kept, counts: Array, is_paired: bool) -> Estimate:
         """What a question is shown. Paired means may leave the range of any family but the Gaussian."""
-        own = Estimate(axis.aligned(self.shown, counts), Moments(counts, *kept[:2]), self.sign)
+        own = Estimate(self.shown, Moments(counts, *kept[:2]), self.sign)
         pairs = self.pairs(kept, counts)
         return own.scoring(chained(pairs).scores) if is_paired and pairs and self.shown.name == "gaussian" else own
 

@@ -23,7 +23,7 @@ class ByRuns(Stepper):
 
     def _one_run(self, spent: Array, carry: Carry) -> Carry:
         stats, carry = self._seen(spent, carry)
-        design, state = self.ask(self.rule, carry.state, stats, self.key(spent))
+        design, state = self.choice(stats, spent, carry)
         return self.made(carry._replace(state=state), design)
 
     def _goes_on(self, spent: Array, stop: Array, carry: Carry) -> Array:
@@ -60,7 +60,7 @@ class ByCosts(ByRuns):
             stats, carry = self._seen(runs, at[1])
             in_all = runs * budget / jnp.maximum(paid, costs.min())  # the runs that the budget buys at this rate
             stats = dataclasses.replace(stats, budget=in_all.astype(runs.dtype))
-            design, state = self.ask(self.rule, carry.state, stats, self.key(runs.astype(jnp.int32)))
+            design, state = self.choice(stats, runs.astype(jnp.int32), carry)
             goes = (design >= 0) & (design < len(costs)) & (paid + axis.take(costs, design) <= stop * (1 + 1e-12))
             goes &= carry.stopped is None or ~carry.stopped
 

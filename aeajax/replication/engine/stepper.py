@@ -13,6 +13,7 @@ from jax import Array, lax
 from aeajax._numerics import axis
 from aeajax._numerics.moments import Moments
 from aeajax._numerics.pytree import cast
+from aeajax._numerics.terms import Terms
 from aeajax._random.streams import Stream
 from aeajax.evidence.certifier import Sample
 from aeajax.evidence.guarded import Sizes
@@ -36,12 +37,19 @@ class Carry(NamedTuple):
     Attributes:
         state: The rule's.
         stopped: With a goal, whether the last step found nothing more to show.
+        terms: The design terms that the rule asks for, if the experiment `keeps_terms`.
     """
 
     state: Any
     counts: Array
     outputs: tuple[Kept, ...]
     stopped: Array | None = None
+    terms: tuple[Array, ...] = ()
+
+    @property
+    def changing(self) -> tuple[Array, list[tuple[Array, Array]]]:
+        """What a run changes of its design: the count, and each output's mean and squares."""
+        return self.counts, [(kept.mean, kept.squares) for kept in self.outputs]
 
     @property
     def moments(self) -> Moments:
@@ -58,7 +66,7 @@ class Stepper:
         self.zeros = jnp.zeros((len(problem.means), *stream.shape), problem.means.dtype)
         self.outputs = [Output(experiment, n, stream, self.zeros) for n in range(len(outputs_of(problem)))]
         self.goal, self._certifier = cast(experiment.goal, self.zeros.dtype), experiment.certifier
-        self._assumed = axis.aligned(experiment.assumed, self.zeros)
+        self._terms = Terms([output.shown for output in self.outputs])
         everyone = np.ones(len(self.zeros), self.zeros.dtype)
         sharing = jnp.asarray(everyone) if experiment.source.common else None
         self._sites = None if problem.factors is None else Sites(problem._places, jnp.asarray(everyone > 0), sharing)
@@ -83,7 +91,7 @@ class Stepper:
             return self.rule.judge(state, stats)
         return question_of(stats), self.ask(self.rule.final_scores, state, stats)
 
-    def key(self, spent: Array) -> Array:
+    def key(self, spent: Array | int) -> Array:
         return self.stream.fork(DECISIONS, spent).key()
 
     def answer(self, question: Question, scores: Array, spent: Any) -> Array:
@@ -126,7 +134,7 @@ class Stepper:
             "_question": experiment.question.seeing(estimates) if estimates[1:] else problem._question,
         }
         stats = Statistics(
-            carry.counts, first.mean, first.squares, spent, budget, self._assumed, problem.minimize, **asked
+            carry.counts, first.mean, first.squares, spent, budget, self.outputs[0].shown, problem.minimize, **asked
         )
         if not experiment.keeps_pairs or experiment.in_rounds:
             return stats
@@ -163,13 +171,24 @@ class Stepper:
         n0 = self.rule.first_runs
         kept = tuple(output.opened(n0, *needs) for output, needs in zip(self.outputs, self._needs(), strict=True))
         carry = Carry((), self.zeros + n0, kept, self.goal and jnp.zeros(self.stream.shape, bool))
-        stats = self.statistics(len(self.zeros) * n0, carry)
-        return carry._replace(state=self.ask(lambda _, stats: self.rule.start(stats), (), stats))
+        stats = self.statistics(spent := len(self.zeros) * n0, carry)
+        state = self.ask(lambda _, stats: self.rule.start(stats), (), stats)
+        if self.experiment.keeps_terms:
+            terms = self._terms.learn(lambda: self.rule(state, stats, self.key(spent)), carry.changing)
+            carry = carry._replace(terms=terms)
+        return carry._replace(state=state)
+
+    def choice(self, stats: Statistics, spent: Array, carry: Carry) -> tuple[Array, Any]:
+        """The design that the rule runs next, and its state."""
+        with self._terms.lent(carry.changing, carry.terms):
+            return self.ask(self.rule, carry.state, stats, self.key(spent))
 
     def made(self, carry: Carry, design: Array) -> Carry:
         """The replication after one more run of `design`. One that has stopped stays as it is."""
         design = design if carry.stopped is None else jnp.where(carry.stopped, len(self.zeros), design)
-        count, own = axis.take((carry.counts, [kept[:2] for kept in carry.outputs]), design)
+        count, own = axis.take(carry.changing, design)
         each = zip(self.outputs, carry.outputs, own, strict=True)
-        kept = tuple(output.after_run(kept, carry.counts, design, Moments(count, *own)) for output, kept, own in each)
-        return carry._replace(counts=axis.put(carry.counts, design, count + 1), outputs=kept)
+        after = [output.after_run(kept, carry.counts, design, Moments(count, *own)) for output, kept, own in each]
+        kept, moments = zip(*after, strict=True)
+        terms = self._terms.after(carry.terms, design, (count + 1, moments))
+        return carry._replace(counts=axis.put(carry.counts, design, count + 1), outputs=kept, terms=terms)

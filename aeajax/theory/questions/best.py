@@ -10,6 +10,7 @@ from aeajax._numerics import axis
 from aeajax._numerics.arrays import AnyArray
 from aeajax.families.mixed import Mixed
 from aeajax.problem import Problem, regrets, scores
+from aeajax.theory.normal_pairs import pairs_for
 from aeajax.theory.optima.mixed_families import solve_between_families
 from aeajax.theory.optima.one_family import solve_within_a_family
 from aeajax.theory.pairs import Pairs
@@ -32,12 +33,13 @@ class OneLeader(Leaders):
         designs = pairs.__array_namespace__().arange(len(pairs), dtype=self.b.dtype)
         return designs.reshape(-1, *[1] * (pairs.ndim - 1)) == self.b[None]
 
-    def shares(self, first: Array, other: Array, ways: Ways, unused: Array | bool) -> Array:
+    def shares(self, ways: Ways, q: Array, unused: Array | bool) -> Array:
         """In one pass: the masked designs are the leader, and any tied with it."""
-        to_leader, to_challengers, tied = axis.totals(first, other, ways.masked.astype(first.dtype))
+        to_leader, to_challengers, tied = axis.totals(*ways.weighted(q), ways.masked.astype(q.dtype))
         alone = (tied == 1) & jnp.logical_not(unused)
         scale = 1 / jnp.where(alone, to_leader + to_challengers, tied)
         per_leader, per_weight = axis.spread((jnp.where(alone, to_leader, 1) * scale, jnp.where(alone, scale, 0)))
+        _, other = ways.weighted(axis.stored(q))  # anew, which is quicker than to store the products
         return jnp.where(ways.masked, per_leader, other * per_weight)
 
 
@@ -68,7 +70,8 @@ class Best(Ranking):
         designs = Designs(problem.family, problem.means, p)
         b, leader = axis.at_largest(scores(problem), designs, any_tied=True)
         sides, leader = OneLeader(b), axis.spread(leader)
-        return Pairs(sides, sides.is_self(p), designs.mean == leader.mean, None, leader, designs, divergence)
+        masked = designs.mean == leader.mean
+        return pairs_for(problem.family)(sides, sides.is_self(p), masked, None, leader, designs, divergence)
 
     def outcomes(self, problem: Problem, answers: AnyArray) -> AnyArray:
         return answers

@@ -13,6 +13,7 @@ from jax import Array
 from aeajax._numerics import axis
 from aeajax._numerics.arrays import AnyArray, namespace
 from aeajax.problem import Problem, scores
+from aeajax.theory.normal_pairs import pairs_for
 from aeajax.theory.optima.interior_point import solve_across
 from aeajax.theory.pairs import Pairs
 from aeajax.theory.projection import Designs
@@ -84,7 +85,7 @@ class BestM(Ranking):
         leaders, others = axis.stored((leaders, jax.tree.map(sides.other, designs)))
         masked = sides.other(values >= boundary)
         tied = self.tied_at(values, boundary)
-        return Pairs(sides, sides.is_inside(masked), masked, tied, leaders, others, divergence)
+        return pairs_for(problem.family)(sides, sides.is_inside(masked), masked, tied, leaders, others, divergence)
 
     def shape(self, designs: int) -> tuple[int, ...]:
         return self.top, designs
