@@ -4,7 +4,7 @@ PYTEST := pytest -q -n auto --maxprocesses 4 --dist worksteal
 # Containers often set this. Without it, the many processes that tests start share their bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint test-slow test-newest test-oldest release notebooks api examples experiments-quick packaging benchmark
+.PHONY: demo test lint test-slow test-newest test-oldest release notebooks docs combinations examples experiments-quick packaging benchmark
 
 demo: .venv/core
 	$(BIN)/aeajax compare G1 --policy default --policy aea --policy ts --policy equal --precision 0.1 --out results/demo-g1
@@ -33,8 +33,8 @@ test-oldest:
 	.venv-oldest/bin/$(PYTEST) -W ignore::DeprecationWarning -m "slow or heavy" -k "dask or scheduler" --real-flags
 
 # What CI leaves out.
-release: .venv/dev .venv/notebooks .venv/benchmark
-	$(MAKE) --jobs 2 --output-sync experiments-quick packaging notebooks examples NOTEBOOKS=results/notebooks
+release: .venv/dev .venv/notebooks .venv/benchmark .venv/docs
+	$(MAKE) --jobs 2 --output-sync docs experiments-quick packaging notebooks examples NOTEBOOKS=results/notebooks
 	$(BIN)/$(PYTEST) -m "" --real-flags tests/test_docs.py tests/released
 	$(MAKE) test-oldest test-newest
 
@@ -43,8 +43,12 @@ NOTEBOOKS ?= notebooks
 notebooks: .venv/notebooks
 	PATH="$(abspath $(BIN)):$$PATH" python docs/build_notebooks.py --out $(NOTEBOOKS)
 
-api: .venv/dev
-	$(BIN)/python docs/build_api.py
+# From scratch, as Sphinx repeats no warning for a page that it has already read.
+docs: .venv/docs
+	rm -rf build/site build/doctrees build/jupyter_execute
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
+
+combinations: .venv/core
 	$(BIN)/python docs/build_combinations.py
 
 # simoptlib pins NumPy, so the examples get an environment of their own.
@@ -80,7 +84,7 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/dev .venv/notebooks .venv/benchmark: pyproject.toml | $(BIN)/pip
+.venv/dev .venv/notebooks .venv/benchmark .venv/docs: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile --editable '.[$(@F)]'
 	touch $@
 

@@ -253,7 +253,7 @@ def advise(
         missing_as: What a run with no value counts as. For constrained columns, give a mapping by their names.
         log: Rank the logarithms of the values. The result's means, differences and tolerance are then of those.
 
-    The other arguments are the command's options, which docs/next.md explains. A table that could be
+    The other arguments are the command's options, which docs/reference/tables.md explains. A table that could be
     read in several ways raises `InputError`, with the open questions and the arguments that answer them.
     """
     sources = [

@@ -90,7 +90,7 @@ _STARTS_LATE = "{policy} may leave designs unrun, and a certificate needs runs o
 _NOT_TILTED = "{policy} starts with no runs, which importance sampling does not cover; use compare"
 _PLANS_RUNS = "{policy} plans by a number of runs, and with costs the budget is their total cost; leave out one"
 _NOT_TRACEABLE = "{policy} has a traced option, which only replicate and adaptive_pics take; give a known value"
-# Two things that do not combine, and the error. `make api` prints them in docs/combinations.md.
+# Two things that do not combine, and the error. `make combinations` puts them in docs/reference/combinations.md.
 REFUSED: list[tuple[Need | Use, Use, str]] = [
     (Use.PRECISION, Use.TOLERANCE, "precision is for a fixed budget; with a tolerance, give a number of replications"),
     (Use.BOUNDS, Use.FIXED_RUNS, "in compare, bounds serve a certificate; give a tolerance too"),

@@ -1,4 +1,4 @@
-"""Write docs/combinations.md from the table that refuses them."""
+"""Write docs/reference/combinations.md from the table that refuses them."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ from aeajax.parts import REFUSED, Use
 from aeajax.policies.names import ALL_RULES
 from aeajax.policies.rule import Need
 
-PAGE = Path(__file__).parent / "combinations.md"
+PAGE = Path(__file__).parent / "reference" / "combinations.md"
 
 
 def _subject(one: Need | Use) -> str:
@@ -23,7 +23,7 @@ def page() -> str:
             rows.setdefault(_subject(one), []).append(other.value)
     return (
         "# What does not combine\n\nOptions and policies work together, except for these pairs. Each is refused before "
-        "any run, with an error that says what to do.\n`make api` writes this page from the code.\n\n"
+        "any run, with an error that says what to do.\n`make combinations` writes this page from the code.\n\n"
         "| This | Does not go with |\n| --- | --- |\n"
     ) + "".join(f"| {one} | {'; '.join(others)} |\n" for one, others in rows.items())
 

@@ -60,7 +60,7 @@ def main() -> None:
         rows.append(ratio_row(options, "K = 1,000, one σ ahead", wide, 10_000, 0.15))
     intro = "Written by `python -m experiments.batching`, as is the plot: PICS of `aea-robust`; 95% intervals.\n\n"
     header = ["problem", "budget", "single runs", "batches of 2%", "ratio"]
-    publish_in_docs(options, "batches.md", "batching", intro + markdown(header, rows))
+    publish_in_docs(options, "evidence/batches.md", "batching", intro + markdown(header, rows))
 
 
 if __name__ == "__main__":

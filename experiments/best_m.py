@@ -42,9 +42,9 @@ def main() -> None:
     by_errors = aeajax.Policy("ocba-m by errors", _no_state, _by_standard_errors, batched=True)
     cells = study(options, "best-m", shapes, levels, [OURS, "ocba-m", by_errors, "equal"])
     intro = (
-        "Written by `python -m experiments.best_m`; [its results](../experiments/results/best-m.md) have every cell."
+        "Written by `python -m experiments.best_m`; [its results](../../experiments/results/best-m.md) have every cell."
     )
-    publish_in_docs(options, "best-m.md", "sets", f"{intro}\n\n{by_rival(cells)}\n{against_the_best(cells)}")
+    publish_in_docs(options, "evidence/best-m.md", "sets", f"{intro}\n\n{by_rival(cells)}\n{against_the_best(cells)}")
 
 
 if __name__ == "__main__":

@@ -58,7 +58,7 @@ def main() -> None:
         f"correct among those of {studies // 4} studies "
         f"with `stop_at={STOP}` that stopped early.\n\n"
     )
-    publish_in_docs(options, "simulators.md", "calibration", intro + markdown(header, rows))
+    publish_in_docs(options, "evidence/probability-best.md", "calibration", intro + markdown(header, rows))
 
 
 if __name__ == "__main__":

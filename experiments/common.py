@@ -78,14 +78,16 @@ def publish(path: Path, text: str) -> None:
 def publish_in_docs(options: argparse.Namespace, page: str, name: str, text: str) -> None:
     """Replace the section `name` of a docs page, so that a figure stands in one place only.
 
-    A quick run, or one with `--out`, writes a file of its own instead.
+    A quick run, or one with `--out`, checks that the section is there, and writes a file of its own instead.
     """
+    path, opening, closing = _DOCS / page, f"<!-- generated: {name} -->\n", "<!-- end -->\n"
+    before, *rest = path.read_text(encoding="utf-8").split(opening)
+    if len(rest) != 1:
+        raise LookupError(f"{path} must have one section {name!r}, and has {len(rest)}")
     if options.out != PUBLISHED_RESULTS:
         publish(options.out / f"{name}.md", text)
         return
-    path, opening, closing = _DOCS / page, f"<!-- generated: {name} -->\n", "<!-- end -->\n"
-    before, rest = path.read_text(encoding="utf-8").split(opening)
-    path.write_text(before + opening + text + closing + rest.split(closing, 1)[1], encoding="utf-8")
+    path.write_text(before + opening + text + closing + rest[0].split(closing, 1)[1], encoding="utf-8")
     print(f"\n{path}\n{text}", flush=True)
 
 

@@ -79,7 +79,7 @@ def rivals(options):
         f"default's errors over the rival's, in {replications:,} replications, as a geometric mean.\n\n"
     )
     publish_in_docs(
-        options, "constraints.md", "rivals", intro + markdown(["problems", *map("`{}`".format, RIVALS)], rows)
+        options, "evidence/constraints.md", "rivals", intro + markdown(["problems", *map("`{}`".format, RIVALS)], rows)
     )
 
 
@@ -97,7 +97,7 @@ def steps(options):
     ratio = times["with"].seconds / times["without"].seconds
     publish_in_docs(
         options,
-        "constraints.md",
+        "evidence/constraints.md",
         "steps",
         f"In `compare`, a step with one limit takes {ratio:.1f} times as long as one with none.\n",
     )

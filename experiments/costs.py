@@ -55,7 +55,7 @@ def main() -> None:
         "the best, under the default policy.\n\n"
     )
     header = ["a run costs", "total cost", "loss without `costs`", "loss with", "ratio (95% interval)"]
-    publish_in_docs(options, "costs.md", "costs", intro + markdown(header, rows))
+    publish_in_docs(options, "evidence/costs.md", "costs", intro + markdown(header, rows))
 
 
 if __name__ == "__main__":

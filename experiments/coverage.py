@@ -106,7 +106,7 @@ def main() -> None:
         f"budget, and *worst earlier* the least such figure over {CHECKPOINTS - 1} earlier checkpoints; each has a "
         "standard error of about 1.5 points. Replications are medians.\n\n"
     )
-    publish_in_docs(options, "precision.md", "coverage", intro + markdown(header, rows))
+    publish_in_docs(options, "evidence/precision.md", "coverage", intro + markdown(header, rows))
 
 
 if __name__ == "__main__":

@@ -85,7 +85,12 @@ def error_rates(options):
 
     header = ["case", "mean runs", "false certificate", "false gap", "false shortlist", "denied"]
     intro = f"Written by `python -m experiments.guarantee`: {studies:,} studies of 5 designs a row, at 95%.\n\n"
-    publish_in_docs(options, "promise.md", "flawed", intro + markdown(header, [row(*item) for item in STUDIES.items()]))
+    publish_in_docs(
+        options,
+        "evidence/certificates.md",
+        "flawed",
+        intro + markdown(header, [row(*item) for item in STUDIES.items()]),
+    )
 
 
 def is_denied(designs, tolerance, seed):
@@ -108,7 +113,7 @@ def false_alarms(options):
             rate = remembered(options.work / "guarantee", f"sound {designs} {tolerance} {studies}", measure)
             rows[-1].append(f"{round(rate * studies)} of {studies:,}")
     table = markdown(["designs", "denied, with a fixed budget", "with a tolerance"], rows)
-    publish_in_docs(options, "promise.md", "sound", table)
+    publish_in_docs(options, "evidence/certificates.md", "sound", table)
 
 
 def one_look(options):
@@ -129,7 +134,7 @@ def one_look(options):
             kept += "0" in plan_batch(list(map(str, range(len(counts)))), [runs], places, 0, asked)[0].shortlist
         rows.append(f"{kept / tables:.1%} for {label}")
     text = f"In {tables:,} tables of tied normal designs, the 95% shortlist kept a given one in {'; '.join(rows)}.\n"
-    publish_in_docs(options, "promise.md", "one-look", text)
+    publish_in_docs(options, "evidence/certificates.md", "one-look", text)
 
 
 def _mean_runs(problems, tolerance, replications, policies, **options):
@@ -179,7 +184,7 @@ def cost(options):
         "afresh every few studies, and are the same for the three procedures.\n\n"
     )
     header = ["means", "K", "studies", "default", "`kn`", "`kn:n0=20`", "default over each"]
-    publish_in_docs(options, "promise.md", "cost", intro + markdown(header, rows))
+    publish_in_docs(options, "evidence/certificates.md", "cost", intro + markdown(header, rows))
 
 
 def _megabytes(designs, runs):
@@ -211,7 +216,7 @@ def steps(options):
         f"With 100 tied designs, paired and seeking a certificate, an ask and a tell take {each * 1e3:.2f} ms after "
         f"{runs:,} runs ({machine()}). A study holds {memory}.\n"
     )
-    publish_in_docs(options, "promise.md", "steps", text)
+    publish_in_docs(options, "evidence/certificates.md", "steps", text)
 
 
 def main() -> None:

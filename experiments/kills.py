@@ -98,7 +98,7 @@ def main() -> None:
         f"times each at random moments. None of their {runs:,} acknowledged runs was lost or made twice, and none of "
         f"{decisions:,} decisions to add or drop designs was lost.\n"
     )
-    publish_in_docs(options, "study-files.md", "kills", text)
+    publish_in_docs(options, "evidence/overheads.md", "kills", text)
 
 
 if __name__ == "__main__":

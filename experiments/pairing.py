@@ -92,7 +92,7 @@ def main() -> None:
         "over `aea-robust`",
         "over `equal`",
     ]
-    publish_in_docs(options, "pairing.md", "pairing", intro + markdown(header, table))
+    publish_in_docs(options, "evidence/pairing.md", "pairing", intro + markdown(header, table))
 
 
 if __name__ == "__main__":

@@ -145,9 +145,9 @@ def main() -> None:
     else:
         cells = study(options, "rivals", shapes, LEVELS, list(dict.fromkeys([OURS, *RULES])))
     intro = (
-        "Written by `python -m experiments.rivals`; [its results](../experiments/results/rivals.md) have every cell."
+        "Written by `python -m experiments.rivals`; [its results](../../experiments/results/rivals.md) have every cell."
     )
-    publish_in_docs(options, "default.md", "fresh", f"{intro}\n\n{by_rival(cells)}\n{against_the_best(cells)}")
+    publish_in_docs(options, "evidence/default.md", "fresh", f"{intro}\n\n{by_rival(cells)}\n{against_the_best(cells)}")
 
 
 if __name__ == "__main__":

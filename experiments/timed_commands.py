@@ -59,7 +59,7 @@ def main() -> None:
         f"{runs} runs a command. Means are in milliseconds, with 95% intervals over the turns.\n\n"
     )
     header = ["command", "aeajax", "hyperfine", "difference"]
-    publish_in_docs(options, "timing.md", "hyperfine", intro + markdown(header, rows))
+    publish_in_docs(options, "evidence/overheads.md", "hyperfine", intro + markdown(header, rows))
 
 
 if __name__ == "__main__":

@@ -106,7 +106,11 @@ def diagnostics(folder, scale: float) -> str:
 if __name__ == "__main__":
     options = arguments(__doc__)
     jax.config.update("jax_enable_x64", True)
-    for page, section in (("training.md", relaxed), ("training.md", rivals), ("gradients.md", diagnostics)):
+    for page, section in (
+        ("evidence/training.md", relaxed),
+        ("evidence/training.md", rivals),
+        ("evidence/precision.md", diagnostics),
+    ):
         publish_in_docs(
             options, page, section.__name__, section(options.work / "training", 0.01 if options.quick else 1)
         )

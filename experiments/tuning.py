@@ -138,7 +138,7 @@ def main() -> None:
         "part of PICS in which the best design ended with under a tenth of the runs of the busiest.\n\n"
     )
     rows = [row(policy) for policy in dict.fromkeys([*rivals, *VARIANTS]) if any(policy in each for each in found)]
-    publish_in_docs(options, "default.md", "ablations", intro + markdown(header, rows))
+    publish_in_docs(options, "evidence/default.md", "ablations", intro + markdown(header, rows))
 
 
 if __name__ == "__main__":

@@ -117,7 +117,7 @@ start |= {"bias": jnp.zeros(16), "out": jnp.zeros((16, 3))}
 trained = aeajax.tracking_policy("network", network(train(network, start, batch=200, steps=1500, rate=0.02)))
 
 # %% [markdown]
-# It is judged on its own prior, where no [built-in policy](../docs/training.md#three-batches) clearly beats
+# It is judged on its own prior, where no [built-in policy](../docs/evidence/training.md#three-batches) clearly beats
 # `ts-kkt-ids`. Then it meets a prior that it never saw: one design is ahead by 0.4, and the variances differ.
 
 

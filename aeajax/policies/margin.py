@@ -1,6 +1,6 @@
 """`aea-margin`, the default: steepest ascent of a soft minimum, with a margin and a discount for few runs.
 
-docs/default.md gives the reasons for each part, and what each is worth.
+docs/explanation/default.md gives the reasons for each part, and docs/evidence/default.md what each is worth.
 """
 
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""`aea-paired`: the soft-min rule on paired differences. docs/pairing.md gives the reasons."""
+"""`aea-paired`: the soft-min rule on paired differences. docs/explanation/pairing.md gives the reasons."""
 
 from typing import ClassVar
 

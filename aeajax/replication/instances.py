@@ -33,7 +33,7 @@ class Instance(NamedTuple):
     budget: int | None
 
 
-# The paper states no budgets. These reproduce its figures for equal allocation (docs/paper-study.md).
+# The paper states no budgets. These reproduce its figures for equal allocation (docs/evidence/paper.md).
 PAPER: dict[str, tuple[Any, Any, int]] = {
     "G1": (np.arange(10), Gaussian(36), 3_000),
     "G2": ([1] + [0] * 9, Gaussian(36), 10_000),

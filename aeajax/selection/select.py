@@ -90,14 +90,12 @@ def select(
 
     The arguments by task. Those that are not explained below are those of `Study`.
 
-    | Task | Arguments |
-    | --- | --- |
-    | What to find | `minimize`, `objective`, `top`, `constraints`, `baseline` |
-    | How sure to be | `tolerance`, `confidence`, `bounds`, `known`, `family` |
-    | How to spend the runs | `policy`, `costs`, `factors`, `common_random_numbers`, `seed` |
-    | When to stop | `budget`, `max_seconds`, `max_cost`, `callback`, `callback_every`, `stop_at` |
-    | How to make the runs | `workers`, `executor`, `timeout`, `on_error`, `progress` |
-    | What to keep | `path`, `names`. With `path`, the same call resumes |
+    - What to find: `minimize`, `objective`, `top`, `constraints`, `baseline`
+    - How sure to be: `tolerance`, `confidence`, `bounds`, `known`, `family`
+    - How to spend the runs: `policy`, `costs`, `factors`, `common_random_numbers`, `seed`
+    - When to stop: `budget`, `max_seconds`, `max_cost`, `callback`, `callback_every`, `stop_at`
+    - How to make the runs: `workers`, `executor`, `timeout`, `on_error`, `progress`
+    - What to keep: `path`, `names`. With `path`, the same call resumes
 
     Args:
         max_seconds: Start no run after this call has lasted so long. Those under way are finished.

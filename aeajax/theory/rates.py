@@ -43,8 +43,8 @@ def rates(problem: Problem, p: Numbers) -> Array:
         [K], with +inf at the best design, so that `.min()` is the maximin objective. For the best m it
         is [m, K], with a row for each of them from the best down, and so is every other result for pairs. With L
         constraints it is [K + L]; the last are the rates at which the best design seems to break each limit.
-        For a front it is [K + outputs, K], as docs/front-study.md lays out. Its least rate is only a lower bound on
-        the exponent of a wrong front, and so are `soft_min` and the optimisers' rates.
+        For a front it is [K + outputs, K], as docs/explanation/questions.md lays out. Its least rate is only a lower
+        bound on the exponent of a wrong front, and so are `soft_min` and the optimisers' rates.
 
     >>> import aeajax
     >>> rates(aeajax.Problem([2.0, 0.0], aeajax.Gaussian(1.0)), [0.5, 0.5]).tolist()

@@ -12,7 +12,7 @@ def main() -> None:
     intro = (
         f"Written by `python -m experiments.benchmark` on {machine()}. Medians of {repeats} interleaved repeats.\n\n"
     )
-    publish = functools.partial(publish_in_docs, options, "speed.md")
+    publish = functools.partial(publish_in_docs, options, "evidence/speed.md")
     publish("throughput", intro + throughput.measure(repeats, options.quick))
     publish("sweeps", markdown(*sweeps.measure(repeats, options.quick)))
     gains, rows = batches.measure(repeats, options.quick)

@@ -58,7 +58,7 @@ def main() -> None:
         "decision includes the imports, and the first fit its compilation. The mean and the slowest are of a second "
         "study, with all its fits.\n\n"
     )
-    publish_in_docs(options, "factors-study.md", "speed", intro + markdown(header, rows))
+    publish_in_docs(options, "evidence/factors.md", "speed", intro + markdown(header, rows))
 
 
 if __name__ == "__main__":

@@ -67,7 +67,7 @@ def main() -> None:
                 f"{label}: {ours.round(2)} against {other.round(2)}, a ratio of {(ours / other).round(2)}", flush=True
             )
     intro = f"Written by `python -m experiments.benchmark.first_answer` on {machine()}. Medians of {repeats}.\n\n"
-    publish_in_docs(options, "speed.md", "first", intro + markdown(["", "first time", "with the cache"], rows))
+    publish_in_docs(options, "evidence/speed.md", "first", intro + markdown(["", "first time", "with the cache"], rows))
 
 
 if __name__ == "__main__":

@@ -46,7 +46,7 @@ def main() -> None:
         f"of interleaved runs (on G1, the median of three seeds), without compilation; the loop's is computed from its "
         f"measured speed. The command's peak memory on {name} is {megabytes:.0f} MB.\n\n"
     )
-    publish_in_docs(options, "speed.md", "time", text + markdown(header, rows))
+    publish_in_docs(options, "evidence/speed.md", "time", text + markdown(header, rows))
 
 
 if __name__ == "__main__":

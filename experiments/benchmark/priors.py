@@ -35,7 +35,7 @@ def main() -> None:
     intro = f"Written by `python -m experiments.benchmark.priors` on {machine()}. "
     intro += "Each time is the median of seven whole calls, after a first one that compiles.\n\n"
     header = ["Policy", "Designs", "Budget", "Batch", "Replications", "Time on a prior over one problem"]
-    publish_in_docs(options, "priors.md", "speed", intro + markdown(header, rows))
+    publish_in_docs(options, "evidence/overheads.md", "speed", intro + markdown(header, rows))
 
 
 if __name__ == "__main__":

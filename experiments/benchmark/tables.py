@@ -62,7 +62,7 @@ def main() -> None:
         rows.append([shape, f"{short:.1f}", f"{long:.1f}", f"{long / short:.1f}", f"{peak:.0f}"])
     header = ["table", *(f"seconds for {size} MB" for size in sizes), "ratio", "peak MB"]
     intro = f"Written by `python -m experiments.benchmark.tables`, on {machine()}.\n\n"
-    publish_in_docs(options, "next.md", "tables", intro + markdown(header, rows))
+    publish_in_docs(options, "evidence/overheads.md", "tables", intro + markdown(header, rows))
 
 
 if __name__ == "__main__":

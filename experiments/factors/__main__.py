@@ -1,4 +1,4 @@
-"""The tables of docs/factors-study.md: losses beside the default, the correlated knowledge gradient and Optuna."""
+"""The tables of docs/evidence/factors.md: losses beside the default, the correlated knowledge gradient and Optuna."""
 
 import importlib.util
 from pathlib import Path
@@ -156,7 +156,7 @@ def main() -> None:
         "reports": reports.table(folder, surfaces, max(1, int(20 * scale))),
     }
     for name, text in tables.items():
-        publish_in_docs(options, "factors-study.md", name, text)
+        publish_in_docs(options, "evidence/factors.md", name, text)
 
 
 if __name__ == "__main__":

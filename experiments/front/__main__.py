@@ -11,7 +11,7 @@ from experiments.common import arguments, budgets_for, markdown, publish_in_docs
 from experiments.front.exact import exact_optimum, exact_rates
 from experiments.front.problems import DESIGNS, KINDS, clear_means, grid_of, problem_of
 
-LEVELS, RIVALS, PAGE = (0.1, 0.02), ("successive-rejects", "equal"), "front-study.md"
+LEVELS, RIVALS, PAGE = (0.1, 0.02), ("successive-rejects", "equal"), "evidence/fronts.md"
 WRITTEN = "Written by `python -m experiments.front`: "
 
 

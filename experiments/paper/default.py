@@ -31,7 +31,7 @@ def main() -> None:
         )
     header = ["", "its PICS", "÷ `aea`'s", "÷ `aea-robust`'s", "÷ the study's best", "which is"]
     intro = "Written by `python -m experiments.paper.default`. Each ratio has a 95% interval of about ±14%.\n\n"
-    publish_in_docs(options, "default.md", "instances", intro + markdown(header, rows))
+    publish_in_docs(options, "evidence/default.md", "instances", intro + markdown(header, rows))
 
 
 if __name__ == "__main__":

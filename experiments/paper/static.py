@@ -33,7 +33,9 @@ def main() -> None:
         "maximin shares of the whole budget",
     )
     table = markdown(["", *names], zip(labels, *map(column, names), strict=True))
-    publish_in_docs(options, "paper-study.md", "static", f"Written by `python -m experiments.paper.static`.\n\n{table}")
+    publish_in_docs(
+        options, "evidence/paper.md", "static", f"Written by `python -m experiments.paper.static`.\n\n{table}"
+    )
 
 
 if __name__ == "__main__":

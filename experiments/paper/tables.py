@@ -97,7 +97,7 @@ def savings(study: Study) -> str:
         if not r.precise
     )
     return (
-        f"{_WRITTEN} In the {len(rare)} cells of [the paper's study](paper-study.md) with a PICS below 1e-3, ±10% "
+        f"{_WRITTEN} In the {len(rare)} cells of [the paper's study](paper.md) with a PICS below 1e-3, ±10% "
         f"took {min(used):,} to {max(used):,} replications, pilots included. That is **{typical:,.0f} "
         f"times fewer** than counting needs (geometric mean): from {gains[least]:,.0f} times for `{least[1]}` on "
         f"{least[0]} to {gains[most]:,.0f} times for `{most[1]}` on {most[0]}.{short}\n"

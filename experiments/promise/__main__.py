@@ -18,7 +18,7 @@ def measure(case, studies, seed=0, cap=CAP):
 
 
 def _publish(options, section, questions, named, studies, cap):
-    """One section of docs/promise.md: the grid of these questions, and these named cases."""
+    """One section of docs/evidence/certificates.md: the grid of these questions, and these named cases."""
     studies, laws, named = (8, list(LAWS)[:1], dict([*named.items()][:1])) if options.quick else (studies, LAWS, named)
 
     def cell(name, case, cap):
@@ -38,7 +38,7 @@ def _publish(options, section, questions, named, studies, cap):
         f"certificates, and the mean runs.\n\n{markdown(header, rows)}\n"
         + markdown(["case", "false certificates (mean runs)"], [[name, cell(name, named[name], cap)] for name in named])
     )
-    publish_in_docs(options, "promise.md", section, text)
+    publish_in_docs(options, "evidence/certificates.md", section, text)
 
 
 def of_fronts(options):

@@ -81,7 +81,7 @@ def main() -> None:
         f"Written by `python -m experiments.promise.steered`: {studies} studies a cell, of four designs at a time, at "
         "95%. A cell has the failures, and the mean runs.\n\n"
     )
-    publish_in_docs(options, "promise.md", "steered", intro + markdown(["failure", *NOISES], rows))
+    publish_in_docs(options, "evidence/certificates.md", "steered", intro + markdown(["failure", *NOISES], rows))
 
 
 if __name__ == "__main__":

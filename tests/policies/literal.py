@@ -122,7 +122,7 @@ class Aea:
 
 
 class Robust(Aea):
-    """The rule of docs/policies.md, for a known family."""
+    """The rule of docs/reference/policies.md, for a known family."""
 
     def target(self, model, data):
         n, m = model.means(data)
@@ -216,7 +216,7 @@ def student_evidence(variances, n, m, b, j):
 
 
 def margin(model, data, budget, hidden=False):
-    """The rule of docs/default.md. It is open which of several tied designs lead, so this gives 0 to
+    """The rule of docs/explanation/default.md. It is open which of several tied designs lead, so this gives 0 to
     a design that one of the ways would run."""
     n, m = model.means(data)
     own = np.array([np.var(y, ddof=1) for y in data])

@@ -43,7 +43,7 @@ class Ascent(NamedTuple):
         allocation: Shares of the runs [K]; the last iterate, if it has not converged.
         value: F_t there.
         converged: Whether the residual is within the tolerance.
-        residual: max |Pi_t(p) - p|, in shares of the budget.
+        residual: `max |Pi_t(p) - p|`, in shares of the budget.
         steps: The optimiser's steps, over all stages.
         path: On request, the iterates [max_steps + 1, K]; the last fills the rows after `steps`.
     """
@@ -177,7 +177,7 @@ def maximize_soft_min(
         optimizer: Any optax optimiser; by default, L-BFGS.
         start: Positive shares of the runs [K] to start from.
         max_steps: The most optimiser steps, over all stages.
-        tolerance: For the residual max |Pi_t(p) - c p|. Rounding sets a floor of 16 eps t C under it.
+        tolerance: For the residual `max |Pi_t(p) - c p|`. Rounding sets a floor of 16 eps t C under it.
         continuation: Start where t C = 1 and raise t in stages, rather than start at t.
         path: Also return the iterates.
 
