@@ -28,15 +28,17 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
 include_patterns = ["README.md", "docs/**.md", "notebooks/*.ipynb", "experiments/results/*.md"]
 exclude_patterns = [".*", "**/.*", "build", "results"]
-smartquotes = False
+smartquotes_action = "D"  # dashes only: a quoted word is often a value to type
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"
+nb_merge_streams = True
 
 default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
+napoleon_attr_annotations = False
 maximum_signature_line_length = 90
 toc_object_entries_show_parents = "hide"
 
@@ -100,7 +102,7 @@ def shorten_signature(app, what, name, obj, options, signature, returns):
         return None
     if what == "class" and obj.__name__ not in CONSTRUCTED:
         return "", None
-    for alias, union in ("Numbers", Numbers), ("ArrayLike", ArrayLike):
+    for alias, union in ("Numbers", Numbers), ("bool | Numbers", bool | Numbers), ("ArrayLike", ArrayLike):
         signature = signature.replace(stringify_annotation(union, "smart"), alias)
     return signature, returns
 

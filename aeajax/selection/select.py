@@ -114,7 +114,7 @@ def select(
         progress: Whether to draw a progress bar; by default, on a terminal and in Jupyter.
 
     Returns:
-        The `Selection`: `.best` or `.chosen`, with `.certified`, `.gap` and `.shortlist`, and each design's figures.
+        A `Selection` with `.best` or `.chosen`, `.certified`, `.gap` and `.shortlist`, and each design's figures.
 
     >>> select(lambda mean, rng: rng.normal(mean), [0.0, 1.0, 3.0], budget=60).best
     3.0
