@@ -27,12 +27,12 @@ def _target(stats: Statistics, temperature: Any) -> Array:
     return ways.split(alpha / ways.rate)
 
 
-def _saturated(target: Array, growth: Array) -> Array:
-    """Shares s Pi / (1 + s Pi growth), so that no count much more than doubles. Newton's method nears the s
+def _saturated(target: Array, counts: Array, size: Array) -> Array:
+    """Shares s Pi / (1 + s Pi (size - 1) / N), so that no count much more than doubles. Newton's method nears the s
     at which they sum to 1."""
-    scale: Any = 1.0
+    scale, others = axis.stored((jnp.ones_like(target[:1]), jnp.broadcast_to(size - 1, target[:1].shape)))
     for last in (False, False, True):
-        damping = axis.stored(1 / (1 + scale * target * growth))
+        damping = axis.stored(counts / (counts + scale * others * target))
         shares = scale * target * damping
         total, slope = axis.spread(axis.totals(shares, shares * damping))
         if not last:
@@ -55,4 +55,4 @@ class Robust(TrackingRule):
         _, leader_runs = axis.at_largest(stats.scores, stats.counts, any_tied=True)
         sharpness = axis.spread(1 + 2 * jnp.maximum(size - leader_runs, 0) / (size + leader_runs))
         target = _target(stats, self.temperature_at(stats) / sharpness)
-        return _saturated(axis.stored(target), axis.stored((size - 1) / stats.counts))
+        return _saturated(axis.stored(target), stats.counts, size)

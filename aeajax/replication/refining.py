@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from aeajax._numerics.blas import one_thread
 from aeajax.replication.engine.blocks import Span
 from aeajax.replication.engine.counting import count
 from aeajax.replication.engine.jobs import Job
@@ -156,7 +157,8 @@ class Refiner:
             job = tilted_job(self.job, proposal, f"{fits}/pilot {number}")
             errors = Errors.then(*self.runner.results(job, pilot, self.runner.fixed_spans(job, 0, size)))
             pilots.append(fitting.Pilot(size, proposal.weights, errors))
-            errors = fitting.pooled(pilots).then(*heaviest)
-            weights = fitting.fit(proposal.prior, errors, len(experiment.checkpoints) - 1, good)
+            with one_thread():
+                errors = fitting.pooled(pilots).then(*heaviest)
+                weights = fitting.fit(proposal.prior, errors, len(experiment.checkpoints) - 1, good)
             proposal = proposal._replace(weights=weights)
         return self._weigh(entry, fits, discarded + sum(sizes), proposal, None)
