@@ -207,6 +207,6 @@ def put(array: Array, index: Array, value: Array) -> Array:
 
 def relative_exp(exponents: Array, excluded: Array) -> tuple[Array, Array]:
     """exp(exponents - top), 0 where excluded, and top, the largest exponent not excluded."""
-    exponents = jnp.where(excluded, -jnp.inf, exponents)
+    exponents = stored(jnp.where(excluded, -jnp.inf, exponents))  # so that the top is rounded once
     top = lax.stop_gradient(largest(exponents))
     return (special.exp if exponents.ndim > 1 else jnp.exp)(exponents - spread(top)), top

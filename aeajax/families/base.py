@@ -9,6 +9,7 @@ from jax import Array
 
 from aeajax._checks import InputError
 from aeajax._numerics.pytree import Node, require
+from aeajax._numerics.terms import design_term
 from aeajax._random.streams import Stream
 from aeajax.families.laws import Law
 
@@ -93,8 +94,10 @@ class Family(Node):
 
     def interior(self, counts: Array, means: Array) -> Array:
         """Sample means, of which those on the boundary get half a pseudo-count to keep rates finite."""
-        if not self.lattice:
-            return means
+        return self._nudged(counts, means) if self.lattice else means
+
+    @design_term
+    def _nudged(self, counts: Array, means: Array) -> Array:
         low, high = self.mean_range()
         nudge = 0.5 / (counts + 1)
         return jnp.where(means <= low, low + nudge, jnp.where(means >= high, high - nudge, means))

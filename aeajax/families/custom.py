@@ -13,6 +13,7 @@ from aeajax._checks import InputError, flag
 from aeajax._numerics.pytree import Numbers, cast, is_traced, real_array, require
 from aeajax._numerics.quadrature import gauss_legendre
 from aeajax._numerics.roots import find_root, interior
+from aeajax._numerics.terms import design_term
 from aeajax._numerics.tracing import edition, edition_of
 from aeajax._random.streams import Stream
 from aeajax.families.base import Family, Tilt
@@ -94,8 +95,13 @@ class ExponentialFamily(Family):
         return self._replace(_edition=edition_of(jax.value_and_grad(self.log_partition), *numbers))
 
     def at(self, means: Array) -> Self:
+        return self._replace(_theta=self._natural(means))
+
+    @design_term
+    def _natural(self, means: Array) -> Array:
+        """The theta at which A' is each mean."""
         root = find_root(lambda theta: self._derivative(1, theta) - means, jnp.zeros_like(means), *self.domain)
-        return self._replace(_theta=jnp.where(root.converged, root.value, jnp.nan))
+        return jnp.where(root.converged, root.value, jnp.nan)
 
     def _limits(self, like: Array) -> tuple[Array, Array]:
         """The means at the ends of the domain, where A' levels off there; else infinite."""

@@ -5,12 +5,15 @@ import numpy as np
 import pytest
 
 from aeajax._numerics import axis, special
+from aeajax._numerics.platforms import options_for, traced_for
 from aeajax._numerics.roots import find_root
 
 SPAN = np.concatenate([np.geomspace(1e-9, 0.9, 40), np.geomspace(1, 80, 20)])
 FUNCTIONS = {
     "log": (special.log, mpmath.log, np.concatenate([np.geomspace(1e-30, 1e30, 200), 1 + SPAN[20:]])),
     "log_excess": (lambda u: special.log_excess(u, 1 + u), lambda u: u - mpmath.log1p(u), [*SPAN, *-SPAN[:40]]),
+    "exp": (special.exp, mpmath.exp, -SPAN),
+    "exp's slope": (jax.vmap(jax.grad(special.exp)), mpmath.exp, -SPAN),
     "exp_excess": (special.exp_excess, lambda y: mpmath.expm1(y) - y, [*SPAN, *-SPAN]),
     "expm1": (special.expm1, mpmath.expm1, [*SPAN, *-SPAN]),
     "gamma_peak": (
@@ -39,6 +42,18 @@ def test_reductions_match_numpy(x64, designs):
     np.testing.assert_array_equal(picked, scores.max(0) + scores.argmax(0))
     np.testing.assert_array_equal(jax.jit(axis.largest)(scores), scores.max(0))
     np.testing.assert_array_equal(jax.jit(axis.totals)(scores)[0], scores.sum(0))
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("shape", [(12, 1), (7, 128), (100, 1), (149, 32)])
+def test_the_first_of_tied_designs_wins_in_optimised_code(x64, shape):
+    """On a CPU that rests on the order in which XLA reduces."""
+    argmax = jax.jit(traced_for("cpu", axis.argmax), compiler_options=options_for("cpu"))
+    rng = np.random.default_rng(0)
+    for values in [0.0, 1.0, np.nan], [-np.inf, np.nan, np.nan], [np.nan]:
+        for scores in rng.choice(values, (20, *shape)):
+            is_top = scores == np.fmax.reduce(scores)
+            np.testing.assert_array_equal(argmax(scores), np.where(is_top.any(0), is_top.argmax(0), len(scores)))
 
 
 def test_newton_is_safeguarded_where_plain_newton_diverges(x64):
