@@ -14,8 +14,8 @@ import numpy as np
 import aeajax
 
 N0 = 5
-_OPTIONS = {"fastmath": {"contract", "arcp", "reassoc", "nsz"}, "error_model": "numpy"}
-inline = numba.njit(inline="always", **_OPTIONS)
+OPTIONS = {"fastmath": {"contract", "arcp", "reassoc", "nsz"}, "error_model": "numpy"}
+inline = numba.njit(inline="always", **OPTIONS)
 
 
 @inline
@@ -89,22 +89,22 @@ def _rule(policy: str, gaussian: bool) -> Callable[..., int]:
     return inline({"aea": aea, "bold": bold, "ts": ts}[policy])
 
 
-def _on_all_cores(replications: Callable[..., int]) -> Callable[..., int]:
+def on_all_cores(replications: Callable[..., int]) -> Callable[..., int]:
     @numba.njit(parallel=True)
-    def on_all_cores(means, variances, budget, count, generators, fraction):
+    def shared_out(means, variances, budget, count, generators, fraction):
         errors, each = 0, count // len(generators)
         for core in numba.prange(len(generators)):
             errors += replications(means, variances, budget, each, generators[np.int64(core)], fraction)
         return errors
 
-    return on_all_cores
+    return shared_out
 
 
 @functools.cache
 def _loop(policy: str, gaussian: bool) -> Callable[..., int]:
     rule = _rule(policy, gaussian)
 
-    @numba.njit(**_OPTIONS)
+    @numba.njit(**OPTIONS)
     def replications(means, variances, budget, count, rng, _fraction):
         size, errors, deviations = len(means), 0, np.sqrt(variances)
         for _ in range(count):
@@ -124,7 +124,7 @@ def _loop(policy: str, gaussian: bool) -> Callable[..., int]:
             errors += _argmax(m) != _argmax(means)
         return errors
 
-    return _on_all_cores(replications)
+    return on_all_cores(replications)
 
 
 @functools.cache
@@ -163,7 +163,7 @@ def _batched_loop(gaussian: bool) -> Callable[..., int]:
             scale *= math.exp(min(3, -math.log(total) * total / slope))
         return batch / total
 
-    @numba.njit(**_OPTIONS)
+    @numba.njit(**OPTIONS)
     def replications(means, variances, budget, count, rng, fraction):
         size, errors = len(means), 0
         for _ in range(count):
@@ -203,7 +203,7 @@ def _batched_loop(gaussian: bool) -> Callable[..., int]:
             errors += _argmax(m) != _argmax(means)
         return errors
 
-    return _on_all_cores(replications)
+    return on_all_cores(replications)
 
 
 def count_errors(
@@ -211,8 +211,15 @@ def count_errors(
 ) -> int:
     """Wrong selections in `replications`, which the number of threads should divide. `aea-robust` decides
     in batches of this `fraction` of the runs so far."""
-    generators = numba.typed.List(np.random.default_rng(seed).spawn(numba.get_num_threads()))
-    variances = np.array(getattr(problem.family, "variance", problem.means**2))
     gaussian = problem.family.name == "gaussian"
     loop = _batched_loop(gaussian) if policy == "aea-robust" else _loop(policy, gaussian)
+    return errors_of(loop, problem, budget, replications, seed, fraction)
+
+
+def errors_of(
+    loop: Callable[..., int], problem: aeajax.Problem, budget: int, replications: int, seed: int, fraction: float = 0.0
+) -> int:
+    """The wrong selections of a loop that runs `on_all_cores`."""
+    generators = numba.typed.List(np.random.default_rng(seed).spawn(numba.get_num_threads()))
+    variances = np.array(getattr(problem.family, "variance", problem.means**2))
     return int(loop(np.array(problem.means), variances, budget, replications, generators, fraction))

@@ -7,7 +7,7 @@ from scipy import stats
 
 import aeajax
 from aeajax._executors import core_count
-from experiments.benchmark import numba_loops, peers
+from experiments.benchmark import numba_loops, peers, vector_loops
 from experiments.benchmark.timing import race
 from experiments.common import defined_policies, markdown
 
@@ -22,16 +22,16 @@ def errors(problem: aeajax.Problem, policy: str, budget: int, replications: int,
     )
 
 
-def _agreement(problem: aeajax.Problem, policy: str, budget: int, replications: int) -> float:
+def _agreement(loops: Any, problem: aeajax.Problem, policy: str, budget: int, replications: int) -> float:
     """At a small budget errors are common enough to compare."""
-    counts = [count(problem, policy, budget, replications, 0) for count in (errors, numba_loops.count_errors)]
+    counts = [count(problem, policy, budget, replications, 0) for count in (errors, loops.count_errors)]
     return stats.fisher_exact([[count, replications - count] for count in counts]).pvalue
 
 
 def measure(repeats: int, quick: bool) -> str:
     """The tables."""
     cost: dict[str, dict[str, str]] = {}
-    agreement, others = [], []
+    agreement, distances, others = [], [], []
     for name in ["G1"] if quick else BLOCKS:
         _, problem, budget = aeajax.instance(name)
         replications = 128 * core_count() * (1 if quick else BLOCKS[name])
@@ -39,19 +39,24 @@ def measure(repeats: int, quick: bool) -> str:
         contenders = {f"`{p}`": functools.partial(errors, problem, p, budget, replications) for p in policies}
         contenders["`aea`, float32"] = functools.partial(contenders["`aea`"], dtype="float32")
         small = max(budget // 10, 10 * len(problem.means))
-        for policy in (policy for policy in IN_NUMBA if policy in policies):
-            loop = functools.partial(numba_loops.count_errors, problem, policy, budget, replications)
-            contenders[f"Numba's `{policy}`"] = loop
-            agreement.append(_agreement(problem, policy, small, 16 * replications))
+        vectorised = [p for p in vector_loops.POLICIES if p in policies and problem.family.name == "gaussian"]
+        for label, loops, own in ("Numba's", numba_loops, IN_NUMBA), ("Vectorised", vector_loops, vectorised):
+            for policy in (policy for policy in own if policy in policies):
+                loop = functools.partial(loops.count_errors, problem, policy, budget, replications)
+                contenders[f"{label} `{policy}`"] = loop
+                agreement.append(_agreement(loops, problem, policy, small, 16 * replications))
         if name == "G1":
             plain = functools.partial(peers.plain_vmap_errors, problem, budget, replications)
             contenders["`aea` as plain `vmap(scan)`"], others = plain, _against_sim_tools(problem, budget, repeats)
-        for label, timing in race(contenders, repeats).items():
+        timings = race(contenders, repeats)
+        distances += [timings[f"`{p}`"].seconds / timings[f"Vectorised `{p}`"].seconds for p in vectorised]
+        for label, timing in timings.items():
             nanoseconds = 1e9 * timing.seconds / (replications * budget)
             cost.setdefault(label, {})[name] = f"{nanoseconds:.0f} ±{50 * timing.spread:.0f}%"
     return (
         markdown(["ns per run", *BLOCKS], ([label, *(cost[label].get(name, "") for name in BLOCKS)] for label in cost))
-        + f"\nNumba's loops err as often as ours: the least p-value of {len(agreement)} Fisher's tests, at smaller "
+        + f"\naeajax takes {min(distances):.1f} to {max(distances):.1f} times as long as the vectorised loops. All "
+        + f"loops err as often as aeajax: the least p-value of {len(agreement)} Fisher's tests, at smaller "
         + f"budgets, is {min(agreement):.2g}.\n\n"
         + markdown(["OCBA on G1, variances estimated, one core", "ms per replication", "relative"], others)
     )
