@@ -9,8 +9,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from aeajax._checks import flag
-from aeajax._numerics import special
 from aeajax._numerics.pytree import Numbers, real_array
+from aeajax._numerics.terms import inverse_root
 from aeajax.problem import Problem
 from aeajax.theory.inputs import Inputs, checked_inputs, nan_unless, pairs_at, per_way, plain_gaussian, shaped
 from aeajax.theory.pairs import Pairs, TruePairs
@@ -39,7 +39,7 @@ def rho(ways: Ways, unused: Array | bool = False) -> Array:
 
     It is infinite at the leader, unless that is marked `unused`.
     """
-    return special.rsqrt(jnp.where(unused, 1, ways.u_squared))
+    return inverse_root(jnp.where(unused, 1, ways.u_squared))
 
 
 def _inside(pairs: TruePairs, usable: Array) -> TruePairs:
