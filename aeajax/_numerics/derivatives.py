@@ -8,6 +8,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
+from aeajax._numerics.tracing import Closure
+
 
 def _is_moved(tangent: Any) -> bool:
     return not isinstance(tangent, SymbolicZero) and jnp.issubdtype(tangent.dtype, jnp.floating)
@@ -50,3 +52,34 @@ def as_value_of(f: Callable[..., Array], value: Array, *arrays: Array) -> Array:
 
     known.defjvp(rule, symbolic_zeros=True)
     return known(lax.stop_gradient(value), *arrays)
+
+
+def sloped(f: Callable[[Any], Any], x: Any) -> tuple[Any, Any]:
+    """The value and the slope of a function that acts entry by entry."""
+    return jax.jvp(f, (x,), (jax.tree.map(jnp.ones_like, x),))
+
+
+def implicitly(f: Closure, x: Any, tangent: Callable[[Any, Any, Any], Any]) -> Any:
+    """x, which solves some equations in f(x), with the derivatives of any order that they imply. f acts entry by entry.
+
+    `tangent(value, slope, change)` gives the move of x that makes up for a change of f at a fixed x. It must read no
+    other traced value. Unlike `lax.custom_root`, this traces nothing until a derivative is taken, which in nested
+    solves would multiply the work at each level.
+    """
+
+    @jax.custom_jvp
+    def solution(x: Any, f: Closure) -> Any:
+        return x
+
+    def rule(primals: tuple[Any, Closure], tangents: tuple[Any, Closure]) -> tuple[Any, Any]:
+        x, f = solution(*primals), primals[1]
+        moves = {place: move for place, move in enumerate(tangents[1].constants) if _is_moved(move)}
+
+        def with_moved(moved: dict[int, Array]) -> Any:
+            return f._replace(constants=[moved.get(place, own) for place, own in enumerate(f.constants)])(x)
+
+        _, change = jax.jvp(with_moved, ({place: f.constants[place] for place in moves},), (moves,))
+        return x, tangent(*sloped(f, x), change)
+
+    solution.defjvp(rule, symbolic_zeros=True)
+    return solution(lax.stop_gradient(x), f)

@@ -1,13 +1,16 @@
 """A safeguarded Newton iteration for many scalar equations, differentiated implicitly."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from aeajax._numerics.derivatives import implicitly, sloped
+from aeajax._numerics.tracing import Closure
+
+Kept = TypeVar("Kept")
 _MAX_STEPS = 400
 
 
@@ -29,6 +32,7 @@ class _Search(NamedTuple):
     done: Array
     found: Array
     steps: Array
+    kept: Any
 
 
 def interior(low: Array, high: Array) -> Array:
@@ -44,13 +48,61 @@ def interior(low: Array, high: Array) -> Array:
     return jnp.where(near < 0, 0, jnp.where(flipped, -point, point))
 
 
-def _solve_diagonal(linear: Callable[[Array], Array], y: Array) -> Array:
-    return y / linear(jnp.ones_like(y))
+def search(
+    f: Callable[[Array, Kept], tuple[Array, Array, Kept]],
+    kept: Kept,
+    start: Array,
+    low: ArrayLike = -jnp.inf,
+    high: ArrayLike = jnp.inf,
+    *,
+    unit: Array | float = 0.0,
+) -> tuple[Root, Kept]:
+    """Solve f(x) = 0 in (low, high), where f acts entry by entry and increases. The root has no derivatives.
+
+    f gives its value, its slope, and anything to keep, which its next call is given. What the last call kept is
+    returned, and is for an x within the tolerance of the root; so f need not be compiled again to evaluate it there.
+
+    A Newton step that leaves the bracket, or fails to halve, gives way to bisection. A root counts
+    as found by its residual, or by a change of sign, within a tolerance relative to |x| + unit;
+    never by a short step, as f/f' can underflow. Where f overflows to NaN, x is too far from 0.
+    """
+    eps = float(jnp.finfo(start.dtype).eps)
+    kept, start, low, high, unit = lax.stop_gradient((kept, start, low, high, unit))
+    low, high = (jnp.broadcast_to(end, start.shape).astype(start.dtype) for end in (low, high))
+
+    def advance(s: _Search) -> _Search:
+        value, slope, kept = lax.stop_gradient(f(s.x, s.kept))
+        past = jnp.where(jnp.isnan(value), s.x > 0, value > 0)
+        lower, upper = jnp.where(past, s.low, s.x), jnp.where(past, s.x, s.high)
+        finite = jnp.isfinite(value)
+        known = jnp.where(past, s.known_low, finite), jnp.where(past, finite, s.known_high)
+        usable = finite & jnp.isfinite(slope) & (slope > 0)
+        newton, size = s.x - value / slope, jnp.abs(s.x) + unit
+        halved = jnp.abs(newton - s.x) <= s.last_move / 2
+        # Either the residual is at rounding level, or it is tiny and noise keeps it from shrinking.
+        tolerance = jnp.where(halved, 4 * eps, eps**0.7) * size
+        settled = (value == 0) | (usable & (jnp.abs(value) <= tolerance * slope))
+        found = settled | (known[0] & known[1] & (upper - lower <= 4 * eps * size))
+        inside = usable & (newton > lower) & (newton < upper)
+        x = jnp.where(inside & (halved | settled), newton, interior(lower, upper))
+        x = jnp.where(s.done | (found & ~inside), s.x, x)
+        done = s.done | found | ~((x > lower) & (x < upper))
+        found = jnp.where(s.done, s.found, found)
+        return _Search(x, lower, upper, *known, jnp.abs(x - s.x), done, found, s.steps + 1, kept)
+
+    x, no = jnp.where((start > low) & (start < high), start, interior(low, high)), jnp.zeros(start.shape, bool)
+    first = _Search(x, low, high, no, no, jnp.full_like(x, jnp.inf), no, no, jnp.int32(0), kept)
+    last = lax.while_loop(lambda s: ~jnp.all(s.done) & (s.steps < _MAX_STEPS), advance, first)
+    return Root(last.x, last.found, last.steps), last.kept
+
+
+def _implied(equation: Closure, x: Array) -> Array:
+    return implicitly(equation, x, lambda _, slope, change: -change / slope)
 
 
 def at_root(f: Callable[[Array], Array], x: Array) -> Array:
     """x, which is already known to solve f entry by entry, with the derivatives that this implies."""
-    return lax.custom_root(f, lax.stop_gradient(x), lambda _, x: x, _solve_diagonal)
+    return _implied(Closure.of(f, x), x)
 
 
 def find_root(
@@ -61,40 +113,8 @@ def find_root(
     *,
     unit: Array | float = 0.0,
 ) -> Root:
-    """Solve f(x) = 0 in (low, high), where f acts entry by entry and increases.
-
-    A Newton step that leaves the bracket, or fails to halve, gives way to bisection. A root counts
-    as found by its residual, or by a change of sign, within a tolerance relative to |x| + unit;
-    never by a short step, as f/f' can underflow. Where f overflows to NaN, x is too far from 0.
-    """
-    eps, unit = float(jnp.finfo(start.dtype).eps), lax.stop_gradient(unit)
-    low, high = (jnp.broadcast_to(lax.stop_gradient(end), start.shape).astype(start.dtype) for end in (low, high))
-
-    def solve(f: Callable[[Array], Array], start: Array) -> tuple[Array, tuple[Array, Array]]:
-        def advance(s: _Search) -> _Search:
-            value, slope = jax.jvp(f, (s.x,), (jnp.ones_like(s.x),))
-            past = jnp.where(jnp.isnan(value), s.x > 0, value > 0)
-            lower, upper = jnp.where(past, s.low, s.x), jnp.where(past, s.x, s.high)
-            finite = jnp.isfinite(value)
-            known = jnp.where(past, s.known_low, finite), jnp.where(past, finite, s.known_high)
-            usable = finite & jnp.isfinite(slope) & (slope > 0)
-            newton, size = s.x - value / slope, jnp.abs(s.x) + unit
-            halved = jnp.abs(newton - s.x) <= s.last_move / 2
-            # Either the residual is at rounding level, or it is tiny and noise keeps it from shrinking.
-            tolerance = jnp.where(halved, 4 * eps, eps**0.7) * size
-            settled = (value == 0) | (usable & (jnp.abs(value) <= tolerance * slope))
-            found = settled | (known[0] & known[1] & (upper - lower <= 4 * eps * size))
-            inside = usable & (newton > lower) & (newton < upper)
-            x = jnp.where(inside & (halved | settled), newton, interior(lower, upper))
-            x = jnp.where(s.done | (found & ~inside), s.x, x)
-            done = s.done | found | ~((x > lower) & (x < upper))
-            found = jnp.where(s.done, s.found, found)
-            return _Search(x, lower, upper, *known, jnp.abs(x - s.x), done, found, s.steps + 1)
-
-        x, no = jnp.where((start > low) & (start < high), start, interior(low, high)), jnp.zeros(start.shape, bool)
-        first = _Search(x, low, high, no, no, jnp.full_like(x, jnp.inf), no, no, jnp.zeros((), x.dtype))
-        last = lax.while_loop(lambda s: ~jnp.all(s.done) & (s.steps < _MAX_STEPS), advance, first)
-        return last.x, (last.found.astype(x.dtype), last.steps)  # custom_root's aux must be floats
-
-    root, (found, steps) = lax.custom_root(f, lax.stop_gradient(start), solve, _solve_diagonal, has_aux=True)
-    return Root(root, found > 0, steps.astype(jnp.int32))
+    """The root that `search` finds, for an f that gives only its value; with derivatives in all that f reads."""
+    equation = Closure.of(f, start)
+    fixed = lax.stop_gradient(equation)
+    root, _ = search(lambda x, _: (*sloped(fixed, x), None), None, start, low, high, unit=unit)
+    return root._replace(value=_implied(equation, root.value))

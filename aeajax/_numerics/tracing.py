@@ -17,7 +17,7 @@ from jax.extend import core
 
 from aeajax._numerics.memory_maps import forget_when_full
 from aeajax._numerics.platforms import is_transformed
-from aeajax._numerics.pytree import is_traced
+from aeajax._numerics.pytree import Node, is_traced
 from aeajax._numerics.settings import current
 
 _KEPT = 128
@@ -123,6 +123,25 @@ class Trace:
     def reading(self, constants: Any, *leaves: Any) -> Any:
         """The same with other constants."""
         return jax.tree.unflatten(self.outputs, jax.core.eval_jaxpr(_jaxpr(self.program), constants, *leaves))
+
+
+class Closure(Node):
+    """A function of one argument, traced once. It is a pytree of the values that it reads."""
+
+    _leaves = ("constants",)
+    _static = ("jaxpr", "outputs")
+    constants: list[Any]
+    jaxpr: Any
+    outputs: Any
+
+    @classmethod
+    def of(cls, f: Callable[[Any], Any], like: Any) -> "Closure":
+        # The `jit` makes f one operation, whose derivatives and lowering JAX then keeps.
+        program, shapes = jax.make_jaxpr(jax.jit(lambda x: f(x)), return_shape=True)(like)
+        return cls._build(constants=list(program.consts), jaxpr=_jaxpr(program), outputs=jax.tree.structure(shapes))
+
+    def __call__(self, x: Any) -> Any:
+        return jax.tree.unflatten(self.outputs, jax.core.eval_jaxpr(self.jaxpr, self.constants, *jax.tree.leaves(x)))
 
 
 def lifted(f: Callable[..., Any], *arguments: Any) -> tuple[list[Any], Callable[..., Any]]:

@@ -84,6 +84,11 @@ class ExponentialFamily(Family):
         return flat.reshape(shape).astype(arrays[-1].dtype)
 
     def _derivative(self, order: int, theta: Array) -> Array:
+        """A derivative of A. It is traced once for each shape, if an edition says that the code is the same."""
+        derive = ExponentialFamily._derive if self._edition is None else _derive
+        return derive(self._replace(_theta=None), order, theta)
+
+    def _derive(self, order: int, theta: Array) -> Array:
         f = self.log_partition
         for _ in range(order):
             f = jax.grad(f)
@@ -163,3 +168,4 @@ class ExponentialFamily(Family):
 
 
 _admits = jax.jit(ExponentialFamily.admits)
+_derive = jax.jit(ExponentialFamily._derive, static_argnums=1)
