@@ -96,7 +96,7 @@ class Certifier:
             return count
         # Who stays may depend on the runs, so any design may be the best of the rest, and every pair counts.
         designs, noisy = self.census[0], [n for n, law in enumerate(self.laws) if not law.is_known]
-        compared, limited = (sum(table.has(kind, n) for n in noisy) for kind in (Beats, Passes))
+        compared, limited = (len(table.outputs(kind).intersection(noisy)) for kind in (Beats, Passes))
         pairs = designs * (designs - 1) * (1 + table.has(Beats, 1)) // 2  # a front's count in both orders
         return max(count, pairs * compared + designs * limited)
 

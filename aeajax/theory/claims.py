@@ -90,6 +90,10 @@ class Table(NamedTuple):
     rivals: int
     leaders: Leaders | None = None
 
+    def outputs(self, kind: type[Claim]) -> set[int]:
+        """The outputs that some claim of this kind is about."""
+        return {claim.output for rows in self.rows for claim in rows.claims if isinstance(claim, kind)}
+
     def has(self, kind: type[Claim], output: int) -> bool:
         """Whether some claim of this kind is about this output."""
-        return any(isinstance(claim, kind) and claim.output == output for rows in self.rows for claim in rows.claims)
+        return output in self.outputs(kind)

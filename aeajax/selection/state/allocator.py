@@ -128,7 +128,8 @@ class Allocator:
         if self._reads_doubts:  # such a rule goes by counts alone, so one program serves whatever the outputs seem
             shown = shown._replace(doubts=Pairing(in_doubt=now.verdict.in_doubt, sets_pace=now.verdict.sets_pace))
         elif not asked.is_ranking:
-            shown = shown._replace(family=now.beliefs.families[0], question=now.question)
+            question = now.question if self.rule.has_user_code else now.question.stacked
+            shown = shown._replace(family=now.beliefs.families[0], question=question)
         if asked.factors and self.rule.has_user_code:
             shown = shown._replace(
                 factors=(asked.factors.numbers[now.members], sites_of(asked, now.records, now.members))

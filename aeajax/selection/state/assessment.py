@@ -249,9 +249,10 @@ class Assessment:
     def verdict(self) -> Verdict:
         """What the tests say on the shared runs, if their assumptions hold."""
         table, samples = self.question.claims(self._answers[0], self.counts), []
+        compared, limited = table.outputs(Beats), table.outputs(Passes)
         for number, law in enumerate(self.certifier.laws):
-            leaders = table.leaders if table.has(Beats, number) and not law.is_known else None
-            samples.append(self.sample(number, leaders, table.has(Passes, number)))
+            leaders = table.leaders if number in compared and not law.is_known else None
+            samples.append(self.sample(number, leaders, number in limited))
         return self.certifier(self.goal or Goal(), table, samples)
 
     def passes(self) -> bool:

@@ -49,8 +49,8 @@ def with_derivatives(
 ) -> tuple[Array, Array]:
     """The optimal v and rate, which are known, with the derivatives that the conditions imply.
 
-    Only the `moving` designs follow the common rate, which the challenger `reference` has. If that one is not moving, it
-    sets the rate in the place of the balance.
+    Only the `moving` designs follow the common rate, which the challenger `reference` has. If that one is not moving,
+    it sets the rate in the place of the balance.
     """
 
     def conditions(x: tuple[Array, Array]) -> tuple[Terms, Array, Array, Array]:

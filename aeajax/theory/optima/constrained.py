@@ -32,7 +32,7 @@ def solve_with_limits(ways_at: Callable[[Array], Any], costs: Array) -> tuple[Ar
 
     # Below `low`, no number of runs of some design would part it from the leader.
     reach = lax.stop_gradient(parts(jnp.zeros(()), jnp.full_like(costs, -0.7 * jnp.log(eps)).astype(costs.dtype))[0])
-    is_paired = live & (sum(even.sides.standing.beyond) == 0)
+    is_paired = live & (even.sides.standing.beyond.reduce(jnp.add) == 0)
     floor = jnp.where(live, start, jnp.inf).min().clip(max=0) + 2 * jnp.log(eps)
     low = jnp.where(is_paired, -jnp.log(jnp.where(is_paired, reach, 1)), -jnp.inf).max()
     least = jnp.where(even.void, floor, needs)[designs:].max()

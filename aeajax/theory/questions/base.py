@@ -145,6 +145,11 @@ class Question(Part):
         """The question with nothing of any one design, so that it may be `seeing` any number of them."""
         return self
 
+    @property
+    def stacked(self) -> "Question":
+        """The question in few arrays, however many outputs it has. It then serves only for `estimated` and `ways`."""
+        return self
+
     def admits(self, scores: AnyArray) -> AnyArray:
         """Whether each design could be chosen, if its score were good enough [K]."""
         return np.ones(scores.shape, bool)

@@ -8,8 +8,8 @@ Way K + l is that b seems to break limit l, with the rate p_b d_bl(limit l). Out
 """
 
 import functools
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,6 +18,7 @@ from jax import Array
 from aeajax._numerics import axis
 from aeajax._numerics.arrays import AnyArray, namespace
 from aeajax._numerics.moments import Moments
+from aeajax._numerics.stacks import Stacks
 from aeajax.constraint import Constraint
 from aeajax.families.base import Family
 from aeajax.families.gaussian import Student, estimates_variance, sample_variances
@@ -40,8 +41,8 @@ class Standing(NamedTuple):
     designs: Designs
     is_worse: Array  # or level
     is_out: Array  # as a known output shows
-    beyond: list[Array]  # for each limit, its divergence where it is broken, and else 0
-    within: list[Array]  # the leader's divergence, or infinity if it cannot seem to break the limit
+    beyond: Stacks  # for each limit, its divergence where it is broken, and else 0
+    within: Stacks  # the leader's divergence, or infinity if it cannot seem to break the limit
 
 
 class _Sides(Sides):
@@ -55,9 +56,8 @@ class _Sides(Sides):
     def fewer(self, counts: Any) -> Any:
         """Only where j must overtake the leader do both counts matter."""
         at, of_leader = self.standing, self.standing.leader.p
-        return jnp.concatenate(
-            [jnp.where(at.is_worse, jnp.minimum(of_leader, counts), counts), *[of_leader] * len(at.within)]
-        )
+        of_limits = jnp.broadcast_to(of_leader, (len(at.within), *of_leader.shape[1:]))
+        return jnp.concatenate([jnp.where(at.is_worse, jnp.minimum(of_leader, counts), counts), of_limits])
 
     def gather(self, first: Array, other: Array, largest: bool = False) -> Array:
         own = first.at[self.designs :].set(other[self.designs :]) if largest else first + other * self._is_limit(other)
@@ -71,13 +71,28 @@ class _Sides(Sides):
 class Feasible(Question):
     """The best design within limits. The constraints hold true means, or sample means with `counts` and `squares`."""
 
-    constraints: tuple[Constraint, ...]
+    constraints: tuple[Constraint, ...] | Stacks
     counts: Any = None
     squares: Any = None
     _data = ("constraints", "counts", "squares")
 
     @property
+    def stacked(self) -> "Feasible":
+        """The question for rates, with like limits in `Stacks`. No rate reads a slack, so those are left out."""
+        if isinstance(self.constraints, Stacks):
+            return self
+        each = zip(self.constraints, self.squares or [None] * len(self.constraints), strict=True)
+        both = Stacks.of((limit._replace(slack=0.0), squares) for limit, squares in each)
+        return Feasible(both.part(0), self.counts, both.part(1))
+
+    @property
+    def _stacks(self) -> Stacks:
+        return cast(Stacks, self.stacked.constraints)
+
+    @property
     def feasible(self) -> Any:
+        if isinstance(self.constraints, Stacks):
+            return self.constraints.map(lambda each: each.met).reduce(jnp.logical_and)
         return functools.reduce(lambda one, other: one & other, (each.met for each in self.constraints))
 
     @property
@@ -87,16 +102,18 @@ class Feasible(Question):
     def meets(self, slacks: int) -> AnyArray:
         """Whether each design meets all limits, once they are loosened by this many of their slacks."""
         each = ((c.means - c._limit) * (1 if c._is_upper else -1) - slacks * c.slack for c in self.constraints)
-        return functools.reduce(namespace(self.constraints[0].means).maximum, each) <= 0
+        return functools.reduce(namespace(next(iter(self.constraints)).means).maximum, each) <= 0
 
-    def distances(self, divergence: str) -> list[Array]:
-        """Each design's divergence from each limit."""
+    def against_limits(self, divergence: str, f: Callable[[Array, Array, bool], Any]) -> Stacks:
+        """For each limit, f of each design's divergence from it, whether it is met, and whether it has no noise."""
 
         def to_limit(each: Constraint) -> Array:
             d = each.family.divergence if divergence == "cramer" else each.family.posterior_divergence
             return jnp.maximum(d(each.means, each._limit, each._limit - each.means), 0)  # rounding can make it negative
 
-        return axis.stored(list(map(to_limit, self.constraints)))
+        limits = self._stacks
+        distances = axis.stored(limits.map(to_limit))
+        return limits.map(lambda each, distance: f(distance, each.met, isinstance(each.family, Known)), distances)
 
     def levels(
         self, first: int, is_chosen: AnyArray, failing: int, meeting: int
@@ -215,7 +232,8 @@ class Feasible(Question):
             is_inside = each.family.spans(each.means)
             return each._replace(means=jnp.where(is_inside, each.means, each.means + 1e-4 * (each._limit - each.means)))
 
-        return Feasible(tuple(map(estimate, self.constraints, self.squares)))
+        stacked = self.stacked
+        return Feasible(stacked._stacks.map(estimate, stacked.squares))
 
     def answer(self, scores: Any, priorities: Any) -> Any:
         xp, feasible = scores.__array_namespace__(), self.feasible
@@ -224,33 +242,36 @@ class Feasible(Question):
         )
 
     def standing(self, problem: Problem, p: Array, divergence: str) -> Standing:
-        values, designs, feasible = scores(problem), Designs(problem.family, problem.means, p), self.feasible
-        distances = self.distances(divergence)
-        payload = designs, distances, (~feasible).astype(p.dtype)
+        values, designs, stacked = scores(problem), Designs(problem.family, problem.means, p), self.stacked
+        payload = designs, (~(feasible := stacked.feasible)).astype(p.dtype)
         b, picked = axis.at_largest(jnp.where(feasible, values, -jnp.inf), payload, any_tied=True)
-        leader, within, has_none = axis.spread(picked)
+        leader, has_none = axis.spread(picked)
         is_leader = axis.is_design(b, p) & (has_none == 0)
         is_worse = (values <= scores(problem._replace(means=leader.mean))) & (has_none == 0) & ~is_leader
-        is_out, beyond = is_worse & isinstance(problem.family, Known), []
-        for number, (each, distance) in enumerate(zip(self.constraints, distances, strict=True)):
-            is_known = isinstance(each.family, Known)
-            is_out |= ~each.met & is_known
-            beyond.append(jnp.where(each.met, 0, distance))
-            within[number] = jnp.where((has_none > 0) | is_known, jnp.inf, within[number])
+
+        def beside(distance: Array, is_met: Array, is_known: bool) -> tuple[Array, Array, Array]:
+            own = axis.spread(axis.take(jnp.broadcast_to(distance, p.shape), b))
+            return (
+                ~is_met & is_known,
+                jnp.where(is_met, 0, distance),
+                jnp.where((has_none > 0) | is_known, jnp.inf, own),
+            )
+
+        is_out, beyond, within = map(stacked.against_limits(divergence, beside).part, range(3))
+        is_out = is_out.reduce(jnp.logical_or) | (is_worse & isinstance(problem.family, Known))
         return Standing(is_leader, leader, designs, is_worse, is_out, beyond, within)
 
     def _ways(self, problem: Problem, p: Array, divergence: str, kind: type[Pairs]) -> Ways:
-        at = self.standing(problem, p, divergence)
+        at = (stacked := self.stacked).standing(problem, p, divergence)
         first = other = jnp.zeros_like(p)
         if not isinstance(problem.family, Known):
             pairs = kind(OneLeader(None), at.is_leader, at.is_leader, None, at.leader, at.designs, divergence)
             first, other = (jnp.where(at.is_worse, part, 0) for part in pairs.parts)
-        is_safe = [jnp.isinf(distance) for distance in at.within]
-        own = (at.leader.p * jnp.where(safe, 0, distance) for safe, distance in zip(is_safe, at.within, strict=True))
-        first = jnp.concatenate([first, *map(jnp.zeros_like, is_safe)]).astype(p.dtype)
-        other = jnp.concatenate([other + p * sum(at.beyond), *own])
-        void = jnp.concatenate([at.is_leader | at.is_out, *is_safe])
-        if isinstance(problem.family, Known) or any(isinstance(each.family, Known) for each in self.constraints):
+        is_safe = jnp.isinf(within := at.within.joined())
+        first = jnp.concatenate([first, jnp.zeros_like(within)]).astype(p.dtype)
+        other = jnp.concatenate([other + p * at.beyond.reduce(jnp.add), at.leader.p * jnp.where(is_safe, 0, within)])
+        void = jnp.concatenate([at.is_leader | at.is_out, is_safe])
+        if any(isinstance(each.family, Known) for each in (problem, *stacked._stacks.stacks)):
             void &= ~void.all(0, keepdims=True)  # if nothing is in doubt, any run will do
         return Listed(_Sides(at), void, void, None, axis.stored((first, other)))
 
@@ -275,7 +296,7 @@ class Feasible(Question):
         return f"design {designs[0]} is the best and lies right on a limit; the theory needs a gap"
 
     def maximin(self, problem: Problem, costs: Array) -> tuple[Array, Array, Array]:
-        return solve_with_limits(functools.partial(self.true_ways, problem), costs)
+        return solve_with_limits(functools.partial(self.stacked.true_ways, problem), costs)
 
     def outcomes(self, problem: Problem, answers: AnyArray) -> AnyArray:
         return answers

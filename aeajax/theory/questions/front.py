@@ -145,6 +145,10 @@ class Front(Question):
     def bare(self) -> "Front":
         return Front(self.objectives, self.limits and self.limits.bare)
 
+    @property
+    def stacked(self) -> "Front":
+        return self._replace(limits=self.limits and self.limits.stacked)
+
     def estimated(self, pooling: Any, geometric: bool) -> "Front":
         def estimate(own: Estimate) -> Estimate:
             if estimates_variance(own.family):
@@ -261,11 +265,15 @@ class Front(Question):
     ) -> list[_Kind]:
         """The ways in which a design escapes its partner, and those in which a chosen one breaks a limit."""
         own, none, beyond, is_out, breaches = positions(p), jnp.zeros_like(p), jnp.zeros_like(p), is_chosen, []
-        each = zip(self.limits.constraints, self.limits.distances(divergence), strict=True) if self.limits else ()
-        for limit, distance in each:
-            is_known = isinstance(limit.family, Known)
-            beyond, is_out = beyond + jnp.where(limit.met, 0, p * distance), is_out | (~limit.met & is_known)
-            breaches.append(_Kind(own, own, none, p * distance, ~is_chosen | is_known))
+
+        def beside(distance: Array, is_met: Array, is_known: bool) -> tuple[Array, ...]:
+            breach = _Kind(own, own, none, p * distance, ~is_chosen | is_known)
+            return jnp.where(is_met, 0, p * distance), ~is_met & is_known, *breach
+
+        if self.limits:
+            broken, excluded, *fields = map(self.limits.against_limits(divergence, beside).part, range(7))
+            beyond, is_out = broken.reduce(jnp.add), is_chosen | excluded.reduce(jnp.logical_or)
+            breaches.append(_Kind(*(field.joined() for field in fields)))
         escapes = []
         for lead, first, other, is_known in meetings:
             trails = (lead >= 0) & is_chosen.any(0, keepdims=True)
