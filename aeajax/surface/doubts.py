@@ -5,8 +5,9 @@ the ways is a soft minimum of their rates. Each claim is weighted by the slope o
 Of several `Beats` in a way, each takes the others by their chances.
 """
 
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -15,9 +16,10 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import log_ndtr
 
+from aeajax._numerics.stacks import Stacks
 from aeajax.surface.belief import Marginals, Outlook
 from aeajax.surface.readings import seeing
-from aeajax.theory.claims import Beats, Claim
+from aeajax.theory.claims import Beats, Claim, Passes, Rows
 from aeajax.theory.gain import log_gain
 from aeajax.theory.questions import Question
 from aeajax.theory.ways import Leaders
@@ -31,11 +33,12 @@ class Doubt(NamedTuple):
     """One kind of claim, for each design or each pair.
 
     Attributes:
+        output: If it lists several, their levels are on a first axis of the arrays.
         leaders: Those whom the designs are set against, or None for a level.
         variances: Of the gap that the claim is about.
     """
 
-    output: int
+    output: Any
     leaders: Leaders | None
     variances: Array
     log_weights: Array
@@ -43,12 +46,14 @@ class Doubt(NamedTuple):
 
 def _standing(claim: Claim, leaders: Any, belief: Marginals, columns: Any) -> tuple[Array, Array]:
     """The variance of the gap that a claim is about, and that gap in deviations."""
-    scores, variances, unit = (part[claim.output] for part in (belief.scores, belief.variances, belief.unit))
+    scores, variances, unit = (
+        jnp.asarray(part)[claim.output] for part in (belief.scores, belief.variances, belief.unit)
+    )
     if isinstance(claim, Beats):
         gaps, shared = leaders.first(scores) - leaders.other(scores), columns(claim.output, leaders.b.ravel()).ravel()
         variances = leaders.first(variances) + leaders.other(variances) - 2 * shared
     else:
-        gaps = (scores - claim.level) * (1 if claim.is_above else -1)
+        gaps = jnp.where(claim.is_above, scores - claim.level, claim.level - scores)
     variances = jnp.maximum(variances, float(jnp.finfo(scores.dtype).eps))
     return variances, jnp.clip(gaps / unit * jax.lax.rsqrt(variances), -1e6, 1e6)
 
@@ -67,6 +72,11 @@ def _claim(claim: Claim, leaders: Leaders | None, belief: Marginals, columns: Co
     return doubt, jnp.where(claim.applies, chance, 0), jnp.where(claim.applies, factor, 0)
 
 
+def _over_outputs(values: Array) -> Array:
+    """The sum over the outputs of a doubt that has several."""
+    return values.sum(0) if values.ndim > 1 else values
+
+
 def _own_claims(question: Question, belief: Marginals) -> list[Any]:
     """The claims that a design must pass a level as the leader."""
     limits = seeing(question, belief.scores).limits
@@ -77,8 +87,9 @@ def _sureness(question: Question, belief: Marginals) -> Array:
     """From 0 to 1, how surely each design would pass the levels that it must pass as the leader [K]. Known costs often
     tie, and this breaks the tie."""
     least = jnp.full_like(belief.scores[0], 1e3)
-    for claim in _own_claims(question, belief):
-        least = jnp.minimum(least, _standing(claim, None, belief, None)[1])
+    if claims := _own_claims(question, belief):
+        gaps = Stacks.of(claims).map(lambda claim: _standing(claim, None, belief, None)[1])
+        least = jnp.minimum(least, gaps.reduce(jnp.minimum))
     return (1 + least / (3 + abs(least))) / 2
 
 
@@ -93,12 +104,35 @@ def doubts(question: Question, belief: Marginals, is_open: Array, columns: Colum
     """The answer that the posterior means give, and the doubts about it. A way with no `Beats` loses one unit."""
     question, answer = _leading(question, belief, is_open)
     table, found = question.claims(answer, belief.scores[0]), []
+
+    def weighed(doubt: Doubt, others: Any, void: Array) -> Doubt:
+        is_void = void | ~jnp.tile(is_open, len(void) // len(is_open))
+        return doubt._replace(log_weights=jnp.where(is_void, -jnp.inf, doubt.log_weights + others))
+
+    def among(rows: Rows) -> Iterator[Doubt]:
+        of = functools.partial(
+            _claim, leaders=table.leaders if rows.has_pairs else None, belief=belief, columns=columns
+        )
+        each = [of(claim) for claim in rows.claims if isinstance(claim, Beats)]
+        each += Stacks.of(claim for claim in rows.claims if isinstance(claim, Passes)).map(of).stacks
+        for doubt, _, own in each:
+            apart = (chance if doubt.leaders else factor for other, chance, factor in each if other is not doubt)
+            others = sum(map(_over_outputs, apart))
+            if own.ndim == 1:
+                yield weighed(doubt, others, rows.void)
+            else:
+                yield jax.vmap(weighed, (0, 0, None))(doubt, (others + own.sum(0))[None] - own, rows.void)
+
+    def alone(way: tuple[Claim, Array]) -> Doubt:
+        return weighed(_claim(way[0], None, belief, columns)[0], 0, way[1])
+
+    levels = []  # the ways that have no claim but one level
     for rows in table.rows:
-        each = [_claim(claim, table.leaders if rows.has_pairs else None, belief, columns) for claim in rows.claims]
-        is_void = rows.void | ~jnp.tile(is_open, len(rows.void) // len(is_open))
-        for doubt, *_ in each:
-            others = sum(chance if doubt.leaders else factor for other, chance, factor in each if other is not doubt)
-            found.append(doubt._replace(log_weights=jnp.where(is_void, -jnp.inf, doubt.log_weights + others)))
+        if rows.has_pairs or rows.claims[1:]:
+            found += among(rows)
+        else:
+            levels.append((rows.claims[0], rows.void))
+    found += Stacks.of(levels).map(alone).stacks
     return answer, found
 
 
@@ -113,15 +147,20 @@ def slopes(found: list[Doubt], outlook: Outlook, boosts: Array) -> Array:
     Args:
         boosts: Added to the log weights of the claims about each design [K].
     """
-    logs = [doubt.log_weights + jnp.tile(boosts, len(doubt.variances) // len(boosts)) for doubt in found]
-    largest, total = jnp.nan_to_num(jnp.concatenate(logs).max()), jnp.zeros_like(boosts)
-    for doubt, own in zip(found, logs, strict=True):
-        with_gaps, surprise = outlook.reach[doubt.output], outlook.surprise[doubt.output]
-        if doubt.leaders is not None:
-            with_gaps = (with_gaps[doubt.leaders.b.ravel(), None] - with_gaps[None]).reshape(-1, len(boosts))
-        weights = jnp.exp(own - largest) / doubt.variances
+    logs = [doubt.log_weights.reshape(-1, len(boosts)) + boosts[None] for doubt in found]
+    largest = jnp.nan_to_num(jnp.concatenate(logs).max())
+
+    def removed(leaders: Leaders | None, output: Any, weights: Array) -> Array:
+        with_gaps, surprise = (jnp.asarray(part)[output] for part in (outlook.reach, outlook.surprise))
+        if leaders is not None:
+            with_gaps = (with_gaps[leaders.b.ravel(), None] - with_gaps[None]).reshape(-1, len(boosts))
         gain = weights.reshape(-1, len(with_gaps)).sum(0) @ with_gaps**2
-        total += jnp.where(surprise > 0, gain / surprise, 0)
+        return jnp.where(surprise > 0, gain / surprise, 0)
+
+    total = jnp.zeros_like(boosts)
+    for (output, leaders, variances, _), own in zip(found, logs, strict=True):
+        each = jax.vmap(removed, (None, 0, 0)) if np.ndim(output) else removed
+        total += _over_outputs(each(leaders, output, jnp.exp(own - largest).reshape(variances.shape) / variances))
     return total
 
 
@@ -132,8 +171,10 @@ def _cautious(question: Question, belief: Marginals, counts: Array, is_open: Arr
     """
     errors, scores, compared = belief.errors, jnp.asarray(belief.scores), question.objectives
     safe = scores = scores.at[:compared].add(-errors[:compared] * _CAUTION * (1 + (1 - counts / n0).clip(0))[None])
-    for claim in _own_claims(question, belief):
-        safe = safe.at[claim.output].add(errors[claim.output] * (-_ROOM if claim.is_above else _ROOM))
+    if claims := _own_claims(question, belief):
+        outputs = np.array([claim.output for claim in claims])
+        rooms = np.array([[-_ROOM if claim.is_above else _ROOM] for claim in claims], scores.dtype)
+        safe = safe.at[outputs].add(errors[outputs] * rooms)
     return belief._replace(scores=jnp.where((is_open & seeing(question, safe).admits(safe[0])).any(), safe, scores))
 
 

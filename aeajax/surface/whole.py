@@ -70,7 +70,7 @@ class Surface(NamedTuple):
     posterior: Posterior
     marginals: Marginals
 
-    def columns(self, output: int, designs: Array) -> Array:
+    def columns(self, output: Array | int, designs: Array) -> Array:
         """The covariance of some designs with all [n, K]."""
         posterior, shape, read = at((self.posterior, self.shape, self.prepared.read), output)
         return posterior.columns(shape, read, self.sites, designs)

@@ -63,9 +63,9 @@ class Pattern(NamedTuple):
 
 
 @jit_soon
-def _joint_columns(question: Question, surface: Surface) -> tuple[jax.Array, list[jax.Array]]:
+def _joint_columns(question: Question, surface: Surface) -> tuple[jax.Array, jax.Array]:
     designs, _ = surface.sampled(question, min(len(surface.sites.is_open), _JOINT), 1, Stream.of(jax.random.key(0)))
-    return designs, [surface.columns(output, designs) for output in range(len(surface.marginals.unit))]
+    return designs, jax.lax.map(lambda output: surface.columns(output, designs), np.arange(question.outputs))
 
 
 def _cached(method: Callable[[Any], Any]) -> Any:
