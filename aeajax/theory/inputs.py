@@ -10,8 +10,9 @@ from jax import Array
 from aeajax._checks import InputError
 from aeajax._numerics.arrays import namespace
 from aeajax._numerics.pytree import cast, is_traced, real_array, require
+from aeajax._numerics.stacks import Stacks
 from aeajax.families.gaussian import Gaussian, Student, estimates_variance
-from aeajax.problem import Problem, check_problem, outputs_of, scores
+from aeajax.problem import Problem, check_problem, objectives_of, outputs_of, scores
 from aeajax.theory.pairs import TruePairs
 from aeajax.theory.questions import question_of
 from aeajax.theory.ways import Ways
@@ -62,8 +63,9 @@ def pairs_at(inputs: Inputs) -> tuple[TruePairs, Array]:
 
 def is_in_range(problem: Problem) -> Array:
     """Whether all means, parameters and limits are ones that the problem could have been given."""
-    admitted = [jnp.all(each.family.admits(each.means)) for each in outputs_of(problem)]
-    others = jax.tree.leaves(([each._limit for each in problem.constraints], problem.basis))
+    limits = Stacks.of(each._replace(slack=0.0) for each in problem.constraints).stacks
+    admitted = [jnp.all(each.family.admits(each.means)) for each in (*objectives_of(problem), *limits)]
+    others = jax.tree.leaves(([each._limit for each in limits], problem.basis))
     return jnp.stack(admitted + [jnp.isfinite(each).all() for each in others]).all()
 
 
@@ -77,7 +79,7 @@ def _is_resolved(basis: Any) -> Any:
 
 def is_valid(problem: Problem) -> Array:
     """Whether the means are in range and settle the answer."""
-    valid = is_in_range(problem) & ~jnp.any(question_of(problem).tied(scores(problem)))
+    valid = is_in_range(problem) & ~jnp.any(question_of(problem).stacked.tied(scores(problem)))
     return valid if problem.basis is None else valid & _is_resolved(jax.lax.stop_gradient(problem.basis))
 
 

@@ -147,7 +147,7 @@ class Question(Part):
 
     @property
     def stacked(self) -> "Question":
-        """The question in few arrays, however many outputs it has. It then serves only for `estimated` and `ways`."""
+        """The question in few arrays, however many outputs it has. It serves for rates, and not for claims."""
         return self
 
     def admits(self, scores: AnyArray) -> AnyArray:

@@ -8,6 +8,7 @@ Way K + l is that b seems to break limit l, with the rate p_b d_bl(limit l). Out
 """
 
 import functools
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, cast
 
@@ -89,11 +90,14 @@ class Feasible(Question):
     def _stacks(self) -> Stacks:
         return cast(Stacks, self.stacked.constraints)
 
+    def _for_all(self, holds: Callable[[Constraint], AnyArray]) -> AnyArray:
+        if isinstance(self.constraints, Stacks):
+            return self.constraints.map(holds).reduce(jnp.logical_and)
+        return functools.reduce(operator.and_, map(holds, self.constraints))
+
     @property
     def feasible(self) -> Any:
-        if isinstance(self.constraints, Stacks):
-            return self.constraints.map(lambda each: each.met).reduce(jnp.logical_and)
-        return functools.reduce(lambda one, other: one & other, (each.met for each in self.constraints))
+        return self._for_all(lambda each: each.met)
 
     @property
     def limits(self) -> "Feasible":
@@ -101,8 +105,7 @@ class Feasible(Question):
 
     def meets(self, slacks: int) -> AnyArray:
         """Whether each design meets all limits, once they are loosened by this many of their slacks."""
-        each = ((c.means - c._limit) * (1 if c._is_upper else -1) - slacks * c.slack for c in self.constraints)
-        return functools.reduce(namespace(next(iter(self.constraints)).means).maximum, each) <= 0
+        return self._for_all(lambda c: (c.means - c._limit) * (1 if c._is_upper else -1) - slacks * c.slack <= 0)
 
     def against_limits(self, divergence: str, f: Callable[[Array, Array, bool], Any]) -> Stacks:
         """For each limit, f of each design's divergence from it, whether it is met, and whether it has no noise."""
@@ -129,18 +132,18 @@ class Feasible(Question):
 
     def undecided(self, leads: AnyArray) -> AnyArray:
         """The leading designs that lie right on a limit with noise, and any whose means are out of range."""
-        tied = leads & False
-        for each in self.constraints:
-            tied |= leads & (each.means == each._limit) & (not isinstance(each.family, Known))
-            tied |= ~each.family.spans(each.means) | ~each.family.spans(each._limit)
-        return tied
+
+        def is_clear(each: Constraint) -> AnyArray:
+            is_on_it = leads & (each.means == each._limit) & (not isinstance(each.family, Known))
+            return ~is_on_it & each.family.spans(each.means) & each.family.spans(each._limit)
+
+        return ~self._for_all(is_clear)
 
     def seeing(self, outputs: Sequence[Estimate]) -> "Feasible":
         def shown(each: Constraint, family: Family, runs: Moments) -> Constraint:
             limit = each._limit if np.ndim(each._limit) else namespace(runs.mean).full_like(runs.mean, each._limit)
-            return axis.aligned(each._replace(family=family, _limit=limit, means=None), runs.mean)._replace(
-                means=runs.mean
-            )
+            family, limit = axis.aligned((family, limit), runs.mean)
+            return each._replace(means=runs.mean, family=family, _limit=limit)
 
         further = outputs[1:]
         constraints = tuple(shown(each, *own[:2]) for each, own in zip(self.constraints, further, strict=True))
