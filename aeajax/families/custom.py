@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from aeajax._checks import InputError, flag
+from aeajax._numerics.platforms import jit_soon
 from aeajax._numerics.pytree import Numbers, cast, is_traced, real_array, require
 from aeajax._numerics.quadrature import gauss_legendre
 from aeajax._numerics.roots import find_root, interior
@@ -167,5 +168,5 @@ class ExponentialFamily(Family):
         return self._map(self.sampler, stream.key(), mean)
 
 
-_admits = jax.jit(ExponentialFamily.admits)
+_admits = jit_soon(ExponentialFamily.admits)
 _derive = jax.jit(ExponentialFamily._derive, static_argnums=1)

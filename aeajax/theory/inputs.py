@@ -9,13 +9,18 @@ from jax import Array
 
 from aeajax._checks import InputError
 from aeajax._numerics.arrays import namespace
+from aeajax._numerics.platforms import Function, jit_soon
 from aeajax._numerics.pytree import cast, is_traced, real_array, require
 from aeajax._numerics.stacks import Stacks
+from aeajax.families.custom import ExponentialFamily
 from aeajax.families.gaussian import Gaussian, Student, estimates_variance
+from aeajax.families.mixed import Mixed
 from aeajax.problem import Problem, check_problem, objectives_of, outputs_of, scores
 from aeajax.theory.pairs import TruePairs
 from aeajax.theory.questions import question_of
 from aeajax.theory.ways import Ways
+
+_FEW_DESIGNS = 16
 
 
 class Inputs(NamedTuple):
@@ -36,6 +41,21 @@ class Inputs(NamedTuple):
         weights = jnp.where(ways.masked, 1, self.log_weights)
         usable = jnp.all(jnp.isfinite(weights)) & jnp.all((self.p >= 0) & jnp.isfinite(self.p))
         return is_valid(self.problem) & all_positive(self.t) & usable
+
+
+def jit_by_family(f: Function) -> Function:
+    """`jax.jit` for a function whose first argument is a problem, or `Inputs`.
+
+    A family with no closed forms makes a long program. With few designs, that runs as fast if it is compiled soon.
+    """
+    usual, soon = jax.jit(f), jit_soon(f)
+
+    def call(first: Any, *others: Any) -> Any:
+        problem = first.problem if isinstance(first, Inputs) else first
+        is_long = isinstance(problem.family, ExponentialFamily | Mixed)
+        return (soon if is_long and len(problem.means) <= _FEW_DESIGNS else usual)(first, *others)
+
+    return call  # type: ignore[return-value]
 
 
 def _shape(problem: Problem) -> tuple[int, ...]:

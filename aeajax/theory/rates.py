@@ -8,7 +8,7 @@ from jax import Array
 
 from aeajax._numerics.pytree import Numbers
 from aeajax.problem import Problem
-from aeajax.theory.inputs import Inputs, checked_inputs, nan_unless, pairs_at, shaped, ways_at
+from aeajax.theory.inputs import Inputs, checked_inputs, jit_by_family, nan_unless, pairs_at, shaped, ways_at
 from aeajax.theory.projection import Projection
 
 
@@ -24,7 +24,7 @@ class Divergences(NamedTuple):
     challenger: Array
 
 
-@jax.jit
+@jit_by_family
 def _rates(inputs: Inputs) -> Array:
     ways, valid = ways_at(inputs)
     return shaped(inputs, jnp.where(ways.masked & valid, jnp.inf, ways.rate))
@@ -53,7 +53,7 @@ def rates(problem: Problem, p: Numbers) -> Array:
     return _rates(checked_inputs(problem, p))
 
 
-@jax.jit
+@jit_by_family
 def _projection(inputs: Inputs) -> Projection:
     pairs, valid = pairs_at(inputs)
     return jax.tree.map(lambda values: shaped(inputs, nan_unless(valid, values)), pairs.projection)
@@ -99,7 +99,7 @@ def divergences(problem: Problem, p: Numbers) -> Divergences:
     return Divergences(projection.d_b, projection.d_j)
 
 
-@jax.jit
+@jit_by_family
 def _leader_shares(inputs: Inputs) -> Array:
     ways = inputs.true_ways
     return shaped(inputs, nan_unless(inputs.is_valid(ways), jnp.where(ways.masked, 0, ways.h)))

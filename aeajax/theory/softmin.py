@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from aeajax._numerics.pytree import Numbers
 from aeajax.problem import Problem
-from aeajax.theory.inputs import Inputs, checked_inputs, shaped, ways_at
+from aeajax.theory.inputs import Inputs, checked_inputs, jit_by_family, shaped, ways_at
 from aeajax.theory.ways import gibbs
 
 
@@ -20,7 +20,7 @@ class SoftMin(NamedTuple):
     target: Array  # Pi_t
 
 
-@jax.jit
+@jit_by_family
 def soft_min_at(inputs: Inputs) -> SoftMin:
     (ways, _), p, t = ways_at(inputs), inputs.p, inputs.t
     # Without the hard minimum taken out, t C would swallow log rho at t = 1e9.

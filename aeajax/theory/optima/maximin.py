@@ -2,12 +2,19 @@
 
 from typing import NamedTuple
 
-import jax
 from jax import Array
 
 from aeajax._numerics.pytree import Numbers
 from aeajax.problem import Problem
-from aeajax.theory.inputs import all_positive, checked_costs, checked_problem, is_valid, nan_unless, plain_gaussian
+from aeajax.theory.inputs import (
+    all_positive,
+    checked_costs,
+    checked_problem,
+    is_valid,
+    jit_by_family,
+    nan_unless,
+    plain_gaussian,
+)
 from aeajax.theory.questions import question_of
 
 
@@ -26,7 +33,7 @@ class OptimalAllocation(NamedTuple):
     converged: Array
 
 
-@jax.jit
+@jit_by_family
 def _solve(problem: Problem, costs: Array) -> OptimalAllocation:
     known = plain_gaussian(problem)
     p, rate, solved = question_of(known).maximin(known._replace(family=known.family.at(known.means)), costs)

@@ -43,7 +43,7 @@ def solve_between_families(true: TruePairs, relative_costs: Array) -> tuple[Root
     def bisect(_: int, carry: Any) -> Any:
         low, high = carry
         middle = (low[0] + high[0]) / 2
-        v, ratios = match(middle, low[1].value)
+        v, ratios = match(middle, (low[1].value + high[1].value) / 2)
         past = jnp.any(state(v.value) > 0) | ~(jnp.where(state(v.value) >= 0, ratios, 0).sum() <= 1)
         return jax.tree.map(lambda a, b: jnp.where(past, a, b), (low, (middle, v)), ((middle, v), high))
 
