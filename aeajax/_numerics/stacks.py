@@ -40,7 +40,9 @@ class Stacks(Node):
 
         def stack(own: tuple[int, ...]) -> Any:
             leaves, structure = flat[own[0]]
-            return structure.unflatten(map(_stacked, *(flat[place][0] for place in own)) if own[1:] else leaves)
+            return jax.tree.unflatten(
+                structure, map(_stacked, *(flat[place][0] for place in own)) if own[1:] else leaves
+            )
 
         return cls._build(stacks=tuple(map(stack, places)), places=places)
 

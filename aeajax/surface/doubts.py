@@ -103,7 +103,7 @@ def _leading(question: Question, belief: Marginals, is_open: Array) -> tuple[Que
 def doubts(question: Question, belief: Marginals, is_open: Array, columns: Columns) -> tuple[Array, list[Doubt]]:
     """The answer that the posterior means give, and the doubts about it. A way with no `Beats` loses one unit."""
     question, answer = _leading(question, belief, is_open)
-    table, found = question.claims(answer, belief.scores[0]), []
+    table, found = question.claims(answer, belief.scores[0]), list[Doubt]()
 
     def weighed(doubt: Doubt, others: Any, void: Array) -> Doubt:
         is_void = void | ~jnp.tile(is_open, len(void) // len(is_open))

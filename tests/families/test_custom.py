@@ -45,3 +45,10 @@ def test_custom_rates_match_built_in_ones(name, dtype, size, gaps):
     assert (built_in > 0).all()
     # A custom family goes through theta, whose rounding costs up to |theta| eps in a mean.
     assert_allclose(custom, built_in, rtol=float(info.eps) ** 0.5 * 10)
+
+
+def test_an_optimum_traces_the_log_partition_a_few_times():
+    traces = []
+    family = ExponentialFamily(lambda theta: traces.append(theta) or jnp.exp(theta))
+    jax.eval_shape(lambda means: aeajax.optimal_allocation(Problem(means, family)), P)
+    assert len(traces) < 20

@@ -77,3 +77,16 @@ def test_newton_finds_roots_of_any_size_and_never_trusts_a_step_of_zero(x64, dty
         root = find_root(lambda x, f=f: f(x) - targets, jnp.zeros_like(targets))
         assert root.converged.all()
         np.testing.assert_allclose(root.value, exact, rtol=100 * np.finfo(dtype).eps)
+
+
+def test_nested_roots_trace_their_function_once_and_have_second_derivatives(x64):
+    traces = []
+
+    def cube_root(y):
+        return find_root(lambda x: traces.append(x) or x**3 - y, jnp.ones(())).value
+
+    def cube(a):
+        return find_root(lambda y: cube_root(y) - a, jnp.ones(()), 0).value
+
+    assert jax.jit(jax.grad(jax.grad(cube)))(2.0) == pytest.approx(12)
+    assert len(traces) == 1

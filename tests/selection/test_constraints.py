@@ -189,3 +189,18 @@ def test_a_withdrawal_reads_no_run_again(tmp_path, monkeypatch):
         assert parsed == []
     with aeajax.Study([0, 1], 40, tmp_path / "run.db", objective="y") as study:
         assert (study.result().counts.sum(), len(parsed) <= 2 * 40) == (35, True)
+
+
+def test_a_step_takes_as_many_arrays_however_many_limits_there_are(monkeypatch):
+    def choices(fixed, shown, *_):
+        sizes.append(len(jax.tree.leaves(shown)))
+        return [0], ()
+
+    monkeypatch.setattr("aeajax.selection.state.allocator._built_in_choices", choices)
+    sizes = []
+    for count in (5, 20):
+        limits = [f"noise <= {n} +- {n / 100}" for n in range(1, count + 1)]
+        study = Study(SERVERS[:2], 20, constraints=limits, **OPTIONS)
+        for _ in range(11):
+            study.tell(trial := study.ask(), queue(trial.design, np.random.default_rng(trial.number)))
+    assert sizes[0] == sizes[-1]

@@ -194,6 +194,21 @@ def test_a_limit_s_claims_are_weighted_by_what_hangs_on_them():
     np.testing.assert_allclose(meets, ~others * stats.norm.pdf(room), rtol=1e-6)
 
 
+def test_the_claims_of_many_limits_are_weighted_as_if_apart(monkeypatch):
+    marginals, covariances = some_belief(5)
+    question = Feasible(tuple(limited(level).constraints[0] for level in (0.8, 1.0, 1.2, 1.4)))
+
+    def worth(marginals, covariances):
+        _, found = doubts(question, marginals, np.ones(6, bool), lambda output, those: covariances[output, those])
+        return len(found), slopes(found, belief.Outlook(covariances, marginals.noise), jax.numpy.zeros(6))
+
+    kinds, together = jax.jit(worth)(marginals, covariances)
+    monkeypatch.setattr("aeajax._numerics.stacks._FEWEST", 9)
+    more, apart = jax.jit(lambda *given: worth(*given))(marginals, covariances)
+    assert (kinds, more) == (3, 9)
+    np.testing.assert_allclose(together, apart, rtol=1e-10)
+
+
 def test_the_knowledge_gradient_matches_quadrature():
     rng, rise = np.random.default_rng(5), jax.jit(log_rise)
     for _ in range(6):

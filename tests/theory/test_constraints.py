@@ -113,3 +113,14 @@ def test_the_optimum_is_differentiable_in_means_and_limits(own):
 def test_bad_problems(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_many_limits_of_two_kinds_have_the_literal_rates_in_their_order():
+    rng = np.random.default_rng(0)
+    problem = below_zero(*[(G * rng.uniform(0.5, 2, 4), rng.uniform(0.5, 2, 4)) for _ in range(7)])
+    limits = [
+        Constraint(-each.means, each.family, at_least=0.0) if number % 3 == 1 else each
+        for number, each in enumerate(problem.constraints)
+    ]
+    found = aeajax.rates(Problem(MEANS, problem.family, constraints=limits), SHARES)
+    assert_allclose(found[1:], literal_rates(problem, SHARES))

@@ -121,3 +121,14 @@ def test_a_tied_best(solve):
     result = jax.jit(solve)(tied)
     assert not result.converged
     assert np.isnan(result.allocation).all()
+
+
+@pytest.mark.slow
+def test_the_optimum_has_second_derivatives():
+    """With two equal challengers of variance v and a leader of variance 1, the leader's share is 1/(1 + sqrt(2 v))."""
+
+    def share(v):
+        return aeajax.optimal_allocation(Problem([1.0, 0.0, 0.0], Gaussian([1.0, v, v]))).allocation[0]
+
+    found, wanted = (jax.jit(jax.grad(jax.grad(f)))(3.0) for f in (share, lambda v: 1 / (1 + (2 * v) ** 0.5)))
+    assert_allclose(found, wanted, rtol=1e-10)
