@@ -125,10 +125,13 @@ def test_a_tied_best(solve):
 
 @pytest.mark.slow
 def test_the_optimum_has_second_derivatives():
-    """With two equal challengers of variance v and a leader of variance 1, the leader's share is 1/(1 + sqrt(2 v))."""
+    """Two equal challengers have the variance v. The leader's share is s = 1/(1 + sqrt(2 v)), and the rate s^2/2."""
 
-    def share(v):
-        return aeajax.optimal_allocation(Problem([1.0, 0.0, 0.0], Gaussian([1.0, v, v]))).allocation[0]
+    def ours(v):
+        best = aeajax.optimal_allocation(Problem([1.0, 0.0, 0.0], Gaussian([1.0, v, v])))
+        return best.allocation[0] + best.rate
 
-    found, wanted = (jax.jit(jax.grad(jax.grad(f)))(3.0) for f in (share, lambda v: 1 / (1 + (2 * v) ** 0.5)))
-    assert_allclose(found, wanted, rtol=1e-10)
+    def exact(v):
+        return (share := 1 / (1 + (2 * v) ** 0.5)) + share**2 / 2
+
+    assert_allclose(*(jax.jit(jax.grad(jax.grad(f)))(3.0) for f in (ours, exact)), rtol=1e-10)
