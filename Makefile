@@ -60,7 +60,7 @@ examples: .venv-examples/ready
 
 experiments-quick: .venv/benchmark
 	rm -rf results/quick
-	for name in paper paper.timing paper.default paper.static coverage rivals best_m tuning calibration guarantee promise promise.steered constraints front costs pairing factors factors.tuning training kills batching benchmark benchmark.first_answer benchmark.precision benchmark.tables benchmark.factors benchmark.priors benchmark.devices; do \
+	for name in paper paper.timing paper.default paper.static coverage rivals best_m tuning calibration guarantee promise promise.steered constraints front costs pairing factors factors.tuning training kills batching benchmark benchmark.first_answer benchmark.first_calls benchmark.precision benchmark.tables benchmark.factors benchmark.priors benchmark.devices; do \
 		$(BIN)/python -m experiments.$$name --quick || exit 1; \
 	done
 	if command -v hyperfine; then $(BIN)/python -m experiments.timed_commands --quick; fi
@@ -68,6 +68,7 @@ experiments-quick: .venv/benchmark
 benchmark: .venv/benchmark
 	$(BIN)/python -m experiments.benchmark
 	$(BIN)/python -m experiments.benchmark.first_answer
+	$(BIN)/python -m experiments.benchmark.first_calls
 	$(BIN)/python -m experiments.benchmark.precision
 	$(BIN)/python -m experiments.benchmark.tables
 	$(BIN)/python -m experiments.benchmark.factors

@@ -162,9 +162,8 @@ class Stepper:
                 (self.experiment.keeps_pairs and n < question.objectives and not law.is_known, False) for n, law in laws
             ]
         table = question.claims(question.answer_of(list(range(question.top)), designs), np.zeros(designs))
-        return [
-            (table.has(Beats, n) and not law.is_known, table.has(Passes, n) and not law.is_known) for n, law in laws
-        ]
+        paired, levelled = table.outputs(Beats), table.outputs(Passes)
+        return [(n in paired and not law.is_known, n in levelled and not law.is_known) for n, law in laws]
 
     def begin(self) -> Carry:
         """The replication after the first n0 runs of every design."""
