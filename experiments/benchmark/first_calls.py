@@ -74,7 +74,9 @@ def main() -> None:
                 f"{label}: {ours.round(2)} against {other.round(2)}, a ratio of {(ours / other).round(2)}", flush=True
             )
     intro = f"Written by `python -m experiments.benchmark.first_calls` on {machine()}. Medians of {repeats}.\n\n"
-    publish_in_docs(options, "evidence/speed.md", "first-calls", intro + markdown(["", "processor time", "peak memory"], rows))
+    publish_in_docs(
+        options, "evidence/speed.md", "first-calls", intro + markdown(["", "processor time", "peak memory"], rows)
+    )
 
 
 if __name__ == "__main__":
