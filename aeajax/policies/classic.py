@@ -153,4 +153,5 @@ class Aoap(GaussianRule):
         even = jnp.abs(by_leader - by_rival) <= 16 * float(jnp.finfo(now.dtype).eps) * by_leader
         design = jnp.where(by_leader > by_rival, pairs.sides.b, weakest)
         design = jnp.where(even, jnp.minimum(pairs.sides.b, weakest), design)
-        return _first(pairs, jnp.where(axis.is_design(design, now), 0, jnp.nan).astype(now.dtype))
+        is_named = axis.spread(design < len(now))
+        return _first(pairs, jnp.where(is_named, axis.is_design(design, now).astype(now.dtype), jnp.nan))

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import aeajax
 from aeajax import Gaussian, InputError, Problem, Statistics, make_policy
+from aeajax._numerics import axis
 from aeajax._numerics.pytree import cast
 from aeajax._random.streams import Stream
 from aeajax.policies.names import RULES
@@ -62,6 +63,22 @@ def test_eager_and_jit_agree(name):
     compiled = jax.jit(policy.step)
     for key in jax.random.split(jax.random.key(0), 2):
         assert policy.step(policy.init(stats), stats, key)[0] == compiled(policy.init(stats), stats, key)[0]
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_a_study_chooses_as_a_block_does(name):
+    """A study's arrays have no axis of replications, and are reduced by other code. Some leads here are tied."""
+    rng, rule = np.random.default_rng(0), RULES[name]
+    counts, means = rng.integers(5, 30, (4, 40)).astype(float), rng.normal(size=(4, 40))
+    means[1, :10] = means[3, :10] = means.max(0)[:10]
+
+    def choice(counts, means, key):
+        family = axis.aligned(cast(GAUSSIAN.family, float), counts)
+        stats = Statistics(counts, means, counts - 1, jnp.asarray(120.0), jnp.asarray(500.0), family, False)
+        return rule(rule.start(stats), stats, key)[0]
+
+    given = counts, means, jax.random.split(jax.random.key(0), 40)
+    assert_array_equal(*jax.jit(lambda *given: (jax.vmap(choice, -1)(*given), choice(*given)))(*given))
 
 
 @pytest.mark.parametrize("name", RULES)
