@@ -7,6 +7,7 @@ design i). The built-in families have closed forms; any other pair solves kappa'
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -60,12 +61,30 @@ def _gaussian(b: Designs, j: Designs) -> Projection:
     return Projection(x, d_b, d_j, 2 * (b.p * d_b + j.p * d_j))
 
 
+@jax.custom_jvp
+def _harmonic(m_b: Array, m_j: Array, p_b: Array, p_j: Array) -> tuple[Array, Array, Array, Array]:
+    """The weighted harmonic mean x as x/m_b and x/m_j, then each of those less 1, all from one quotient."""
+    inverse = 1 / (p_b * m_j + p_j * m_b)
+    step, scale = (m_b - m_j) * inverse, (p_b + p_j) * inverse
+    return scale * m_j, scale * m_b, -p_j * step, p_b * step
+
+
+@_harmonic.defjvp
+def _harmonic_jvp(values: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Any, Any]:
+    """The product rule would cancel where one share is far the larger."""
+    (m_b, m_j, p_b, p_j), (dm_b, dm_j, dp_b, dp_j) = values, tangents
+    inverse = 1 / (p_b * m_j + p_j * m_b)
+    by_shares = (p_j * dp_b - p_b * dp_j) * inverse * ((m_b - m_j) * inverse)
+    by_means = (m_j * dm_b - m_b * dm_j) * inverse * ((p_b + p_j) * inverse)
+    return _harmonic(*values), (m_j * by_shares - p_j * by_means, m_b * by_shares + p_b * by_means) * 2
+
+
 def _exponential(b: Designs, j: Designs) -> Projection:
-    """x is a harmonic mean. In units of either design's mean, it and its offset need the same one quotient."""
-    inverse = 1 / (b.p * j.mean + j.p * b.mean)
-    step, scale = (b.mean - j.mean) * inverse, (b.p + j.p) * inverse
-    d_b, d_j = j.family.divergence(1, scale * j.mean, -j.p * step), j.family.divergence(1, scale * b.mean, b.p * step)
-    return Projection(scale * j.mean * b.mean, d_b, d_j, (j.p * step) * (b.p * step) * (b.p + j.p))
+    """Each divergence is taken in units of its design's mean."""
+    x, _, _ = _average(b, j, b.p * j.mean, j.p * b.mean)
+    x_b, x_j, to_b, to_j = _harmonic(b.mean, j.mean, b.p, j.p)
+    d_b, d_j = j.family.divergence(1, x_b, to_b), j.family.divergence(1, x_j, to_j)
+    return Projection(x, d_b, d_j, b.p * to_b**2 + j.p * to_j**2)
 
 
 def _lattice(b: Designs, j: Designs) -> Projection:
