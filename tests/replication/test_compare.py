@@ -151,6 +151,16 @@ def test_a_process_pool_carries_a_users_policy():
     assert_same(remote["fewest"], compare(GAUSSIAN, FEWEST, 90, 1000, checkpoints=4)["fewest"])
 
 
+@pytest.mark.parametrize("scale", [1e-20, 1e-16, 1e16, 1e19])
+def test_float32_is_refused_where_it_cannot_square_the_runs(scale):
+    for family in (aeajax.Gaussian(scale**2), aeajax.Exponential()):
+        problem = Problem(scale * np.array([1, 1.5]), family)
+        with pytest.raises(InputError, match="cannot hold the squares"):
+            compare(problem, "equal", 20, 10, dtype="float32")
+        with pytest.raises(InputError, match="cannot hold the squares"):
+            aeajax.replicate(problem, "equal", jax.random.key(0), 20)
+
+
 def test_replicate_refuses_float32_where_compare_does():
     far, key = Problem(GAUSSIAN.means + 1e6, GAUSSIAN.family), jax.random.key(0)
     for call in (aeajax.replicate, jax.jit(aeajax.replicate, static_argnums=(0, 1, 3))):

@@ -1,4 +1,4 @@
-"""Where float32 would lose counts, totals or gaps."""
+"""Where float32 would lose counts, totals, gaps or squares."""
 
 import functools
 import operator
@@ -16,16 +16,19 @@ from aeajax.problem import Problem, outputs_of
 from aeajax.theory.inputs import is_in_range
 
 _EPS = float(np.finfo(np.float32).eps)
+_WIDEST = 1e15  # of a spread, or its inverse: a square times a count must stay in range
 
 
 @jax.jit
-def _losses(problem: Problem, budget: float) -> tuple[Array, Array]:
-    """Whether a whole-number total, and whether a late run, would be rounded."""
+def _losses(problem: Problem, budget: float) -> tuple[Array, Array, Array]:
+    """Whether a whole-number total would be rounded, whether a late run would, and whether squares are out of range."""
     means, family = problem.means, problem.family.at(problem.means)
     rounding = budget * _EPS * jnp.abs(means).max()
-    deviation = jnp.ptp(means) if estimates_variance(family) else jnp.sqrt(family.variance_of(means).min())
+    deviations = jnp.ptp(means) if estimates_variance(family) else jnp.sqrt(family.variance_of(means))
+    deviation, spread = deviations.min(), jnp.maximum(deviations.max(), jnp.ptp(means))
+    is_extreme = (spread > _WIDEST) | (spread > 0) & (spread < 1 / _WIDEST)
     has_whole_runs = jnp.any(family.lattice_at(jnp.arange(len(means))))
-    return has_whole_runs & (rounding > 0.25), (rounding > deviation) & (deviation > 0)
+    return has_whole_runs & (rounding > 0.25), (rounding > deviation) & (deviation > 0), is_extreme
 
 
 def suits_float32(problem: Problem, budget: Any, remedy: str) -> Any:
@@ -42,17 +45,18 @@ def _suits(problem: Problem, budget: Any, remedy: str) -> Any:
     if not is_traced(budget) and budget * _EPS > 2:
         reason = f"counts above {2 / _EPS:,.0f} lose precision, and the budget is {budget:,}"
     elif is_traced(problem):
-        return ~jnp.logical_or(
-            *_losses(jax.lax.stop_gradient(cast(problem, np.float32)), jnp.asarray(budget, np.float32))
-        )
+        losses = _losses(jax.lax.stop_gradient(cast(problem, np.float32)), jnp.asarray(budget, np.float32))
+        return ~jnp.stack(losses).any()
     else:
         with jax.core.eval_context():  # a constant problem may be used inside jit
-            totals, late_runs = map(bool, _losses(problem, float(budget)))
+            totals, late_runs, squares = map(bool, _losses(problem, float(budget)))
         means = np.asarray(problem.means)
         if totals:
             reason = f"a design's total may reach {budget * abs(means).max():.3g}, which it cannot hold exactly"
         elif late_runs:
             reason = f"late runs would be rounded out of a mean near {abs(means).max():g} after {budget:,} runs"
+        elif squares:
+            reason = f"it cannot hold the squares of runs whose spread is below {1 / _WIDEST:g} or above {_WIDEST:g}"
         elif len(np.unique(means.astype(np.float32))) < len(np.unique(means)):
             reason = "it cannot tell some of the means apart"
         else:
